@@ -1,0 +1,128 @@
+package demux
+
+import "bytes"
+
+// pidState is what the software demux knows of one PID.
+type pidState struct {
+	pid  uint16
+	taps [tapKinds][]*tap // replaced, never changed, so that handlers may open and close
+	open int
+	// closedAt is the count of packets when a filter was last closed.
+	closedAt uint64
+	stats    Stats
+
+	// last is the previous packet with a payload. It points into the input
+	// while that is valid, and at saved afterwards.
+	last     *[PacketSize]byte
+	saved    [PacketSize]byte
+	repeated bool
+
+	section partialSection
+	pes     partialPES
+}
+
+// route hands one packet to the filters on its PID.
+func (s *Software) route(packet Packet) {
+	s.totals.Packets++
+	pid := packet.PID()
+	stream := s.pids[pid]
+	if pid == nullPID || s.all.open == 0 && (stream == nil || stream.open == 0) {
+		return
+	}
+	if packet.damaged() { // its PID may be wrong too, so continuity is left to show the loss
+		if stream == nil {
+			s.totals.TransportErrors++
+		} else {
+			stream.stats.TransportErrors++
+		}
+		return
+	}
+	if stream == nil {
+		stream = s.stream(pid)
+	}
+	stream.stats.Packets++
+	gap := false
+	if packet.hasPayload() {
+		var duplicate bool
+		if gap, duplicate = s.checkContinuity(stream, packet); duplicate {
+			return
+		}
+	}
+	if len(s.all.taps[packetTap])+len(stream.taps[packetTap])+len(stream.taps[clockTap]) > 0 {
+		s.deliverPacket(stream, packet, gap)
+	}
+	s.readPayload(stream, packet, gap)
+}
+
+// checkContinuity follows ISO/IEC 13818-1, 2.4.3.3: a packet may come twice,
+// but not three times.
+func (s *Software) checkContinuity(stream *pidState, packet Packet) (gap, duplicate bool) {
+	last := stream.last
+	if last != nil && packet.counter() != (last[3]+1)&0x0F {
+		if !stream.repeated && packet.counter() == last[3]&0x0F && bytes.Equal(packet.Payload(), Packet(last[:]).Payload()) {
+			stream.repeated = true
+			stream.stats.Duplicates++
+			return false, true
+		}
+		if gap = !packet.discontinuity(); gap {
+			stream.stats.ContinuityErrors++
+		}
+	}
+	if last == nil || last == &stream.saved {
+		s.borrowing = append(s.borrowing, stream)
+	}
+	stream.last, stream.repeated = (*[PacketSize]byte)(packet), false
+	return gap, false
+}
+
+// saveLastPackets copies one packet for each PID when the input is about to be
+// reused, where copying each as it passes would cost far more.
+func (s *Software) saveLastPackets() {
+	for _, stream := range s.borrowing {
+		if stream.last != nil {
+			stream.saved, stream.last = *stream.last, &stream.saved
+		}
+	}
+	s.borrowing = s.borrowing[:0]
+}
+
+func (s *Software) deliverPacket(stream *pidState, packet Packet, gap bool) {
+	if pcr, ok := packet.PCR(); ok {
+		for _, t := range stream.taps[clockTap] {
+			if !t.closed {
+				t.onClock(pcr)
+			}
+		}
+	}
+	for _, taps := range [...][]*tap{s.all.taps[packetTap], stream.taps[packetTap]} {
+		for _, t := range taps {
+			if !t.closed {
+				t.onPacket(packet, gap)
+			}
+		}
+	}
+}
+
+func (s *Software) readPayload(stream *pidState, packet Packet, gap bool) {
+	if gap || packet.Scrambled() {
+		s.dropSection(stream)
+		stream.pes.lose()
+	}
+	if packet.Scrambled() {
+		stream.stats.Scrambled++
+		return
+	}
+	unitStart := packet.UnitStart()
+	wantsSection := stream.section.have > 0 || unitStart && len(s.all.taps[sectionTap])+len(stream.taps[sectionTap]) > 0
+	wantsPES := len(stream.taps[pesTap]) > 0
+	if !wantsSection && !wantsPES {
+		return
+	}
+	payload := packet.Payload()
+	if wantsSection && len(payload) > 0 {
+		s.readSections(stream, payload, unitStart)
+	}
+	if wantsPES && len(payload) > 0 {
+		stream.readPES(payload, unitStart)
+	}
+}
