@@ -1,0 +1,57 @@
+package manifest
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha256"
+	"slices"
+)
+
+// Verifier decides which manifests a box trusts.
+type Verifier struct {
+	// Keys may hold several keys, for rotation: any of them will do.
+	Keys []crypto.PublicKey
+	// AllowUnsigned admits a manifest with no signature. A signature that
+	// is there must still be right, if there is a key to check it with.
+	AllowUnsigned bool
+}
+
+// Open checks the signature and only then parses the manifest. An error is a *Rejection.
+func (v Verifier) Open(data, signature []byte) (*Manifest, error) {
+	switch {
+	case v.AllowUnsigned && (len(signature) == 0 || len(v.Keys) == 0):
+	case len(v.Keys) == 0:
+		return nil, Reject(ReasonSignature, "no public key is configured")
+	case len(signature) == 0:
+		return nil, Reject(ReasonSignature, "the manifest is not signed")
+	case !slices.ContainsFunc(v.Keys, func(key crypto.PublicKey) bool { return verify(key, data, signature) }):
+		return nil, Reject(ReasonSignature, "the manifest's signature matches no configured key")
+	}
+	return Parse(data)
+}
+
+// Sign makes a detached signature as OpenSSL does: `pkeyutl -sign -rawin`
+// for Ed25519, and `dgst -sha256 -sign` for ECDSA and RSA.
+func Sign(key crypto.Signer, data []byte) ([]byte, error) {
+	if _, ok := key.Public().(ed25519.PublicKey); ok {
+		return key.Sign(rand.Reader, data, crypto.Hash(0))
+	}
+	digest := sha256.Sum256(data)
+	return key.Sign(rand.Reader, digest[:], crypto.SHA256)
+}
+
+func verify(key crypto.PublicKey, data, signature []byte) bool {
+	digest := sha256.Sum256(data)
+	switch key := key.(type) {
+	case ed25519.PublicKey:
+		return ed25519.Verify(key, data, signature)
+	case *ecdsa.PublicKey:
+		return ecdsa.VerifyASN1(key, digest[:], signature)
+	case *rsa.PublicKey:
+		return rsa.VerifyPKCS1v15(key, crypto.SHA256, digest[:], signature) == nil
+	}
+	return false
+}
