@@ -1,0 +1,130 @@
+package dvbapi
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Frontend is a tuner and its demodulator. It stays tuned while it is open.
+type Frontend struct{ device device }
+
+// OpenFrontend opens a frontend for tuning, which one program at a time may do.
+func OpenFrontend(path string) (*Frontend, error) { return openFrontend(path, os.O_RDWR) }
+
+// WatchFrontend opens a frontend that another program may be tuning. All but
+// Tune works.
+func WatchFrontend(path string) (*Frontend, error) { return openFrontend(path, os.O_RDONLY) }
+
+func openFrontend(path string, access int) (*Frontend, error) {
+	device, err := openDevice(path, access)
+	if err != nil {
+		return nil, err
+	}
+	return &Frontend{device}, nil
+}
+
+// Close releases the frontend.
+func (f *Frontend) Close() error { return f.device.file.Close() }
+
+// Info describes a frontend.
+type Info struct {
+	Name    string
+	Systems []System
+	// MinFrequency and MaxFrequency hold for the system in use: in Hz, or in
+	// kHz on the cable from an LNB.
+	MinFrequency, MaxFrequency uint32
+}
+
+// Info asks the frontend what it is.
+func (f *Frontend) Info() (Info, error) {
+	var raw dvbFrontendInfo
+	if err := f.device.ioctl("FE_GET_INFO", feGetInfo, unsafe.Pointer(&raw)); err != nil {
+		return Info{}, err
+	}
+	list, err := f.getProperties(dtvEnumDelsys)
+	if err != nil {
+		return Info{}, err
+	}
+	info := Info{Name: unix.ByteSliceToString(raw.name[:]), MinFrequency: raw.frequencyMin, MaxFrequency: raw.frequencyMax}
+	for _, system := range list[0].buffer() {
+		info.Systems = append(info.Systems, System(systems.name(uint32(system))))
+	}
+	return info, nil
+}
+
+// Tune sets up the dish, if there is one, and starts the search for a signal.
+// It does not wait for lock: poll Signal for that.
+func (f *Frontend) Tune(t Tuning) error {
+	r := route{intermediate: t.Frequency}
+	if t.System.Satellite() {
+		r = t.Dish.route(t.Frequency)
+	}
+	list, err := t.properties(r.intermediate)
+	if err != nil {
+		return err
+	}
+	if err := f.selectSystem(t.System, list[0], r.intermediate); err != nil {
+		return err
+	}
+	if t.System.Satellite() {
+		if err := f.steer(t.Dish, r); err != nil {
+			return err
+		}
+	}
+	return f.setProperties(list)
+}
+
+// selectSystem switches a multi-standard frontend over, and explains what the
+// kernel would answer with EINVAL or, for a missing system, try to emulate.
+func (f *Frontend) selectSystem(system System, selection dtvProperty, frequency uint32) error {
+	info, err := f.Info()
+	if err != nil {
+		return err
+	}
+	if !slices.Contains(info.Systems, system) {
+		return fmt.Errorf("%s receives %v, not %s: %w", info.Name, info.Systems, system, unix.EINVAL)
+	}
+	if err := f.setProperties([]dtvProperty{selection}); err != nil {
+		return err
+	}
+	if info, err = f.Info(); err != nil {
+		return err
+	}
+	if frequency < info.MinFrequency || info.MaxFrequency != 0 && frequency > info.MaxFrequency {
+		unit := "Hz"
+		if system.Satellite() {
+			unit = "kHz after the LNB"
+		}
+		return fmt.Errorf("%s tunes from %d to %d %s, not to %d: %w",
+			info.Name, info.MinFrequency, info.MaxFrequency, unit, frequency, unix.EINVAL)
+	}
+	return nil
+}
+
+// Tuned returns what the frontend was last tuned to, by any program, with the
+// parameters that are named. The kernel knows no dish, so a satellite's
+// frequency is the one on the cable.
+func (f *Frontend) Tuned(names ...string) (Tuning, error) {
+	commands := []uint32{dtvDeliverySystem, dtvFrequency}
+	wanted := make([]parameter, len(names))
+	for i, name := range names {
+		var err error
+		if wanted[i], err = findParameter(name); err != nil {
+			return Tuning{}, err
+		}
+		commands = append(commands, wanted[i].command)
+	}
+	list, err := f.getProperties(commands...)
+	if err != nil {
+		return Tuning{}, err
+	}
+	t := Tuning{System: System(systems.name(list[0].value())), Frequency: list[1].value(), Parameters: map[string]string{}}
+	for i, p := range wanted {
+		t.Parameters[p.name] = p.values.name(list[2+i].value())
+	}
+	return t, nil
+}
