@@ -1,0 +1,217 @@
+package si
+
+import (
+	"slices"
+	"time"
+)
+
+// Multiplex is what the signalling of one transport stream says. It is a
+// snapshot that nobody changes, so any goroutine may read it. The methods that
+// look something up accept a nil Multiplex or Service.
+type Multiplex struct {
+	TransportStreamID uint16
+	// OriginalNetworkID is zero until the SDT or the NIT gives it.
+	OriginalNetworkID uint16
+	HasPAT, HasSDT    bool
+	Systems           Systems
+	// Region is set where Systems has ISDB.
+	Region Region
+	// Text decodes this multiplex's text: the settings, or its system's default.
+	Text TextDecoder
+
+	// Services are those of the PAT in its order, then those that only the
+	// SDT, the VCT or a PMT names.
+	Services []*Service
+
+	NetworkName string
+	NIT         *Network
+	BATs        []Network
+	CAT, TSDT   Descriptors
+	MGT         []GuideTable
+}
+
+// Service is a programme.
+type Service struct {
+	ID             uint16
+	Name, Provider string
+	// Type is the service_type of the SDT or of the VCT, or zero.
+	Type uint8
+	// Major and Minor are ATSC's channel number. Major is zero without one.
+	Major, Minor uint16
+	Hidden       bool
+	// Scrambled tells that the SDT, the VCT or the PMT signals conditional access.
+	Scrambled bool
+
+	// PMTPID is zero while it is not known.
+	PMTPID uint16
+	HasPMT bool
+	// PCRPID is PIDNull for a service without a clock.
+	PCRPID uint16
+	// Descriptors is the PMT's first loop.
+	Descriptors Descriptors
+	// SIDescriptors is the service's loop in the SDT, then those descriptors
+	// of its present and following events that concern data broadcasting.
+	SIDescriptors Descriptors
+	Streams       []*Stream
+}
+
+// Stream is a component of a service.
+type Stream struct {
+	PID         uint16
+	Type        uint8
+	Kind        Kind
+	Descriptors Descriptors
+	// Scrambled tells that a CA descriptor covers the stream. Its packets may
+	// be in the clear all the same.
+	Scrambled bool
+
+	ComponentTag    uint8
+	HasComponentTag bool
+	AssociationTags []AssociationTag
+	// Carousel is set on the boot stream of an object carousel.
+	Carousel *CarouselIdentifier
+
+	// DataBroadcasts are those of the PMT, then those of the SDT and the EIT
+	// that name this component.
+	DataBroadcasts []DataBroadcast
+	// DataBroadcastID is that of the first of them with a known profile, else
+	// of the first, else zero. Selector is the first given for that id.
+	DataBroadcastID uint16
+	Selector        []byte
+}
+
+// Service returns the service with this id, or nil.
+func (m *Multiplex) Service(id uint16) *Service {
+	if m == nil {
+		return nil
+	}
+	return first(m.Services, func(s *Service) bool { return s.ID == id })
+}
+
+// Stream returns the service's stream on this PID, or nil.
+func (s *Service) Stream(pid uint16) *Stream {
+	if s == nil {
+		return nil
+	}
+	return first(s.Streams, func(stream *Stream) bool { return stream.PID == pid })
+}
+
+// Component returns the stream with this component tag, or nil.
+func (s *Service) Component(tag uint8) *Stream {
+	if s == nil {
+		return nil
+	}
+	return first(s.Streams, func(stream *Stream) bool { return stream.HasComponentTag && stream.ComponentTag == tag })
+}
+
+// Resolve returns the stream that an association tag names in the service's
+// own PMT, or nil: by an association_tag_descriptor, else by the component tag
+// that equals its low byte (TR 101 202, 4.7.7.3).
+func (s *Service) Resolve(tag uint16) *Stream {
+	if stream := s.associated(tag); stream != nil {
+		return stream
+	}
+	return s.Component(uint8(tag))
+}
+
+func (s *Service) associated(tag uint16) *Stream {
+	if s == nil {
+		return nil
+	}
+	return first(s.Streams, func(stream *Stream) bool {
+		return slices.ContainsFunc(stream.AssociationTags, func(a AssociationTag) bool { return a.Tag == tag })
+	})
+}
+
+// Deferral returns where the service's PMT defers an association tag to.
+func (s *Service) Deferral(tag uint16) (DeferredTags, bool) {
+	if s != nil {
+		for _, deferred := range s.Descriptors.DeferredTags() {
+			if slices.Contains(deferred.Tags, tag) {
+				return deferred, true
+			}
+		}
+	}
+	return DeferredTags{}, false
+}
+
+// maxDeferrals bounds a chain of deferred tags, which may be a circle.
+const maxDeferrals = 8
+
+// Resolve is Service.Resolve, but follows deferred tags to other services of
+// this multiplex. A deferral names all 16 bits, so it goes before a component
+// tag that matches only eight. The results are nil if the tag leads nowhere,
+// or out of the multiplex.
+func (m *Multiplex) Resolve(serviceID, tag uint16) (*Service, *Stream) {
+	service := m.Service(serviceID)
+	for range maxDeferrals {
+		deferred, isDeferred := service.Deferral(tag)
+		if !isDeferred || service.associated(tag) != nil || deferred.ServiceID == service.ID && m.holds(deferred) {
+			if stream := service.Resolve(tag); stream != nil {
+				return service, stream
+			}
+			break
+		}
+		if !m.holds(deferred) {
+			break
+		}
+		service = m.Service(deferred.ServiceID)
+	}
+	return nil, nil
+}
+
+// holds compares the ids that both sides know. Transport stream 0 stands for this one.
+func (m *Multiplex) holds(d DeferredTags) bool {
+	if d.TransportStreamID == 0 {
+		return true
+	}
+	sameStream := d.TransportStreamID == m.TransportStreamID || !m.HasPAT && !m.HasSDT
+	sameNetwork := d.OriginalNetworkID == m.OriginalNetworkID || d.OriginalNetworkID == 0 || m.OriginalNetworkID == 0
+	return sameStream && sameNetwork
+}
+
+// Delivery returns what the NIT says of this multiplex's own transmission.
+func (m *Multiplex) Delivery() (Delivery, bool) {
+	if m != nil && m.NIT != nil {
+		for _, t := range m.NIT.Transports {
+			if t.TransportStreamID == m.TransportStreamID && t.OriginalNetworkID == m.OriginalNetworkID {
+				return t.Descriptors.Delivery(m.Systems)
+			}
+		}
+	}
+	return Delivery{}, false
+}
+
+// Linkages returns those in the first loops of the NIT and of every BAT.
+func (m *Multiplex) Linkages() []Linkage {
+	if m == nil {
+		return nil
+	}
+	var linkages []Linkage
+	if m.NIT != nil {
+		linkages = m.NIT.Descriptors.Linkages()
+	}
+	for _, bat := range m.BATs {
+		linkages = append(linkages, bat.Descriptors.Linkages()...)
+	}
+	return linkages
+}
+
+// UTC converts the time in a TDT or TOT. ISDB sends Japan Standard Time (ARIB
+// STD-B10) or Brazil's official time, UTC-3 (ABNT NBR 15603-2).
+func (m *Multiplex) UTC(broadcast time.Time) time.Time {
+	switch m.Region {
+	case Japan:
+		return broadcast.Add(-9 * time.Hour)
+	case Brazil:
+		return broadcast.Add(3 * time.Hour)
+	}
+	return broadcast
+}
+
+func first[T any](list []*T, match func(*T) bool) *T {
+	if i := slices.IndexFunc(list, match); i >= 0 {
+		return list[i]
+	}
+	return nil
+}

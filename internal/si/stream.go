@@ -1,0 +1,95 @@
+package si
+
+import "slices"
+
+const tagAccessControl = 0xF6 // ISDB's second kind of CA descriptor
+
+// describeStreams fills in what follows from the descriptors.
+func (s *Service) describeStreams(systems Systems) {
+	broadcasts := s.SIDescriptors.DataBroadcasts()
+	controlled, _ := s.Descriptors.scrambling(systems)
+	for _, stream := range s.Streams {
+		stream.readDescriptors(broadcasts)
+		stream.Kind = stream.kind(systems)
+		stream.Scrambled = controlled
+		if scrambled, stated := stream.Descriptors.scrambling(systems); stated {
+			stream.Scrambled = scrambled
+		}
+		s.Scrambled = s.Scrambled || stream.Scrambled
+	}
+	s.findUpdateCarousels()
+}
+
+// scrambling reads a loop's CA descriptors. ISDB exempts a component with one
+// whose ECM PID is the null PID.
+func (ds Descriptors) scrambling(systems Systems) (scrambled, stated bool) {
+	cas := ds.CAs()
+	if !systems.Has(ISDB) {
+		return len(cas) > 0, len(cas) > 0
+	}
+	cas = append(cas, decodeAll(ds.unclaimed(), tagAccessControl, readCA)...)
+	return slices.ContainsFunc(cas, func(ca CA) bool { return ca.PID != PIDNull }), len(cas) > 0
+}
+
+func (s *Stream) readDescriptors(fromSI []DataBroadcast) {
+	s.ComponentTag, s.HasComponentTag = s.Descriptors.ComponentTag()
+	s.AssociationTags = s.Descriptors.AssociationTags()
+	if carousel, ok := s.Descriptors.CarouselIdentifier(); ok {
+		s.Carousel = &carousel
+	}
+	s.DataBroadcasts = s.Descriptors.DataBroadcastIDs()
+	for _, broadcast := range fromSI {
+		if s.isNamedBy(broadcast) && len(s.DataBroadcasts) < maxDataBroadcasts {
+			s.DataBroadcasts = append(s.DataBroadcasts, broadcast)
+		}
+	}
+	if len(s.DataBroadcasts) == 0 {
+		return
+	}
+	known := slices.IndexFunc(s.DataBroadcasts, func(b DataBroadcast) bool { return profileKind(b.ID) != KindUnknown })
+	s.DataBroadcastID = s.DataBroadcasts[max(known, 0)].ID
+	for _, broadcast := range s.DataBroadcasts {
+		if broadcast.ID == s.DataBroadcastID && len(s.Selector) == 0 {
+			s.Selector = broadcast.Selector
+		}
+	}
+}
+
+// maxDataBroadcasts bounds the descriptors of the SDT and EIT that one stream takes.
+const maxDataBroadcasts = 16
+
+// isNamedBy matches component tags. A descriptor that does not use its tag sets
+// it to zero (EN 301 192, 4.2.1), and then means the data stream that has none.
+func (s *Stream) isNamedBy(broadcast DataBroadcast) bool {
+	if s.HasComponentTag {
+		return s.ComponentTag == broadcast.ComponentTag
+	}
+	return broadcast.ComponentTag == 0 && !s.Descriptors.Has(TagDataBroadcastID) && s.couldCarry(profileKind(broadcast.ID))
+}
+
+// couldCarry reports whether the stream's type suits a profile, and nothing else claims it.
+func (s *Stream) couldCarry(profile Kind) bool {
+	own := s.kind(0)
+	switch profile {
+	case KindPipe:
+		return own == KindUnknown && s.Type != StreamSections
+	case KindAsyncStream, KindSyncStream, KindSynchronisedStream:
+		return own == KindUnknown && s.Type == StreamPES
+	case KindMPE, KindDataCarousel, KindObjectCarousel:
+		return own == profile || own == KindDSMCC
+	}
+	return false
+}
+
+// findUpdateCarousels names the carousels beside a UNT. Only the UNT itself
+// points at them, so their PMT entries may say nothing (TS 102 006, 9.5.2.7).
+func (s *Service) findUpdateCarousels() {
+	if !slices.ContainsFunc(s.Streams, func(stream *Stream) bool { return stream.Kind == KindUNT }) {
+		return
+	}
+	for _, stream := range s.Streams {
+		if stream.Kind == KindDSMCC && stream.Type == StreamCarousel {
+			stream.Kind = KindSSU
+		}
+	}
+}

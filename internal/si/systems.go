@@ -1,0 +1,201 @@
+package si
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+)
+
+// Systems is a set of the systems of ITU-R BT.1300.
+type Systems uint8
+
+// Systems A, B and C.
+const (
+	ATSC Systems = 1 << iota
+	DVB
+	ISDB
+)
+
+// Has reports whether any of other is in the set.
+func (s Systems) Has(other Systems) bool { return s&other != 0 }
+
+// Names lists the set as "atsc", "dvb" and "isdb". It is never nil.
+func (s Systems) Names() []string {
+	names := []string{}
+	for i, name := range [...]string{"atsc", "dvb", "isdb"} {
+		if s.Has(1 << i) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// Region tells the two families of ISDB apart, which differ in text and clock.
+type Region string
+
+// The regions. Brazil stands for all who adopted its standards.
+const (
+	Japan  Region = "japan"
+	Brazil Region = "brazil"
+)
+
+// systems weighs the evidence. DVB and ISDB share their tables' PIDs and ids,
+// so those are DVB's unless something is ISDB's, and only a TSDT can say both.
+func (t *Tables) systems(originalNetworkID uint16) Systems {
+	systems := declaredSystems(t.TSDT)
+	if t.OtherPSIP || t.MGT != nil || t.TVCT != nil || t.CVCT != nil || t.PAT != nil && t.PAT.NetworkPID == PIDPSIP || t.anyPMT(isATSC) {
+		systems |= ATSC
+	}
+	if systems.Has(DVB | ISDB) {
+		return systems
+	}
+	switch {
+	case t.networkIsISDB():
+		systems |= ISDB
+	case t.networkIsDVB():
+		systems |= DVB
+	case isJapaneseTerrestrial(originalNetworkID) || t.Country == "JPN" || t.anyPMT(isISDB):
+		systems |= ISDB
+	case t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0 || systems == 0 && t.anyPMT(isDVB):
+		systems |= DVB
+	}
+	return systems
+}
+
+// declaredSystems reads a TSDT: DVB's transport_stream_descriptor, and the
+// ITU-R registration descriptor (BT.1300, annex 2, table 11). The latter's
+// identifiers were never assigned, so it is known by its length.
+func declaredSystems(tsdt Descriptors) (systems Systems) {
+	for data := range tsdt.All(TagRegistration) {
+		if len(data) == 10 {
+			systems |= Systems(data[8]>>7)*ATSC | Systems(data[8]>>6&1)*DVB | Systems(data[8]>>5&1)*ISDB
+		}
+	}
+	if tsdt.registered("GA94") {
+		systems |= ATSC
+	}
+	if data, _ := tsdt.Find(TagTransportStream); string(data) == "DVB" {
+		systems |= DVB
+	}
+	return systems
+}
+
+func (t *Tables) anyPMT(match func(PMT) bool) bool {
+	for _, pmt := range t.PMTs {
+		if match(pmt) {
+			return true
+		}
+	}
+	return false
+}
+
+// isATSC follows BT.1300, annex 1, 2.2.2. DVB registers AC-3 too, but on stream type 0x06.
+func isATSC(pmt PMT) bool {
+	return pmt.Descriptors.registered("GA94") || slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
+		return s.Descriptors.registered("GA94") || s.Type == 0x81 && s.Descriptors.registered("AC-3")
+	})
+}
+
+func isDVB(pmt PMT) bool {
+	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
+		return slices.ContainsFunc(s.Descriptors, func(d Descriptor) bool { return d.Tag >= 0x40 && d.Tag <= TagExtension })
+	})
+}
+
+// isISDB asks for an assigned value, as DVB networks use these tags privately.
+func isISDB(pmt PMT) bool {
+	const aribCA = 0x0005
+	if slices.ContainsFunc(pmt.Descriptors.CAs(), func(ca CA) bool { return ca.SystemID == aribCA }) {
+		return true
+	}
+	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
+		component, ok := s.Descriptors.DataComponent()
+		assigned := component.ID >= 0x0007 && component.ID <= 0x002F || isGinga(component.ID)
+		carries := s.Type == StreamPES || s.Type == StreamCarousel || s.Type == StreamDSMCC
+		return ok && assigned && carries && !s.Descriptors.Has(TagDataBroadcastID)
+	})
+}
+
+func isGinga(componentID uint16) bool { return componentID >= 0x00A0 && componentID <= 0x00A4 }
+
+func isJapaneseTerrestrial(networkID uint16) bool { return networkID >= 0x7880 && networkID <= 0x7FE8 }
+
+// networkIsISDB looks in the NIT for a system_management_descriptor that names
+// an ISDB broadcasting standard, or for ISDB-T's delivery descriptor.
+func (t *Tables) networkIsISDB() bool {
+	const tagSystemManagement = 0xFE
+	if t.NIT == nil {
+		return false
+	}
+	data, _ := t.NIT.Descriptors.unclaimed().Find(tagSystemManagement)
+	if len(data) >= 2 && data[0] >= 2 && data[0] <= 4 && !t.networkIsDVB() {
+		return true
+	}
+	return slices.ContainsFunc(t.NIT.Transports, func(transport Transport) bool {
+		data, _ := transport.Descriptors.unclaimed().Find(TagISDBTDelivery)
+		_, isDVB := transport.Descriptors.Delivery(DVB)
+		return len(data) >= 2 && len(data)%2 == 0 && !isDVB
+	})
+}
+
+// networkIsDVB looks in the NIT for a transmission that ISDB does not have.
+func (t *Tables) networkIsDVB() bool {
+	return t.NIT != nil && slices.ContainsFunc(t.NIT.Transports, func(transport Transport) bool {
+		if data, _ := transport.Descriptors.Find(TagSatelliteDelivery); len(data) > 6 {
+			const isdbModulation = 0x08 // where DVB-S has a roll-off of zero
+			return data[6]&0x1C != isdbModulation
+		}
+		d, _ := transport.Descriptors.Delivery(DVB)
+		return d.System == DVBT || d.System == DVBT2
+	})
+}
+
+// region goes from the surest sign to the weakest, as no field states it.
+func (t *Tables) region(originalNetworkID uint16) Region {
+	switch {
+	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID):
+		return Japan
+	case t.Country != "" || t.anyPMT(isLatinAmerican):
+		return Brazil
+	}
+	var names [][]byte
+	if t.SDT != nil {
+		for _, service := range t.SDT.Services {
+			if d, _ := service.Descriptors.Service(); len(d.Name) > 0 {
+				names = append(names, d.Name)
+			}
+		}
+	}
+	const lastJapaneseSatellite = 0x000C
+	if len(names) == 0 && originalNetworkID <= lastJapaneseSatellite || slices.ContainsFunc(names, looksJapanese) {
+		return Japan
+	}
+	if t.NIT != nil && slices.ContainsFunc(t.NIT.Transports, func(tr Transport) bool { return tr.Descriptors.Has(TagSatelliteDelivery) }) {
+		return Japan
+	}
+	return Brazil
+}
+
+func isLatinAmerican(pmt PMT) bool {
+	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
+		component, _ := s.Descriptors.DataComponent()
+		return isGinga(component.ID) || s.Type == 0x11 && slices.Contains([]string{"por", "spa"}, strings.ToLower(s.Descriptors.Language()))
+	})
+}
+
+// looksJapanese tells ARIB's code from Latin text by its shifts, by a run of
+// kana, or by kanji, whose bytes read as a jumble of letters and symbols.
+func looksJapanese(name []byte) bool {
+	if bytes.ContainsAny(name, "\x0F\x19\x1B\x1D") {
+		return true
+	}
+	var high, symbols int
+	for _, b := range name {
+		if b >= 0xA1 {
+			high++
+		} else if strings.IndexByte("\"#$%;<=>?@[\\]^`{|}~", b) >= 0 {
+			symbols++
+		}
+	}
+	return high*2 > len(name) || symbols > 0 && len(name)%2 == 0 && name[0] > ' ' && !bytes.Contains(name, []byte(" "))
+}
