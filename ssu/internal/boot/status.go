@@ -1,0 +1,54 @@
+package boot
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Status is what the boot variables say, seen from the running slot.
+type Status struct {
+	Booted string         `json:"booted"`
+	Other  string         `json:"other"`
+	Order  []string       `json:"order"`
+	Tries  map[string]int `json:"tries"`
+	// Confirmed: the running slot has all its tries.
+	Confirmed bool `json:"confirmed"`
+	// Pending: the other slot is activated, and the next boot will try it.
+	Pending bool `json:"pending"`
+	// FellBack: the other slot comes first, but has used up its tries.
+	FellBack bool `json:"fell_back"`
+}
+
+func newStatus(booted, other string, variables Variables) Status {
+	s := Status{Booted: booted, Other: other, Order: strings.Fields(variables[orderVariable]), Tries: map[string]int{
+		booted: parseTries(variables[triesVariable(booted)]),
+		other:  parseTries(variables[triesVariable(other)]),
+	}}
+	if len(s.Order) == 0 {
+		s.Order = []string{booted, other}
+	}
+	bootedAt, otherAt := slices.Index(s.Order, booted), slices.Index(s.Order, other)
+	otherFirst := otherAt >= 0 && (bootedAt < 0 || otherAt < bootedAt)
+	s.Confirmed = s.Tries[booted] >= FullTries
+	s.Pending = otherFirst && s.Tries[other] > 0
+	s.FellBack = otherFirst && s.Tries[other] == 0
+	return s
+}
+
+// parseTries reads a counter as boot scripts do: in hex, and full if unset.
+func parseTries(value string) int {
+	if value == "" {
+		return FullTries
+	}
+	tries, err := strconv.ParseUint(strings.TrimPrefix(value, "0x"), 16, 31)
+	if err != nil {
+		return 0
+	}
+	return int(tries)
+}
+
+// foreignSlots are those in the order that are not ours to manage, such as a rescue system.
+func (s Status) foreignSlots() []string {
+	return slices.DeleteFunc(slices.Clone(s.Order), func(slot string) bool { return slot == s.Booted || slot == s.Other })
+}

@@ -1,0 +1,50 @@
+package boot
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"example.com/stbd/internal/durable"
+	"example.com/stbd/ssu/internal/tool"
+)
+
+const (
+	defaultEnvConfig = "/etc/fw_env.config"
+
+	// When libubootenv finds no valid environment it takes a default one from a
+	// file, and fw_setenv stores that. A path that cannot exist makes it fail instead.
+	noDefaultEnvironment = "/dev/null/no-default-environment"
+
+	envToolTimeout = time.Minute
+)
+
+// UBoot returns U-Boot's environment, reached through libubootenv's
+// fw_printenv and fw_setenv. An empty config means /etc/fw_env.config.
+func UBoot(config string) Environment { return uboot(cmp.Or(config, defaultEnvConfig)) }
+
+type uboot string
+
+func (u uboot) Get(ctx context.Context, names []string) (Variables, error) {
+	output, err := u.command("fw_printenv", names...).Run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return parseVariables(output), nil
+}
+
+func (u uboot) Set(ctx context.Context, changes Variables) error {
+	command := u.command("fw_setenv", "-s", "-")
+	command.Input = changes.lines()
+	return durable.Do(durable.Op{Kind: durable.OpCommand, Path: string(u)}, func() error {
+		_, err := command.Run(ctx)
+		return err
+	})
+}
+
+func (u uboot) command(name string, args ...string) tool.Command {
+	return tool.Command{
+		Args:    append([]string{name, "-c", string(u), "-f", noDefaultEnvironment}, args...),
+		Timeout: envToolTimeout,
+	}
+}

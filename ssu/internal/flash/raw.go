@@ -1,0 +1,95 @@
+package flash
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// MaxEraseBlock is the largest erase block that is supported; one is held in memory.
+const MaxEraseBlock = 16 << 20
+
+// chip is raw flash: erased by the block, and programmed by the page.
+type chip interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+	erase(offset, length int64) error
+	isBad(offset int64) (bool, error)
+	markBad(offset int64) error
+}
+
+type geometry struct {
+	size, blockSize int64
+	pageSize        int
+	nand            bool // has bad blocks, and ECC that makes a page of 0xFF differ from an erased one
+}
+
+// rawTarget is NAND or NOR. An image lies in the good blocks, in order,
+// as nandwrite leaves it and U-Boot's `nand read` expects it.
+type rawTarget struct {
+	path string
+	open func(path string) (chip, geometry, error)
+}
+
+// rawFlash is an open rawTarget.
+type rawFlash struct {
+	chip
+	geometry
+	path string
+	good []int64 // the offsets of the good blocks
+}
+
+func (t rawTarget) with(do func(rawFlash) error) error {
+	c, g, err := t.open(t.path)
+	if err != nil {
+		return err
+	}
+	f := rawFlash{chip: c, geometry: g, path: t.path}
+	if f.good, err = f.goodBlocks(); err == nil {
+		err = do(f)
+	}
+	return errors.Join(err, c.Close())
+}
+
+func (f rawFlash) goodBlocks() ([]int64, error) {
+	var good []int64
+	for offset := int64(0); offset+f.blockSize <= f.size; offset += f.blockSize {
+		if f.nand {
+			bad, err := f.isBad(offset)
+			if err != nil {
+				return nil, fmt.Errorf("%s: check the block at %#x: %w", f.path, offset, err)
+			}
+			if bad {
+				continue
+			}
+		}
+		good = append(good, offset)
+	}
+	return good, nil
+}
+
+func (t rawTarget) Capacity() (capacity int64, err error) {
+	err = t.with(func(f rawFlash) error {
+		capacity = int64(len(f.good)) * f.blockSize
+		return nil
+	})
+	return capacity, err
+}
+
+func (t rawTarget) Write(image io.Reader, size int64) error {
+	if err := checkFit(t, t.path, size); err != nil {
+		return err
+	}
+	return t.with(func(f rawFlash) error { return newWalk(f).write(image, size) })
+}
+
+func (t rawTarget) Read(w io.Writer, size int64) error {
+	return t.with(func(f rawFlash) error {
+		blocks := make([]io.Reader, len(f.good))
+		for i, offset := range f.good {
+			blocks[i] = io.NewSectionReader(f, offset, f.blockSize)
+		}
+		return copyExactly(w, io.MultiReader(blocks...), size)
+	})
+}

@@ -1,0 +1,124 @@
+// Package install puts a verified update into the slot that is not running,
+// in an order that leaves the box bootable at every moment.
+package install
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"example.com/stbd/internal/manifest"
+	"example.com/stbd/ssu/internal/boot"
+)
+
+// ErrUnconfirmed means that the other slot is still the way back. It passes with [Installer.Confirm].
+var ErrUnconfirmed = errors.New("the running slot is not confirmed yet")
+
+// Config describes a box's two slots.
+type Config struct {
+	// Slots gives, for each slot's name, the path of each of its targets.
+	Slots       map[string]map[string]string
+	Environment boot.Environment
+	// Booted is the running slot. If empty, the kernel command line names it.
+	Booted string
+	// AllowPartial admits an update that has no image for some of a slot's
+	// targets. Those keep what they held, which is older than the running slot.
+	AllowPartial bool
+}
+
+// Installer installs updates. It is safe for concurrent use.
+type Installer struct {
+	config Config
+	// selector is nil if the booted slot is unknown, and unknownSlot says why.
+	selector    *boot.Selector
+	unknownSlot error
+	writing     sync.Mutex
+}
+
+// New checks the configuration, and touches no device. A box whose booted
+// slot is unknown still gets an Installer, which refuses with boot.ErrUnknownSlot.
+func New(config Config) (*Installer, error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	in := &Installer{config: config}
+	in.selector, in.unknownSlot = config.selector()
+	return in, nil
+}
+
+// Status reads the boot variables.
+func (in *Installer) Status(ctx context.Context) (boot.Status, error) {
+	if in.selector == nil {
+		return boot.Status{}, in.unknownSlot
+	}
+	return in.selector.Status(ctx)
+}
+
+// Confirm records that this boot is good.
+func (in *Installer) Confirm(ctx context.Context) error {
+	if in.selector == nil {
+		return in.unknownSlot
+	}
+	return in.selector.Confirm(ctx)
+}
+
+func (c Config) slotNames() []string { return slices.Sorted(maps.Keys(c.Slots)) }
+
+func (c Config) selector() (*boot.Selector, error) {
+	booted := c.Booted
+	if booted == "" {
+		var err error
+		if booted, err = boot.BootedSlot(); err != nil {
+			return nil, err
+		}
+	}
+	names := c.slotNames()
+	at := slices.Index(names, booted)
+	if at < 0 {
+		return nil, fmt.Errorf("%w: %q is neither %s nor %s", boot.ErrUnknownSlot, booted, names[0], names[1])
+	}
+	return &boot.Selector{Environment: c.Environment, Booted: booted, Other: names[1-at]}, nil
+}
+
+func (c Config) validate() error {
+	if c.Environment == nil {
+		return errors.New("no boot environment is configured")
+	}
+	names := c.slotNames()
+	if len(names) != 2 {
+		return fmt.Errorf("two slots are needed, and %d are configured", len(names))
+	}
+	for i, name := range names {
+		if err := validateSlot(name, c.Slots[name], c.Slots[names[1-i]]); err != nil {
+			return fmt.Errorf("slot %q: %w", name, err)
+		}
+	}
+	return nil
+}
+
+func validateSlot(name string, targets, othersTargets map[string]string) error {
+	// The name becomes part of a boot variable's name, and a word in another's value.
+	const allowed = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_"
+	if name == "" || strings.Trim(name, allowed) != "" {
+		return errors.New("a slot's name has only letters, digits and underscores")
+	}
+	if len(targets) == 0 {
+		return errors.New("it has no target")
+	}
+	for _, target := range slices.Sorted(maps.Keys(targets)) {
+		if err := manifest.CheckName(target); err != nil {
+			return fmt.Errorf("target: %w", err)
+		}
+		if targets[target] == "" {
+			return fmt.Errorf("target %q has no path", target)
+		}
+		if _, ok := othersTargets[target]; !ok {
+			return fmt.Errorf("the other slot lacks its target %q", target)
+		}
+	}
+	return nil
+}
