@@ -48,6 +48,9 @@ func (h heldSection) cost() int { return len(h.Payload) + sectionOverhead }
 // Complete reports whether every section has arrived.
 func (t *SubTable) Complete() bool { return len(t.sections) == int(t.last)+1 }
 
+// Len returns the number of sections held.
+func (t *SubTable) Len() int { return len(t.sections) }
+
 // Sections returns the sections held, in order. Their bytes never change, so
 // they and whatever is parsed from them may be kept.
 func (t *SubTable) Sections() []Section {
