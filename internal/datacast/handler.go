@@ -1,0 +1,128 @@
+package datacast
+
+import (
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// stallLimit is how long a client may take no data before it is cut off.
+const stallLimit = 30 * time.Second
+
+// ServeHTTP serves GET /v1/streams/{pid}. Any goroutine may call it.
+func (l *Live) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	defer context.AfterFunc(l.lifetime, cancel)()
+
+	var c *client
+	asked, refused := parseRequest(r)
+	if refused == nil && l.loop.Call(ctx, func() { c, refused = l.subscribe(asked) }) != nil {
+		refused = refuse(http.StatusServiceUnavailable, "reception has stopped")
+	}
+	if refused != nil {
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(refused.status)
+		_ = json.NewEncoder(w).Encode(map[string]string{"error": refused.message}) // nobody is left to tell
+		return
+	}
+	defer l.loop.Post(func() { l.unsubscribe(c) })
+
+	if w.Header().Set("Content-Type", "application/octet-stream"); asked.framed {
+		w.Header().Set("Content-Type", "application/x-ndjson")
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if r.Method != http.MethodHead {
+		c.serve(ctx, w)
+	}
+}
+
+func parseRequest(r *http.Request) (request, *refusal) {
+	const pidBits = 13
+	pid, err := parseNumber(r.PathValue("pid"), pidBits)
+	if err != nil {
+		return request{}, refuse(http.StatusBadRequest, "%q is not a PID from 0 to 0x1fff", r.PathValue("pid"))
+	}
+	query := r.URL.Query()
+	format, release := query.Get("format"), query.Get("release")
+	asked := request{pid: uint16(pid), framed: format == "framed", atPTS: release == "pts"}
+	switch {
+	case !asked.framed && format != "" && format != "raw":
+		return request{}, refuse(http.StatusBadRequest, "format %q is neither raw nor framed", format)
+	case !asked.atPTS && release != "" && release != "now":
+		return request{}, refuse(http.StatusBadRequest, "release %q is neither now nor pts", release)
+	case query.Has("sub_stream"):
+		id, err := parseNumber(query.Get("sub_stream"), 8)
+		if err != nil {
+			return request{}, refuse(http.StatusBadRequest, "sub_stream %q is not a number from 0 to 255", query.Get("sub_stream"))
+		}
+		asked.subStream = new(uint8(id))
+	}
+	return asked, nil
+}
+
+// parseNumber reads decimal or 0x hex. A leading zero does not mean octal.
+func parseNumber(text string, bits int) (uint64, error) {
+	if digits, isHex := strings.CutPrefix(strings.ToLower(text), "0x"); isHex {
+		return strconv.ParseUint(digits, 16, bits)
+	}
+	return strconv.ParseUint(text, 10, bits)
+}
+
+// serve writes until the stream, the client or the daemon ends.
+func (c *client) serve(ctx context.Context, w http.ResponseWriter) {
+	control := http.NewResponseController(w)
+	// A writer without deadlines still works: it is only not cut off.
+	allow := func(d time.Duration) { _ = control.SetWriteDeadline(time.Now().Add(d)) }
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		allow(time.Second)
+		close(interrupted)
+	})
+	defer func() {
+		if !stop() {
+			<-interrupted // w must not be touched once the handler has returned
+		}
+	}()
+	write := c.pieceWriter(w)
+	for more := true; more; {
+		var err error
+		allow(stallLimit)
+		if ctx.Err() != nil {
+			allow(time.Second)
+			return
+		}
+		if more, err = c.queue.consume(write); err != nil || control.Flush() != nil {
+			return
+		}
+		if more {
+			select {
+			case <-c.queue.ready:
+			case <-ctx.Done():
+			}
+		}
+	}
+	if c.overrun.Load() {
+		allow(-time.Second) // withholds the last chunk, so that the client sees an error
+	}
+}
+
+func (c *client) pieceWriter(w http.ResponseWriter) func(*piece) error {
+	if !c.framed {
+		return func(p *piece) error {
+			_, err := w.Write(p.data)
+			return err
+		}
+	}
+	type frame struct {
+		marks
+		Data string `json:"data"`
+	}
+	encoder := json.NewEncoder(w)
+	return func(p *piece) error { return encoder.Encode(frame{p.marks, hex.EncodeToString(p.data)}) }
+}

@@ -1,0 +1,95 @@
+package timeline
+
+import (
+	"maps"
+	"slices"
+
+	"example.com/stbd/demux"
+)
+
+// maxContentID is the highest id that an NPT reference can have.
+const maxContentID = 0x7F
+
+// Object is what a carousel's StreamEvent object says (TS 102 809, B.2.4.1).
+type Object struct {
+	// EventPID carries the events. It is demux.AllPIDs if the tap cannot be resolved.
+	EventPID uint16
+	Names    map[uint16]string
+	// Timebase is set by a tap for NPT or a broadcast timeline.
+	Timebase *Timebase
+	// Context is set by a tap for synchronised events (STR_DVBEVENT_USE).
+	Context *uint8
+}
+
+type nameKey struct {
+	pid, id      uint16
+	synchronised bool
+	context      uint8
+}
+
+// SetObjects replaces the StreamEvent objects of a carousel.
+func (f *Follower) SetObjects(carousel string, objects []Object) {
+	if f.objects[carousel] = objects; len(objects) == 0 {
+		delete(f.objects, carousel)
+	}
+	clear(f.named)
+	for _, carousel := range slices.Sorted(maps.Keys(f.objects)) {
+		for i := range f.objects[carousel] {
+			f.index(&f.objects[carousel][i])
+		}
+	}
+	f.refresh()
+}
+
+func (f *Follower) index(object *Object) {
+	for id := range object.Names {
+		key := nameKey{pid: object.EventPID, id: id}
+		if object.Context != nil {
+			key.synchronised, key.context = true, *object.Context
+		}
+		if f.named[key] == nil {
+			f.named[key] = object
+		}
+	}
+}
+
+func (f *Follower) objectFor(key nameKey) *Object {
+	if object := f.named[key]; object != nil {
+		return object
+	}
+	key.pid = demux.AllPIDs
+	return f.named[key]
+}
+
+// governs reports whether event is scheduled on base: the one that its object
+// taps, else the NPT of its own PID. With neither object nor NPT of its own,
+// any NPT of the service will do.
+func (f *Follower) governs(base Timebase, event *scheduledEvent) bool {
+	object := f.objectFor(nameKey{pid: event.pid, id: event.id})
+	if object == nil || object.Timebase == nil {
+		return !base.DVB && (base.PID == event.pid || !f.carriesNPT[event.pid] && object == nil)
+	}
+	tap := *object.Timebase
+	return tap.DVB == base.DVB &&
+		(tap.PID == base.PID || tap.PID == demux.AllPIDs) &&
+		(tap.ID == base.ID || !tap.DVB && tap.ID > maxContentID)
+}
+
+// withName names an event, unless it has a name.
+func (f *Follower) withName(event Event) Event {
+	name := func(key nameKey, known string) string {
+		if object := f.objectFor(key); known == "" && object != nil {
+			return object.Names[key.id]
+		}
+		return known
+	}
+	switch e := event.(type) {
+	case StreamEvent:
+		e.Name = name(nameKey{pid: e.PID, id: e.EventID}, e.Name)
+		return e
+	case SyncEvent:
+		e.Name = name(nameKey{e.PID, e.EventID, true, e.Context}, e.Name)
+		return e
+	}
+	return event
+}
