@@ -33,7 +33,7 @@ func decodeARIB(text []byte) string {
 	d := aribDecoder{text: text, right: 2, sets: [4]aribSet{aribKanji, aribAlphanumeric, aribHiragana, aribKatakana}}
 	for len(d.text) > 0 {
 		switch b := d.next(); {
-		case b == ' ' && !d.narrow:
+		case b == ' ' && !d.narrow && d.sets[d.left] != aribAlphanumeric:
 			d.out.WriteRune('\u3000')
 		case b == ' ', b == aribReturn:
 			d.out.WriteByte(b)

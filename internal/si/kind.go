@@ -205,7 +205,7 @@ func (s *Stream) privateKind(systems Systems) Kind {
 		return KindAuxiliaryData
 	case s.Type == 0x86: // SCTE 35, which all three systems use
 		return KindSplice
-	case !systems.Has(ATSC):
+	case systems != 0 && !systems.Has(ATSC): // where no system shows, ATSC's types are the custom
 		return KindUnknown
 	case s.Type == 0x80:
 		return KindVideo

@@ -69,7 +69,7 @@ func (s *Stream) isNamedBy(broadcast DataBroadcast) bool {
 
 // couldCarry reports whether the stream's type suits a profile, and nothing else claims it.
 func (s *Stream) couldCarry(profile Kind) bool {
-	own := s.kind(0)
+	own := s.kind(DVB)
 	switch profile {
 	case KindPipe:
 		return own == KindUnknown && s.Type != StreamSections

@@ -1,10 +1,6 @@
 package si
 
-import (
-	"bytes"
-	"slices"
-	"strings"
-)
+import "slices"
 
 // Systems is a set of the systems of ITU-R BT.1300.
 type Systems uint8
@@ -30,15 +26,6 @@ func (s Systems) Names() []string {
 	return names
 }
 
-// Region tells the two families of ISDB apart, which differ in text and clock.
-type Region string
-
-// The regions. Brazil stands for all who adopted its standards.
-const (
-	Japan  Region = "japan"
-	Brazil Region = "brazil"
-)
-
 // systems weighs the evidence. DVB and ISDB share their tables' PIDs and ids,
 // so those are DVB's unless something is ISDB's, and only a TSDT can say both.
 func (t *Tables) systems(originalNetworkID uint16) Systems {
@@ -54,7 +41,7 @@ func (t *Tables) systems(originalNetworkID uint16) Systems {
 		systems |= ISDB
 	case t.networkIsDVB():
 		systems |= DVB
-	case isJapaneseTerrestrial(originalNetworkID) || t.Country == "JPN" || t.anyPMT(isISDB):
+	case isJapaneseTerrestrial(originalNetworkID) || t.Country == "JPN" || t.anyPMT(isISDB) || t.hasLogos():
 		systems |= ISDB
 	case t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0 || systems == 0 && t.anyPMT(isDVB):
 		systems |= DVB
@@ -111,8 +98,17 @@ func isISDB(pmt PMT) bool {
 	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
 		component, ok := s.Descriptors.DataComponent()
 		assigned := component.ID >= 0x0007 && component.ID <= 0x002F || isGinga(component.ID)
-		carries := s.Type == StreamPES || s.Type == StreamCarousel || s.Type == StreamDSMCC
+		carries := s.Type == StreamPES || s.Type == StreamCarousel || s.Type == StreamDSMCC || isGinga(component.ID)
 		return ok && assigned && carries && !s.Descriptors.Has(TagDataBroadcastID)
+	})
+}
+
+// hasLogos looks in the SDT for ISDB's logo_transmission_descriptor, in its two forms of fixed size.
+func (t *Tables) hasLogos() bool {
+	const tagLogoTransmission = 0xCF
+	return t.SDT != nil && slices.ContainsFunc(t.SDT.Services, func(service SDTService) bool {
+		data, _ := service.Descriptors.unclaimed().Find(tagLogoTransmission)
+		return len(data) == 7 && data[0] == 1 || len(data) == 3 && data[0] == 2
 	})
 }
 
@@ -148,54 +144,4 @@ func (t *Tables) networkIsDVB() bool {
 		d, _ := transport.Descriptors.Delivery(DVB)
 		return d.System == DVBT || d.System == DVBT2
 	})
-}
-
-// region goes from the surest sign to the weakest, as no field states it.
-func (t *Tables) region(originalNetworkID uint16) Region {
-	switch {
-	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID):
-		return Japan
-	case t.Country != "" || t.anyPMT(isLatinAmerican):
-		return Brazil
-	}
-	var names [][]byte
-	if t.SDT != nil {
-		for _, service := range t.SDT.Services {
-			if d, _ := service.Descriptors.Service(); len(d.Name) > 0 {
-				names = append(names, d.Name)
-			}
-		}
-	}
-	const lastJapaneseSatellite = 0x000C
-	if len(names) == 0 && originalNetworkID <= lastJapaneseSatellite || slices.ContainsFunc(names, looksJapanese) {
-		return Japan
-	}
-	if t.NIT != nil && slices.ContainsFunc(t.NIT.Transports, func(tr Transport) bool { return tr.Descriptors.Has(TagSatelliteDelivery) }) {
-		return Japan
-	}
-	return Brazil
-}
-
-func isLatinAmerican(pmt PMT) bool {
-	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
-		component, _ := s.Descriptors.DataComponent()
-		return isGinga(component.ID) || s.Type == 0x11 && slices.Contains([]string{"por", "spa"}, strings.ToLower(s.Descriptors.Language()))
-	})
-}
-
-// looksJapanese tells ARIB's code from Latin text by its shifts, by a run of
-// kana, or by kanji, whose bytes read as a jumble of letters and symbols.
-func looksJapanese(name []byte) bool {
-	if bytes.ContainsAny(name, "\x0F\x19\x1B\x1D") {
-		return true
-	}
-	var high, symbols int
-	for _, b := range name {
-		if b >= 0xA1 {
-			high++
-		} else if strings.IndexByte("\"#$%;<=>?@[\\]^`{|}~", b) >= 0 {
-			symbols++
-		}
-	}
-	return high*2 > len(name) || symbols > 0 && len(name)%2 == 0 && name[0] > ' ' && !bytes.Contains(name, []byte(" "))
 }
