@@ -1,0 +1,88 @@
+package headend
+
+import (
+	"fmt"
+	"time"
+
+	"example.com/stbd/internal/wire"
+)
+
+const (
+	tableAIT = 0x74
+
+	// aitInterval is half of the second that HbbTV asks for.
+	aitInterval = 500 * time.Millisecond
+)
+
+// Types of application.
+const (
+	AppDVBJ    = 0x0001
+	AppDVBHTML = 0x0002
+	AppHbbTV   = 0x0010
+)
+
+// Control codes of an application (TS 102 809, table 3).
+const (
+	ControlAutostart = 1 + iota
+	ControlPresent
+	ControlDestroy
+	ControlKill
+	ControlPrefetch
+	ControlRemote
+	ControlDisabled
+	ControlPlaybackAutostart
+)
+
+// AIT is the application information table of one type of application
+// (TS 102 809, table 16).
+type AIT struct {
+	Type    uint16
+	Version uint8
+	Test    bool
+	// Common descriptors are repeated in each section.
+	Common       []Descriptor
+	Applications []Application
+}
+
+// Sections encodes the table.
+func (t AIT) Sections() ([][]byte, error) {
+	entries, err := encodeEach(t.Applications, func(w *wire.Writer, a Application) {
+		w.Uint32(a.OrganisationID)
+		w.Uint16(a.ID)
+		w.Uint8(a.Control)
+		WriteDescriptorLoop(w, a.descriptors(t.Type))
+	})
+	if err != nil {
+		return nil, fmt.Errorf("AIT: a name, path or URL is too long: %w", err)
+	}
+	h := SectionHeader{TableID: tableAIT, Extension: t.Type, Version: t.Version}
+	if t.Test {
+		h.Extension |= 0x8000
+	}
+	return h.split(entries, func(w *wire.Writer, share [][]byte) {
+		WriteDescriptorLoop(w, t.Common)
+		w.Sized(12, func() { writeAll(w, share) })
+	})
+}
+
+// AITComponent returns a signalled stream that repeats the tables.
+func AITComponent(pid uint16, tables ...AIT) (Component, error) {
+	const tagApplicationSignalling = 0x6F
+	var signalled wire.Writer
+	repeated := Table{Interval: aitInterval}
+	for _, t := range tables {
+		sections, err := t.Sections()
+		if err != nil {
+			return Component{}, err
+		}
+		repeated.Sections = append(repeated.Sections, sections...)
+		signalled.Uint16(0x8000 | t.Type)
+		signalled.Uint8(0xE0 | t.Version)
+	}
+	return Component{
+		PID:         pid,
+		StreamType:  StreamPrivateSections,
+		Descriptors: []Descriptor{{Tag: tagApplicationSignalling, Data: signalled.Data()}},
+		Tables:      []Table{repeated},
+	}, nil
+}

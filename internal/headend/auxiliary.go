@@ -1,0 +1,170 @@
+package headend
+
+import (
+	"fmt"
+	"time"
+
+	"example.com/stbd/internal/wire"
+)
+
+const (
+	tagTimeline        = 0x02
+	tagSyncEvent       = 0x05
+	tagSyncEventCancel = 0x06
+
+	// auxiliaryInterval is the step between the timestamps of PES packets, as no
+	// two may have the same (TS 102 823, 4.1).
+	auxiliaryInterval = 200 * time.Millisecond
+	// syncEventNotice is how long ahead a synchronised event is repeated.
+	syncEventNotice = time.Second
+)
+
+// TickFormat is a timeline's unit (TS 102 823, table 6). 1 to 8 are the frame
+// rates of MPEG-2 video.
+type TickFormat uint8
+
+// Some values of TickFormat.
+const (
+	Ticks25    TickFormat = 0x03
+	Ticks1000  TickFormat = 0x10
+	Ticks90000 TickFormat = 0x11
+)
+
+// rate returns so many ticks in so many seconds, or zeros for an unknown format.
+func (f TickFormat) rate() (ticks, seconds uint64) {
+	frameRates := [...][2]uint64{{}, {24000, 1001}, {24, 1}, {25, 1}, {30000, 1001}, {30, 1}, {50, 1}, {60000, 1001}, {60, 1}}
+	switch {
+	case int(f) < len(frameRates):
+		return frameRates[f][0], frameRates[f][1]
+	case f == Ticks1000:
+		return 1000, 1
+	case f == Ticks90000:
+		return 90000, 1
+	}
+	return 0, 0
+}
+
+// Timeline is a broadcast_timeline_descriptor (TS 102 823, 5.2.2).
+type Timeline struct {
+	ID uint8
+	// Format is for a direct timeline.
+	Format TickFormat
+	// OffsetOf, if set, makes Ticks an offset from the direct timeline of that id.
+	OffsetOf *uint8
+	Ticks    uint32
+	Paused   bool
+	// Continuity changes at each discontinuity.
+	Continuity bool
+}
+
+// Descriptor encodes the timeline.
+func (t Timeline) Descriptor() Descriptor {
+	const reserved, offset, continuity, paused, running = 0x80, 0x40, 0x20, 3, 4
+	status, base := uint8(running), 0xC0|uint8(t.Format)
+	if t.Paused {
+		status = paused
+	}
+	if t.OffsetOf != nil {
+		base = *t.OffsetOf
+	}
+	return NewDescriptor(tagTimeline, func(w *wire.Writer) {
+		w.Bytes([]byte{t.ID, reserved | flag(t.OffsetOf != nil, offset) | flag(t.Continuity, continuity) | status, base})
+		w.Uint32(t.Ticks)
+		w.Bytes8(nil)
+	})
+}
+
+// SyncEvent is a synchronised event (TS 102 823, 5.2.5).
+type SyncEvent struct {
+	// At is its stream time, for an AuxiliaryStream.
+	At       time.Duration
+	Context  uint8
+	ID       uint16
+	Instance uint8
+	Data     []byte
+}
+
+// Descriptor places the event so many ticks from its PES packet's PTS.
+func (e SyncEvent) Descriptor(format TickFormat, offset int16) Descriptor {
+	return NewDescriptor(tagSyncEvent, func(w *wire.Writer) {
+		w.Uint8(e.Context)
+		w.Uint16(e.ID)
+		w.Uint8(e.Instance)
+		w.Uint8(0xC0 | uint8(format))
+		w.Uint16(uint16(offset))
+		w.Bytes8(e.Data)
+	})
+}
+
+// CancelDescriptor withdraws the event (TS 102 823, 5.2.6).
+func (e SyncEvent) CancelDescriptor() Descriptor {
+	return Descriptor{Tag: tagSyncEventCancel, Data: []byte{e.Context, byte(e.ID >> 8), byte(e.ID)}}
+}
+
+// AuxiliaryPES returns a PES packet with an auxiliary_data_structure of
+// descriptors and its CRC (TS 102 823, 4.5).
+func AuxiliaryPES(pts uint64, descriptors ...Descriptor) ([]byte, error) {
+	const descriptorsWithCRC = 0x1F
+	var w wire.Writer
+	w.Uint8(descriptorsWithCRC)
+	if WriteDescriptors(&w, descriptors); w.Err() != nil {
+		return nil, fmt.Errorf("auxiliary data: %w", w.Err())
+	}
+	w.Uint32(wire.CRC(w.Data()))
+	return TimedPES(pts, w.Data())
+}
+
+// AuxiliaryStream is a stream of timelines and synchronised events.
+type AuxiliaryStream struct {
+	Tag uint8
+	// ClockStart is that of the Multiplex.
+	ClockStart Clock
+	// Timelines have their Ticks at stream time zero, and never end.
+	Timelines []Timeline
+	Events    []SyncEvent
+}
+
+// Component returns the signalled stream.
+func (s AuxiliaryStream) Component(pid uint16) (Component, error) {
+	var end time.Duration
+	for _, e := range s.Events {
+		if _, err := AuxiliaryPES(0, e.Descriptor(Ticks1000, 0)); err != nil {
+			return Component{}, fmt.Errorf("the event at %v: %w", e.At, err)
+		}
+		end = max(end, e.At)
+	}
+	for _, t := range s.Timelines {
+		if ticks, _ := t.Format.rate(); ticks == 0 && t.OffsetOf == nil {
+			return Component{}, fmt.Errorf("timeline %d: tick format %#02x is unknown", t.ID, t.Format)
+		}
+	}
+	units := func(yield func(Unit, error) bool) {
+		for at := time.Duration(0); at <= end || len(s.Timelines) > 0; at += auxiliaryInterval {
+			descriptors := s.descriptorsAt(at)
+			if len(descriptors) == 0 {
+				continue
+			}
+			pes, err := AuxiliaryPES(s.ClockStart.Add(at).PTS(), descriptors...)
+			if !yield(Unit{At: max(at-PresentationDelay, 0), Kind: PESUnit, Data: pes}, err) {
+				return
+			}
+		}
+	}
+	return Component{PID: pid, StreamType: StreamPrivatePES, Descriptors: []Descriptor{StreamIdentifier(s.Tag)}, Timed: units}, nil
+}
+
+func (s AuxiliaryStream) descriptorsAt(at time.Duration) []Descriptor {
+	var descriptors []Descriptor
+	for _, t := range s.Timelines {
+		if ticks, seconds := t.Format.rate(); t.OffsetOf == nil && !t.Paused {
+			t.Ticks += uint32(scale(uint64(at), ticks, seconds*uint64(time.Second)))
+		}
+		descriptors = append(descriptors, t.Descriptor())
+	}
+	for _, e := range s.Events {
+		if ahead := e.At - at; ahead >= 0 && ahead < syncEventNotice {
+			descriptors = append(descriptors, e.Descriptor(Ticks1000, int16(ahead.Milliseconds())))
+		}
+	}
+	return descriptors
+}

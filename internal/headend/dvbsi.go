@@ -1,0 +1,163 @@
+package headend
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/stbd/internal/wire"
+)
+
+const (
+	pidNIT = 0x0010
+	pidSDT = 0x0011
+	pidTDT = 0x0014
+
+	tableNIT = 0x40
+	tableSDT = 0x42
+	tableBAT = 0x4A
+	tableTDT = 0x70
+
+	tagNetworkName = 0x40
+	tagServiceList = 0x41
+	tagService     = 0x48
+
+	serviceTypeData = 0x0C
+
+	// siInterval is within every limit of TR 101 211: 2 s for the SDT, 10 s for
+	// the NIT and BAT, 30 s for the TDT.
+	siInterval = time.Second
+)
+
+func (m Multiplex) addSI(s *signaller) {
+	s.add(pidSDT, siInterval, tableKey{tableSDT, m.TransportStreamID}, m.sdt)
+	s.add(pidNIT, siInterval, tableKey{tableNIT, m.NetworkID}, m.nit)
+	if !m.Start.IsZero() {
+		s.repeat(pidTDT, Table{Interval: siInterval, At: m.timeTable})
+	}
+}
+
+// sdt encodes the service description table (EN 300 468, 5.2.3).
+func (m Multiplex) sdt(h SectionHeader) ([][]byte, error) {
+	entries, err := encodeEach(m.Services, m.writeSDTEntry)
+	if err != nil {
+		return nil, err
+	}
+	return h.split(entries, func(w *wire.Writer, share [][]byte) {
+		w.Uint16(m.NetworkID)
+		w.Uint8(0xFF)
+		writeAll(w, share)
+	})
+}
+
+func (m Multiplex) writeSDTEntry(w *wire.Writer, s Service) {
+	const noEIT, runningAndClear = 0xFC, 0x8000
+	var loop wire.Writer
+	loop.Uint8(tagService)
+	loop.Sized(8, func() {
+		loop.Uint8(s.Type)
+		loop.Bytes8(m.text(w, s.Provider))
+		loop.Bytes8(m.text(w, s.Name))
+	})
+	for _, c := range s.Components {
+		WriteDescriptors(&loop, c.Announcements)
+	}
+	w.Fail(loop.Err())
+	w.Uint16(s.ID)
+	w.Uint8(noEIT)
+	w.Uint16(runningAndClear | uint16(loop.Len()))
+	w.Bytes(loop.Data())
+}
+
+// nit encodes the network information table (EN 300 468, 5.2.1).
+func (m Multiplex) nit(h SectionHeader) ([][]byte, error) {
+	var w, services wire.Writer
+	first := []Descriptor{{Tag: tagNetworkName, Data: m.text(&w, cmp.Or(m.NetworkName, "stbcast"))}}
+	if w.Err() != nil {
+		return nil, w.Err()
+	}
+	if m.System == ISDB {
+		first = append(first, isdbSystemManagement())
+	}
+	for _, s := range m.Services {
+		services.Uint16(s.ID)
+		services.Uint8(s.Type)
+	}
+	own := Transport{ID: m.TransportStreamID, NetworkID: m.NetworkID, Descriptors: slices.Clone(m.Delivery)}
+	for list := range slices.Chunk(services.Data(), 255) {
+		own.Descriptors = append(own.Descriptors, Descriptor{Tag: tagServiceList, Data: list})
+	}
+	return networkTable(h, append(first, m.NetworkDescriptors...), append([]Transport{own}, m.Neighbours...))
+}
+
+// BAT returns an Unlisted component with a bouquet association table
+// (EN 300 468, 5.2.2).
+func BAT(bouquetID uint16, version uint8, descriptors []Descriptor, transports ...Transport) (Component, error) {
+	sections, err := networkTable(SectionHeader{TableID: tableBAT, Extension: bouquetID, Version: version}, descriptors, transports)
+	return Component{PID: pidSDT, Tables: []Table{{Interval: siInterval, Sections: sections}}}, err
+}
+
+func networkTable(h SectionHeader, first []Descriptor, transports []Transport) ([][]byte, error) {
+	entries, err := encodeEach(transports, func(w *wire.Writer, t Transport) {
+		w.Uint16(t.ID)
+		w.Uint16(t.NetworkID)
+		WriteDescriptorLoop(w, t.Descriptors)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return h.split(entries, func(w *wire.Writer, share [][]byte) {
+		WriteDescriptorLoop(w, first)
+		w.Sized(12, func() { writeAll(w, share) })
+	})
+}
+
+// timeTable encodes the time and date table (EN 300 468, 5.2.5).
+func (m Multiplex) timeTable(now time.Duration) ([][]byte, error) {
+	if m.System == ISDB {
+		return [][]byte{isdbTimeTable(m.Start.Add(now))}, nil
+	}
+	return [][]byte{append([]byte{tableTDT, 0x70, 5}, UTCTime(m.Start.Add(now))...)}, nil
+}
+
+// UTCTime returns the 40 bits of a modified Julian date and a time in BCD
+// (EN 300 468, annex C).
+func UTCTime(t time.Time) []byte {
+	const unixEpochMJD, day = 40587, 24 * 60 * 60
+	t = t.UTC()
+	mjd := unixEpochMJD + t.Unix()/day
+	return []byte{byte(mjd >> 8), byte(mjd), byte(bcd(t.Hour())), byte(bcd(t.Minute())), byte(bcd(t.Second()))}
+}
+
+func bcd(value int) uint32 {
+	var digits uint32
+	for shift := 0; value > 0; shift, value = shift+4, value/10 {
+		digits |= uint32(value%10) << shift
+	}
+	return digits
+}
+
+// Text returns DVB text: ASCII as it is, anything else as UTF-8 behind its
+// selector (EN 300 468, annex A).
+func Text(text string) []byte {
+	const selectorUTF8 = 0x15
+	if isPlain(text) {
+		return []byte(text)
+	}
+	return append([]byte{selectorUTF8}, text...)
+}
+
+func isPlain(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
+}
+
+// text encodes a name for the multiplex's system, or fails w.
+func (m Multiplex) text(w *wire.Writer, text string) []byte {
+	if m.System != ISDB {
+		return Text(text)
+	}
+	encoded, err := aribText(text)
+	w.Fail(err)
+	return encoded
+}

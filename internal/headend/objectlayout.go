@@ -1,0 +1,80 @@
+package headend
+
+import (
+	"encoding/binary"
+	"fmt"
+)
+
+// maxModuleID precedes the ids that DAVIC reserves (EN 301 192, 10.1.3).
+const maxModuleID = 0xFFEF
+
+// placement is where an object is: it outlasts a rebuild wherever it can.
+type placement struct {
+	key    uint32
+	module uint16
+}
+
+func (p placement) objectKey() string { return string(binary.BigEndian.AppendUint32(nil, p.key)) }
+
+// bin is a module that is being filled. Folders and files are kept apart, so
+// that a new name does not resend the content of other files.
+type bin struct {
+	nodes   []*node
+	size    int
+	folders bool
+}
+
+// layout assigns objects to modules. Module id n is bins[n-1].
+type layout struct {
+	bins               []bin
+	maxSize, maxCount  int
+	lastKey            uint32
+	firstOpenForFolder map[bool]int
+}
+
+// messageSize is the size of n's BIOP message, with a key of four bytes.
+func (n *node) messageSize() int {
+	const headers = 36
+	return headers + len(n.info) + len(n.body)
+}
+
+// place keeps each object's key, and its module unless that has overflowed.
+func (l *layout) place(nodes []*node, previous map[string]placement) error {
+	var homeless []*node
+	for _, n := range nodes {
+		var known bool
+		if n.placement, known = previous[n.path]; !known {
+			l.lastKey++
+			n.key = l.lastKey
+		}
+		if !known || !l.put(n, int(n.module)-1) {
+			homeless = append(homeless, n)
+		}
+	}
+	for _, n := range homeless {
+		index := l.firstOpenForFolder[n.kind.IsFolder()]
+		for !l.put(n, index) {
+			index++
+		}
+		if index >= maxModuleID {
+			return fmt.Errorf("the carousel needs more than %d modules: raise the module size", maxModuleID)
+		}
+		// Never going back keeps neighbours together, and the work linear.
+		l.firstOpenForFolder[n.kind.IsFolder()] = index
+	}
+	return nil
+}
+
+func (l *layout) put(n *node, index int) bool {
+	for len(l.bins) <= index {
+		l.bins = append(l.bins, bin{})
+	}
+	b := &l.bins[index]
+	full := b.size+n.messageSize() > l.maxSize || len(b.nodes) >= l.maxCount
+	if len(b.nodes) > 0 && (full || b.folders != n.kind.IsFolder()) {
+		return false
+	}
+	b.nodes, b.size, b.folders = append(b.nodes, n), b.size+n.messageSize(), n.kind.IsFolder()
+	n.module = uint16(index + 1)
+	return true
+}

@@ -1,0 +1,102 @@
+package headend
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+
+	"github.com/klauspost/compress/zlib"
+
+	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/wire"
+)
+
+// Versioning chooses the first version of each module and control message.
+// Later builds count up from it, for what has changed.
+type Versioning struct {
+	First uint8
+	// FromContent derives it from the content instead, so that receivers notice
+	// a change across a restart of the head-end, but for one module in 256.
+	FromContent bool
+}
+
+// history remembers the last version of everything that a builder has sent,
+// even of what it no longer sends, since its id may come back.
+type history map[historyKey]revision
+
+type historyKey struct {
+	control  bool
+	download uint32
+	id       uint16
+}
+
+type revision struct {
+	digest  digest
+	version uint16
+}
+
+// digest tells versions of the operator's own content apart.
+type digest struct {
+	size int64
+	crc  uint32
+}
+
+func digestOf(data []byte) digest { return digest{int64(len(data)), wire.CRC(data)} }
+
+// fork returns a copy, so that a failed build leaves no trace.
+func (h history) fork() history {
+	fork := history{}
+	maps.Copy(fork, h)
+	return fork
+}
+
+func (h history) version(key historyKey, d digest, policy Versioning) uint16 {
+	last, known := h[key]
+	switch {
+	case !known && policy.FromContent:
+		last.version = uint16(d.crc)
+	case !known:
+		last.version = uint16(policy.First)
+	case last.digest != d:
+		last.version++
+	}
+	h[key] = revision{d, last.version}
+	return last.version
+}
+
+// transactionID versions a control message whose own id is not yet set.
+func (h history) transactionID(identification uint16, message dsmcc.Control, policy Versioning) (dsmcc.TransactionID, error) {
+	section, err := message.Section()
+	if err != nil {
+		return 0, err
+	}
+	// With its CRC, every section has the same digest.
+	version := h.version(historyKey{control: true, id: identification}, digestOf(section[:len(section)-4]), policy)
+	return dsmcc.NewTransactionID(identification, version), nil
+}
+
+// deflate returns data compressed, or as it is if that is no smaller.
+func deflate(data []byte) ([]byte, *dsmcc.Compression, error) {
+	var compressed bytes.Buffer
+	w := zlib.NewWriter(&compressed)
+	if _, err := w.Write(data); err != nil {
+		return nil, nil, err
+	}
+	if err := w.Close(); err != nil || compressed.Len() >= len(data) {
+		return data, nil, err
+	}
+	return compressed.Bytes(), &dsmcc.Compression{Method: dsmcc.MethodZlib, OriginalSize: uint32(len(data))}, nil
+}
+
+// checkBlockSize returns the size to use: zero stands for the largest.
+func checkBlockSize(size int) (uint16, error) {
+	if size < 0 || size > dsmcc.MaxBlockSize {
+		return 0, fmt.Errorf("a block size of %d is not within 1 to %d", size, dsmcc.MaxBlockSize)
+	}
+	if size == 0 {
+		return dsmcc.MaxBlockSize, nil
+	}
+	return uint16(size), nil
+}
+
+func maxModuleSize(blockSize uint16) int64 { return int64(blockSize) * dsmcc.MaxBlocks }
