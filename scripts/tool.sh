@@ -5,7 +5,7 @@ set -euo pipefail
 
 case "${1:-}" in
 golangci-lint) package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0 ;;
-nfpm) package=github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.49.1 ;;
+nfpm) package=github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.43.0 ;;
 *)
 	echo "usage: $0 golangci-lint|nfpm [ARGUMENT...]" >&2
 	exit 2
