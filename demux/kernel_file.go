@@ -1,0 +1,121 @@
+package demux
+
+import (
+	"errors"
+	"syscall"
+)
+
+const (
+	// batchReads is how many reads one filter gets before others have their turn.
+	batchReads = 32
+	// drainReads empties a buffer that is about to be dropped, yet ends even if
+	// data keeps coming.
+	drainReads = 4096
+)
+
+// deviceFile is an open filter of the device. A goroutine waits on it; all
+// reading is done in Run, straight into the buffer that handlers see.
+type deviceFile struct {
+	device              device
+	size, maxSize       int // of the kernel's buffer
+	closed              bool
+	served, stopWatcher chan struct{}
+
+	take   func(data []byte)
+	forget func() // drops whatever was half read
+}
+
+type wakeup struct {
+	file *deviceFile
+	err  error
+}
+
+func (k *Kernel) openFile(size int) (*deviceFile, error) {
+	opened, err := k.open()
+	if err != nil {
+		return nil, err
+	}
+	file := &deviceFile{
+		device: opened, maxSize: min(size, unlimited/maxBufferGrowth) * maxBufferGrowth,
+		served: make(chan struct{}, 1), stopWatcher: make(chan struct{}),
+	}
+	file.resize(size)
+	return file, nil
+}
+
+// resize takes the largest buffer up to size that the kernel will give.
+func (f *deviceFile) resize(size int) {
+	for ; size > max(f.size, maxSectionSize); size /= 2 {
+		if f.device.SetBufferSize(size) == nil {
+			f.size = size
+		}
+	}
+}
+
+func (f *deviceFile) close() {
+	f.closed = true
+	close(f.stopWatcher)
+	_ = f.device.Close() // The filter is released whatever it returns.
+}
+
+func (f *deviceFile) watch(ready chan<- wakeup) {
+	for {
+		select {
+		case ready <- wakeup{f, f.device.Wait()}:
+		case <-f.stopWatcher:
+			return
+		}
+		select {
+		case <-f.served:
+		case <-f.stopWatcher:
+			return
+		}
+	}
+}
+
+func (k *Kernel) serve(woken wakeup) {
+	file, err := woken.file, woken.err
+	if file.closed {
+		return
+	}
+	if before := k.reads; err == nil {
+		if k.read(file, batchReads); k.reads == before && !file.closed {
+			err = file.device.Check()
+		}
+	}
+	if err != nil {
+		k.abandon(err)
+	}
+	file.served <- struct{}{}
+}
+
+// read delivers until the filter is empty, or for so many reads.
+func (k *Kernel) read(file *deviceFile, most int) {
+	for ; most > 0 && !file.closed; most-- {
+		n, err := file.device.TryRead(k.buffer)
+		if errors.Is(err, syscall.EOVERFLOW) {
+			err = k.restart(file)
+		}
+		if err != nil {
+			k.abandon(err)
+		}
+		if n == 0 {
+			return
+		}
+		k.reads++
+		file.take(k.buffer[:n])
+	}
+}
+
+// restart follows an overflow, with a larger buffer. Merely reading on is not
+// safe: if it struck between a section's header and its body, the kernel cuts
+// all later sections in the wrong place.
+func (k *Kernel) restart(file *deviceFile) error {
+	k.stats.Overflows++
+	file.forget()
+	if err := file.device.Stop(); err != nil {
+		return err
+	}
+	file.resize(min(file.size, file.maxSize/2) * 2)
+	return file.device.Start()
+}

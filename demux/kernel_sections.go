@@ -1,0 +1,50 @@
+package demux
+
+// sectionFile is one of the device's section filters.
+type sectionFile struct {
+	*deviceFile
+	pid   uint16
+	match match
+	// partial is the start of a section. A read can overtake the kernel's write
+	// where its ring buffer wraps.
+	partial []byte
+}
+
+func (f *sectionFile) set(m match) error {
+	if err := f.device.FilterSections(m.on(f.pid)); err != nil {
+		return err
+	}
+	f.match, f.partial = m, nil
+	return nil
+}
+
+// takeSection handles one read, which never goes past the end of a section.
+func (k *Kernel) takeSection(file *sectionFile, data []byte) {
+	if file.partial != nil {
+		data, file.partial = append(file.partial, data...), nil
+	}
+	if len(data) < 3 || len(data) < sectionSize(data) {
+		file.partial = append([]byte(nil), data...)
+		return
+	}
+	k.stats.Sections++
+	k.deliver(file, data[:sectionSize(data)])
+}
+
+func (k *Kernel) deliver(file *sectionFile, section []byte) {
+	checked := false
+	for _, r := range k.requests[file.pid] {
+		// A filter that has no place yet, as when it has just replaced another,
+		// takes what is buffered from the first file that has something for it.
+		listens := !r.closed && r.onSection != nil && (r.file == file || r.waiting())
+		if !listens || file.closed || !r.filter.accepts(file.pid, section[:min(len(section), headSize)]) {
+			continue
+		}
+		if !checked && !intact(section) {
+			k.stats.CRCErrors++
+			return
+		}
+		checked, r.file = true, file
+		r.onSection(file.pid, section)
+	}
+}
