@@ -1,0 +1,66 @@
+// Package ssu takes a system software update (ETSI TS 102 006) from its
+// announcement to the slot that a box boots next.
+//
+// An [Updater] is told what the signalling offers. It verifies each offer's
+// signed manifest, downloads the best, asks for approval where that is called
+// for, and installs it into the slot that is not running. It remembers what it
+// refused and what the box fell back from, and goes on after a power cut.
+package ssu
+
+import (
+	"crypto"
+
+	"go.uber.org/zap"
+)
+
+// Device is the box's identity, which an update's manifest must match.
+type Device struct {
+	OUI             uint32
+	HardwareModel   uint16
+	HardwareVersion uint16
+	SoftwareVersion uint16
+}
+
+// Config is what an Updater needs to know of the box.
+type Config struct {
+	Device Device
+	// Folder is the Updater's own, for its state and one download.
+	Folder string
+
+	// PublicKeys are those of which one must have signed a manifest.
+	PublicKeys []crypto.PublicKey
+	// AllowUnsigned lets whoever can transmit replace the box's software.
+	AllowUnsigned bool
+
+	// Slots maps each of the two slots' names to its image targets, and those
+	// to devices or files.
+	Slots map[string]map[string]string
+	// AllowPartial admits an update that lacks an image for some target.
+	AllowPartial bool
+	// UBootConfig is the fw_env.config of the environment that holds the boot
+	// variables. BootFile is a plain file to hold them instead.
+	UBootConfig, BootFile string
+	// Booted names the running slot. If empty, the kernel command line does.
+	Booted string
+
+	// InstallCommand, if set, installs the download in place of the Updater.
+	// The file's path replaces the argument "{file}", or else is appended.
+	// Without PublicKeys, verification is left to the command.
+	InstallCommand []string
+	// MaxBundleSize bounds a download that has no manifest. Zero is 1 GiB.
+	MaxBundleSize int64
+	// RebootCommand, if set, is run once when an installed update is due.
+	RebootCommand []string
+
+	// OnChange, if set, is told of each change of an update, in order, and of
+	// progress once a second. It must not block or call the Updater.
+	OnChange func(Update)
+	// Logger may be nil.
+	Logger *zap.Logger
+}
+
+func (c *Config) external() bool { return len(c.InstallCommand) > 0 }
+
+func (c *Config) admitsUnsigned() bool {
+	return c.AllowUnsigned || c.external() && len(c.PublicKeys) == 0
+}

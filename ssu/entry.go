@@ -1,0 +1,173 @@
+package ssu
+
+import (
+	"context"
+	"encoding/json"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+const (
+	// maxOffers bounds the offers that are looked at.
+	maxOffers = 32
+
+	firstRetry = 10 * time.Second
+	firstPause = time.Second
+	// longestWait keeps within the hour of TS 102 006, 8.3.
+	longestWait = time.Hour
+)
+
+// entry is what the Updater knows of one offer.
+type entry struct {
+	offer     Offer
+	onAir     bool
+	appeared  time.Time
+	noticeKey string
+
+	// revision is the last that was signalled, and digest names the content
+	// that was found under it. That has either a plan or a verdict.
+	revision string
+	digest   string
+	index    string
+	plan     *plan
+	verdict  *refusal
+	// suspect is the digest of a download that has been corrupt once.
+	suspect string
+
+	failure   *refusal
+	retry     time.Duration
+	pause     time.Duration
+	notBefore time.Time
+
+	progress Progress
+	// cancel is set while a step works on the entry.
+	cancel context.CancelFunc
+}
+
+func (e *entry) interrupt() {
+	if e.cancel != nil {
+		e.cancel()
+	}
+}
+
+// follow takes in the offer as it is now signalled.
+func (e *entry) follow(offer Offer) {
+	if offer.Source != e.offer.Source && e.offer.Source != nil {
+		e.interrupt()
+	}
+	e.offer, e.onAir = offer, true
+	notice, _ := json.Marshal(offer.Notice) // it fails only for a year past 9999
+	e.noticeKey = "notice " + digestOf(notice)
+	if offer.Revision == "" || offer.Revision == e.revision {
+		return
+	}
+	e.interrupt()
+	e.revision, e.digest, e.index, e.suspect = offer.Revision, "", "", ""
+	e.plan, e.verdict, e.failure, e.progress = nil, nil, nil, Progress{}
+	e.retry, e.pause = 0, 0
+	if offer.Polling == nil || offer.Polling.Interval == 0 || !e.notBefore.After(time.Now()) {
+		e.notBefore = time.Time{}
+		e.holdOff()
+	}
+}
+
+// consentKey is what a user's refusal is remembered by.
+func (e *entry) consentKey() string {
+	if e.plan == nil {
+		return e.noticeKey
+	}
+	return e.digest
+}
+
+// contentKey is what a refusal of the images is remembered by. They are not
+// signed, so it must not condemn the manifest, which is.
+func (e *entry) contentKey() string { return e.digest + " " + e.revision }
+
+// wait puts the next step off, and the next visit to a server for as long as
+// the signalling asks.
+func (e *entry) wait(delay time.Duration) {
+	if e.offer.Polling != nil {
+		delay = max(delay, e.offer.Polling.Interval)
+	}
+	e.notBefore = time.Now().Add(delay)
+	e.holdOff()
+}
+
+func (e *entry) holdOff() {
+	if e.offer.Polling == nil || e.offer.Polling.HoldOff <= 0 {
+		return
+	}
+	if now := time.Now(); e.notBefore.Before(now) {
+		e.notBefore = now
+	}
+	e.notBefore = e.notBefore.Add(rand.N(e.offer.Polling.HoldOff))
+}
+
+// rest spaces out the looks at an update that is not wanted as it is. took is
+// how long the last one lasted.
+func (e *entry) rest(took time.Duration) {
+	e.pause = min(max(2*e.pause, 4*took, firstPause), longestWait)
+	if e.offer.Polling != nil {
+		e.pause = longestWait
+	}
+	e.wait(e.pause)
+}
+
+func (u *Updater) find(id string) *entry {
+	at := slices.IndexFunc(u.entries, func(e *entry) bool { return e.offer.ID == id })
+	if at < 0 {
+		return nil
+	}
+	return u.entries[at]
+}
+
+// reconcile brings the entries in line with the offers. It leaves alone
+// the one that is being installed.
+func (u *Updater) reconcile() {
+	for _, e := range u.entries {
+		e.onAir = false
+	}
+	for _, offer := range u.offers[:min(len(u.offers), maxOffers)] {
+		e := u.find(offer.ID)
+		switch {
+		case offer.Ended && (e == nil || !u.isReady(e)):
+		case e == nil:
+			u.add(offer).follow(offer)
+		case !e.onAir && !u.isInstalling(e):
+			e.follow(offer)
+		}
+	}
+	u.entries = slices.DeleteFunc(u.entries, func(e *entry) bool {
+		if e.onAir || u.isInstalling(e) {
+			return false
+		}
+		if u.isReady(e) && !u.withdraws(e.offer.Origin) {
+			e.offer.Source = nil
+			return false
+		}
+		e.interrupt()
+		return true
+	})
+}
+
+// withdraws reports whether an update from origin that is not on offer has
+// been taken back, rather than lost from view.
+func (u *Updater) withdraws(origin string) bool {
+	return u.complete != "" && u.complete == origin
+}
+
+// add makes an entry, with what earlier runs learnt of the offer.
+func (u *Updater) add(offer Offer) *entry {
+	e := &entry{offer: offer, appeared: time.Now()}
+	if s := u.ledger.Staged; s != nil && s.Notice.ID == offer.ID {
+		e.revision, e.digest, e.plan = s.Revision, s.plan.digest, s.plan
+	} else if last := u.ledger.Installed; last != nil && last.Notice.ID == offer.ID {
+		e.revision, e.digest = last.Revision, last.Digest
+	}
+	if e.revision != "" && e.revision == offer.Revision {
+		e.holdOff()
+	}
+	u.entries = append(u.entries, e)
+	return e
+}

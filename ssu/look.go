@@ -1,0 +1,85 @@
+package ssu
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"example.com/stbd/internal/manifest"
+)
+
+// maxServerChecks is how often a server may say that rejected images are
+// unchanged before they are fetched again: its word is not proof.
+const maxServerChecks = 24
+
+// look reads an offer's manifest and decides on it. For a rejected update it
+// finds out, at little cost, whether that has been corrected.
+func (u *Updater) look(ctx context.Context, t task) func() {
+	e, began := t.entry, time.Now()
+	index, err := t.offer.Source.Index(ctx)
+	if err != nil {
+		return func() {
+			if u.isWanted(e) {
+				u.fail(e, reasonDownload, err)
+			} else {
+				e.rest(0)
+			}
+		}
+	}
+	p, rejection := u.examine(index, t.offer.Notice, t.revision)
+	var blamed *refusal
+	u.locked(func() {
+		if ctx.Err() == nil {
+			u.learn(e, index, p, rejection)
+			blamed = u.ledger.refusal(e.contentKey())
+			u.publish()
+		}
+	})
+	corrected := rejection == nil && blamed != nil && u.isCorrected(ctx, t.offer, p, blamed)
+	return func() {
+		if corrected {
+			u.ledger.forget(blamed.Key)
+		}
+		if !u.isWanted(e) {
+			e.rest(time.Since(began))
+		}
+	}
+}
+
+// learn records the decision on an index, unless it is the one seen before.
+func (u *Updater) learn(e *entry, index Index, p *plan, rejection error) {
+	seen := digestOf(index.Manifest, index.Signature)
+	if seen == e.index {
+		return
+	}
+	e.index, e.digest = seen, index.digest(e.offer.ID, e.revision)
+	e.plan, e.verdict, e.failure = p, nil, nil
+	if rejection != nil {
+		e.plan, e.verdict = nil, verdictOf(rejection)
+	} else if declined := u.ledger.refusal(e.noticeKey); declined != nil {
+		u.ledger.forget(declined.Key)
+		u.ledger.refuse(refusal{Key: e.digest, Reason: declined.Reason, Detail: declined.Detail})
+	}
+}
+
+func (u *Updater) isCorrected(ctx context.Context, offer Offer, p *plan, blamed *refusal) bool {
+	fingerprint, err := offer.Source.Fingerprint(ctx, p.files)
+	if (err == nil || errors.Is(err, ErrCorrupt)) && fingerprint != blamed.Fingerprint {
+		return true
+	}
+	expired := false
+	if offer.Polling != nil {
+		u.locked(func() {
+			blamed.Checks++
+			expired = blamed.Checks >= maxServerChecks
+		})
+	}
+	return expired
+}
+
+func verdictOf(err error) *refusal {
+	if rejection, ok := errors.AsType[*manifest.Rejection](err); ok {
+		return &refusal{Reason: string(rejection.Reason), Detail: rejection.Detail}
+	}
+	return &refusal{Reason: string(manifest.ReasonHash), Detail: err.Error()}
+}

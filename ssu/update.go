@@ -1,0 +1,57 @@
+package ssu
+
+import "errors"
+
+// Update is a snapshot of one update.
+type Update struct {
+	Notice
+	State State `json:"state"`
+	// Reason is a word that says why the update was rejected or has failed,
+	// and Detail a sentence.
+	Reason string `json:"reason,omitempty"`
+	Detail string `json:"detail,omitempty"`
+	// Prompt is set while the update awaits approval, and tells when to ask
+	// (TS 102 006, table 28): at once, only without disturbing, or not before
+	// the box has restarted.
+	Prompt   Timing   `json:"prompt,omitempty"`
+	Progress Progress `json:"progress"`
+	// Slot is where an installed update went, and Running tells that the box
+	// has booted it.
+	Slot    string `json:"slot,omitempty"`
+	Running bool   `json:"running,omitempty"`
+}
+
+// State is how far an update has come.
+type State string
+
+// The states. A failed update is tried again; a rejected one only when its
+// content changes.
+const (
+	Scheduled        State = "scheduled"
+	Downloading      State = "downloading"
+	AwaitingApproval State = "awaiting_approval"
+	Installing       State = "installing"
+	Installed        State = "installed"
+	Rejected         State = "rejected"
+	Failed           State = "failed"
+)
+
+// Reasons beside those of package manifest.
+const (
+	reasonRolledBack  = "rolled_back"
+	reasonSuperseded  = "superseded"
+	reasonUnsupported = "unsupported"
+
+	reasonDownload    = "download"
+	reasonNoSpace     = "no_space"
+	reasonUnconfirmed = "unconfirmed"
+	reasonInstall     = "install"
+)
+
+var (
+	// ErrNotFound tells that no update has the given id.
+	ErrNotFound = errors.New("no such update")
+	// ErrConflict is wrapped by the error of a request that the present state
+	// does not allow.
+	ErrConflict = errors.New("not possible now")
+)

@@ -1,0 +1,174 @@
+package ssu
+
+import (
+	"reflect"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+const progressInterval = time.Second
+
+func (u *Updater) isReady(e *entry) bool {
+	staged := u.ledger.Staged
+	return staged != nil && staged.Ready && e.plan != nil && staged.plan.digest == e.digest
+}
+
+func (u *Updater) isInstalling(e *entry) bool {
+	return u.job != nil && u.job.entry == e && u.job.state == Installing
+}
+
+func (u *Updater) isInstalled(e *entry) bool {
+	last := u.ledger.Installed
+	return last != nil && !last.RolledBack && last.Digest == e.digest
+}
+
+func (u *Updater) isWanted(e *entry) bool { return !u.isInstalled(e) && u.refusalOf(e) == nil }
+
+func (u *Updater) needsApproval(e *entry) bool {
+	return u.isReady(e) && e.offer.Manual && !u.ledger.Staged.Approved
+}
+
+// refusalOf returns why an update is not to be taken, or nil.
+func (u *Updater) refusalOf(e *entry) *refusal {
+	switch {
+	case e.offer.Unsupported != "":
+		return &refusal{Reason: reasonUnsupported, Detail: e.offer.Unsupported}
+	case e.verdict != nil:
+		return e.verdict
+	}
+	if remembered := u.ledger.refusal(e.digest, e.contentKey(), e.noticeKey); remembered != nil {
+		return remembered
+	}
+	if u.isSuperseded(e) {
+		return &refusal{Reason: reasonSuperseded, Detail: "an update that is at least as new awaits the next boot"}
+	}
+	return nil
+}
+
+// isSuperseded lets another build of the version that awaits the next boot
+// replace it only once that has left the air, or the two would take turns.
+func (u *Updater) isSuperseded(e *entry) bool {
+	last := u.ledger.Installed
+	if !last.pending() || e.plan == nil || last.Digest == e.digest {
+		return false
+	}
+	if e.plan.version == last.Notice.SoftwareVersion {
+		return slices.ContainsFunc(u.entries, u.isInstalled)
+	}
+	return e.plan.version < last.Notice.SoftwareVersion
+}
+
+func (u *Updater) list() []Update {
+	updates := make([]Update, 0, len(u.entries)+1)
+	for _, e := range u.entries {
+		updates = append(updates, u.view(e))
+	}
+	if last := u.ledger.Installed; last != nil && u.find(last.Notice.ID) == nil {
+		updates = append(updates, last.view())
+	}
+	return updates
+}
+
+func (u *Updater) view(e *entry) Update {
+	if u.isInstalled(e) {
+		update := u.ledger.Installed.view()
+		update.ID = e.offer.ID
+		return update
+	}
+	update := Update{Notice: e.offer.listed(), State: Scheduled, Progress: e.progress}
+	update.SoftwareVersion = e.version()
+	switch refused := u.refusalOf(e); {
+	case refused != nil:
+		update.State, update.Reason, update.Detail = Rejected, refused.Reason, refused.Detail
+	case e.failure != nil:
+		update.State, update.Reason, update.Detail = Failed, e.failure.Reason, e.failure.Detail
+	case u.job != nil && u.job.entry == e:
+		update.State = u.job.state
+	case u.needsApproval(e):
+		update.State, update.Prompt = AwaitingApproval, u.timing(e.offer.Notice)
+	case e.cancel != nil:
+		update.State = Downloading
+	}
+	return update
+}
+
+// timing moves a question that was put off until a restart to the present,
+// once that has come.
+func (u *Updater) timing(notice Notice) Timing {
+	if notice.Manual && notice.Timing == NextRestart && u.ledger.Staged.BootID != u.bootID {
+		return Immediately
+	}
+	return notice.Timing
+}
+
+// listed returns the notice with no nil list, which would be null in JSON.
+func (n Notice) listed() Notice {
+	n.Names, n.Messages, n.Schedule = orEmpty(n.Names), orEmpty(n.Messages), orEmpty(n.Schedule)
+	return n
+}
+
+func orEmpty[S ~[]E, E Name | Message | Window](list S) S {
+	if list == nil {
+		return S{}
+	}
+	return list
+}
+
+type publication struct {
+	update Update
+	at     time.Time
+}
+
+// publish tells of each update that has changed.
+func (u *Updater) publish() {
+	published := map[string]publication{}
+	for _, update := range u.list() {
+		last := u.published[update.ID]
+		if last.isOutdatedBy(update) {
+			if last.update.State != update.State || last.update.Reason != update.Reason {
+				u.logState(update)
+			}
+			last = publication{update, time.Now()}
+			if u.config.OnChange != nil {
+				u.config.OnChange(update)
+			}
+		}
+		published[update.ID] = last
+	}
+	u.published = published
+}
+
+func (p publication) isOutdatedBy(update Update) bool {
+	if time.Since(p.at) < progressInterval {
+		update.Progress = p.update.Progress
+	}
+	return !reflect.DeepEqual(p.update, update)
+}
+
+func (u *Updater) logState(update Update) {
+	fields := []zap.Field{
+		zap.String("id", update.ID), zap.String("state", string(update.State)),
+		zap.Uint16("software_version", update.SoftwareVersion),
+	}
+	if update.Reason == "" {
+		u.log.Info("update", fields...)
+		return
+	}
+	u.log.Warn("update not taken", append(fields, zap.String("reason", update.Reason), zap.String("detail", update.Detail))...)
+}
+
+// reporter returns the function through which a step tells its progress.
+func (u *Updater) reporter(e *entry) func(Progress) {
+	var last time.Time
+	return func(progress Progress) {
+		u.locked(func() {
+			e.progress = progress
+			if time.Since(last) >= progressInterval && u.lifetime.Err() == nil {
+				u.publish()
+				last = time.Now()
+			}
+		})
+	}
+}
