@@ -10,9 +10,6 @@ import (
 	"time"
 )
 
-// stallLimit is how long a client may take no data before it is cut off.
-const stallLimit = 30 * time.Second
-
 // ServeHTTP serves GET /v1/streams/{pid}. Any goroutine may call it.
 func (l *Live) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithCancel(r.Context())
@@ -76,39 +73,30 @@ func parseNumber(text string, bits int) (uint64, error) {
 
 // serve writes until the stream, the client or the daemon ends.
 func (c *client) serve(ctx context.Context, w http.ResponseWriter) {
-	control := http.NewResponseController(w)
-	// A writer without deadlines still works: it is only not cut off.
-	allow := func(d time.Duration) { _ = control.SetWriteDeadline(time.Now().Add(d)) }
-	interrupted := make(chan struct{})
-	stop := context.AfterFunc(ctx, func() {
-		allow(time.Second)
-		close(interrupted)
-	})
-	defer func() {
-		if !stop() {
-			<-interrupted // w must not be touched once the handler has returned
+	d := watchWrites(ctx, w)
+	defer d.stop()
+	writePiece := c.pieceWriter(w)
+	write := func(p *piece) error {
+		if err := d.renew(); err != nil {
+			return err
 		}
-	}()
-	write := c.pieceWriter(w)
-	for more := true; more; {
-		var err error
-		allow(stallLimit)
-		if ctx.Err() != nil {
-			allow(time.Second)
-			return
-		}
-		if more, err = c.queue.consume(write); err != nil || control.Flush() != nil {
-			return
-		}
-		if more {
-			select {
-			case <-c.queue.ready:
-			case <-ctx.Done():
-			}
-		}
+		return writePiece(p)
 	}
-	if c.overrun.Load() {
-		allow(-time.Second) // withholds the last chunk, so that the client sees an error
+	for d.renew() == nil {
+		more, err := c.queue.consume(write)
+		if err != nil || d.control.Flush() != nil {
+			return
+		}
+		if !more {
+			if c.overrun.Load() {
+				d.allow(-time.Second) // withholds the last chunk, so that the client sees an error
+			}
+			return
+		}
+		select {
+		case <-c.queue.ready:
+		case <-ctx.Done():
+		}
 	}
 }
 
