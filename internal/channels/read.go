@@ -1,0 +1,170 @@
+package channels
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"example.com/stbd/dvbapi"
+)
+
+const (
+	// MaxFileSize is room for some 40,000 channels.
+	MaxFileSize = 16 << 20
+	// unnamed is the heading of an entry without a name.
+	unnamed = "CHANNEL"
+)
+
+// Load reads a channel file.
+func Load(path string) ([]Channel, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, MaxFileSize+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(data) > MaxFileSize {
+		return nil, fmt.Errorf("%s: a channel file may have at most %d MiB", path, MaxFileSize>>20)
+	}
+	list, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return list, nil
+}
+
+// Parse reads a channel list. It takes UTF-8 and marked UTF-16, any line ends,
+// letter case and spacing, and comments. An error gives the line.
+func Parse(data []byte) ([]Channel, error) {
+	var p parser
+	for line := range strings.Lines(decode(data)) {
+		p.line++
+		if err := p.read(strings.TrimFunc(line, isBlank)); err != nil {
+			return nil, err
+		}
+	}
+	if err := p.finish(); err != nil {
+		return nil, err
+	}
+	return p.list, nil
+}
+
+func decode(data []byte) string {
+	text := string(data)
+	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		if len(data) >= 2 && order.Uint16(data) == 0xFEFF {
+			units := make([]uint16, len(data)/2)
+			_ = binary.Read(bytes.NewReader(data), order, units) // data is long enough.
+			text = string(utf16.Decode(units))
+		}
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+}
+
+// isBlank includes byte-order marks, which joined files have in the middle, and DOS's end of file.
+func isBlank(r rune) bool { return unicode.IsSpace(r) || r == 0xFEFF || r == 0x1A }
+
+type parser struct {
+	list          []Channel
+	line, heading int
+	seen          map[string]string // the current channel's keys and values
+}
+
+func (p *parser) read(line string) (err error) {
+	switch {
+	case isComment(line):
+	case strings.ContainsRune(line, 0):
+		err = errors.New("this is not text in UTF-8, nor in UTF-16 with a byte-order mark")
+	case line[0] == '[':
+		if err := p.finish(); err != nil {
+			return err
+		}
+		err = p.begin(line[1:])
+	default:
+		err = p.assign(line)
+	}
+	if err != nil {
+		return fmt.Errorf("line %d: %w", p.line, err)
+	}
+	return nil
+}
+
+func isComment(text string) bool { return text == "" || text[0] == '#' || text[0] == ';' }
+
+// begin reads a heading, whose name may hold brackets itself.
+func (p *parser) begin(text string) error {
+	for at := range len(text) {
+		if text[at] != ']' || !isComment(strings.TrimSpace(text[at+1:])) {
+			continue
+		}
+		if !utf8.ValidString(text[:at]) {
+			return fmt.Errorf("the name %.80q is not UTF-8: save the file in that encoding", text[:at])
+		}
+		name := norm.NFC.String(oneLine(text[:at]))
+		if strings.EqualFold(name, unnamed) {
+			name = ""
+		}
+		p.list, p.heading, p.seen = append(p.list, Channel{Name: name}), p.line, map[string]string{}
+		return nil
+	}
+	return errors.New("a channel's name must end in ] and stand alone on its line")
+}
+
+func (p *parser) assign(line string) error {
+	if comment := strings.IndexAny(line, "#;"); comment >= 0 {
+		line = line[:comment]
+	}
+	key, value, found := strings.Cut(oneLine(line), "=")
+	key, value = strings.ToUpper(strings.Join(strings.Fields(key), "_")), strings.Trim(value, ` "'`)
+	switch earlier, repeated := p.seen[key]; {
+	case !found && strings.Count(line, ":") >= 3:
+		return errors.New("this is the older zap or VDR format: convert it with dvb-format-convert")
+	case !found || key == "" || key[0] == '[':
+		return fmt.Errorf("expected [NAME] or KEY = VALUE, not %.60q", line)
+	case len(p.list) == 0:
+		return fmt.Errorf("%.60q comes before any [NAME]", key)
+	case repeated && !strings.EqualFold(earlier, value):
+		return fmt.Errorf("%.60q is %.60q here and %.60q above: is a [NAME] missing?", key, value, earlier)
+	}
+	p.seen[key] = value
+	return p.list[len(p.list)-1].set(key, value)
+}
+
+// finish checks the channel whose keys have all been read.
+func (p *parser) finish() error {
+	if len(p.list) == 0 {
+		return nil
+	}
+	c := &p.list[len(p.list)-1]
+	switch {
+	case c.System == "":
+		return fmt.Errorf("line %d: the channel has no DELIVERY_SYSTEM", p.heading)
+	case c.Frequency == 0:
+		return fmt.Errorf("line %d: the channel has no FREQUENCY", p.heading)
+	case c.System == dvbapi.ATSC && strings.HasPrefix(c.Parameters["MODULATION"], "QAM/") && c.Parameters["MODULATION"] != "QAM/AUTO":
+		c.System = dvbapi.ClearQAM // Older lists call North American cable ATSC.
+	}
+	return nil
+}
+
+// oneLine makes text safe for a line of the file.
+func oneLine(text string) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if isBlank(r) || unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text))
+}
