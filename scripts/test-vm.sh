@@ -23,7 +23,7 @@ if [[ -z ${STBD_CASES:-} && -d ../shared/cases ]]; then
 fi
 
 test/vm/prepare.sh >/dev/null
-go build -o "$STBD_BIN/run" ./test/vm/run
+go build -trimpath -o "$STBD_BIN/run" ./test/vm/run
 if [[ ${1:-} == --exec ]]; then
 	"$STBD_BIN/run" "${@:2}"
 	exit
@@ -42,7 +42,7 @@ vm_tests() {
 }
 
 build_programs() {
-	[[ -e $STBD_BIN/stbd ]] || go build -ldflags '-s -w' -o "$STBD_BIN/" ./cmd/...
+	[[ -e $STBD_BIN/stbd ]] || go build -trimpath -ldflags '-s -w' -o "$STBD_BIN/" ./cmd/...
 }
 
 build_package() {
@@ -64,7 +64,7 @@ while read -r folder; do
 	test/vm/*) build_programs ;;
 	esac
 	ran=$((ran + 1))
-	go test -tags vm -count=1 -vet=off "${runner[@]}" "$folder" -run "^($tests)\$" "$@" </dev/null || failed=$((failed + 1))
+	go test -trimpath -tags vm -count=1 -vet=off "${runner[@]}" "$folder" -run "^($tests)\$" "$@" </dev/null || failed=$((failed + 1))
 done <<<"$folders"
 ((ran)) || die "no test with the build tag vm in ${patterns[*]}"
 ((failed == 0)) || die "$failed of $ran packages failed"
