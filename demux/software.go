@@ -95,6 +95,9 @@ func (s *Software) Stats() Stats {
 	return sum
 }
 
+// Packets is Stats().Packets, cheap enough to ask in every handler.
+func (s *Software) Packets() uint64 { return s.totals.Packets }
+
 // PIDStats returns the counts of each PID that a filter has seen packets of.
 func (s *Software) PIDStats() map[uint16]Stats {
 	byPID := make(map[uint16]Stats, len(s.streams))

@@ -1,0 +1,127 @@
+package carousel
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+
+	"example.com/stbd/internal/dsmcc"
+)
+
+// restructure brings reception in line with new signalling or control messages.
+func (m *Manager) restructure() {
+	for _, f := range m.feeds {
+		f.tags = m.resolverFor(f.pid)
+		if c := f.carousel; c != nil {
+			c.dataRoot, c.owned, c.whole, c.seeking = nil, nil, false, true
+		}
+	}
+	for _, f := range slices.Collect(maps.Values(m.feeds)) {
+		for _, d := range f.downloads {
+			for _, mod := range d.modules {
+				m.locate(mod)
+			}
+		}
+		if f.carousel != nil {
+			f.carousel.openGroupFeeds()
+		}
+	}
+	m.plan()
+	m.touch()
+	m.adjustFilters()
+}
+
+// locate works out on which PID a module's blocks come.
+func (m *Manager) locate(mod *module) {
+	if !mod.hasTag {
+		return
+	}
+	if pid, ok := mod.feed.tags.resolve(mod.tag); ok {
+		if pid != mod.pid {
+			m.abandon(mod)
+		}
+		mod.pid, mod.roaming = pid, false
+		m.feed(pid)
+	} else if mod.assembly == nil && !mod.fetched {
+		mod.roaming = !mod.objects || m.tagLeadsAway(mod)
+	}
+}
+
+// tagLeadsAway reports whether a module's tag, which no PMT resolves, may name
+// a PID other than its DII's. Carousels on different PIDs often use the same
+// ids, so in doubt it does not.
+func (m *Manager) tagLeadsAway(mod *module) bool {
+	if c := mod.feed.carousel; c != nil && c.gateway != nil {
+		return c.gateway.Delivery != nil && c.gateway.Delivery.AssociationTag != mod.tag
+	}
+	for _, f := range m.feeds {
+		if c := f.carousel; c != nil && c.gateway != nil && c.gateway.CarouselID == mod.key.download &&
+			slices.ContainsFunc(f.downloads, func(d *download) bool { return d.byID[mod.key.id] != nil }) {
+			return false // this DII belongs to a namesake whose DSI is still to come
+		}
+	}
+	return slices.ContainsFunc(m.allCarousels(), func(c *Carousel) bool { return c.gateway != nil && c.gateway.CarouselID == mod.key.download })
+}
+
+// plan chooses the modules to fetch unasked: by caching priority, then in the
+// order announced, until the cache is full.
+func (m *Manager) plan() {
+	if m.options.Mode == Survey {
+		return
+	}
+	candidates := map[*module]bool{}
+	for _, f := range m.feeds {
+		for _, d := range f.downloads {
+			for _, mod := range d.modules {
+				candidates[mod] = candidates[mod] || !f.onDemand && !d.unreferenced && mod.refusal == nil
+			}
+		}
+	}
+	ranked := slices.SortedFunc(maps.Keys(candidates), func(a, b *module) int {
+		return cmp.Or(cmp.Compare(b.priority, a.priority), cmp.Compare(a.sequence, b.sequence))
+	})
+	room, allFit := m.options.Cache.Capacity(), true
+	if m.options.Mode == Capture {
+		room = math.MaxInt64
+	}
+	for _, mod := range ranked {
+		charge := m.options.Cache.Charge(int64(mod.inflatedSize))
+		if mod.planned = candidates[mod] && (charge <= room || mod.renewal); mod.planned {
+			room -= charge
+		}
+		allFit = allFit && room >= 0 && mod.planned == candidates[mod]
+	}
+	for _, mod := range ranked {
+		if allFit && !m.holds(mod) {
+			mod.fetched = false
+		}
+		m.begin(mod)
+	}
+}
+
+// holds reports whether a module can be read now.
+func (m *Manager) holds(mod *module) bool {
+	if mod.stored && mod.item == nil && !mod.decoding && !m.options.Cache.Has(mod.cacheKey, mod.cacheVersion) {
+		mod.stored = false
+	}
+	return mod.stored && !mod.decoding
+}
+
+// begin gives a wanted module what is at hand already: an earlier run's copy in
+// the cache, or blocks that came before its DII.
+func (m *Manager) begin(mod *module) {
+	switch {
+	case mod.decoding || mod.refusal != nil || mod.ignored:
+	case !mod.stored && mod.fault == nil && m.options.Mode == Live && m.options.Cache.Has(mod.cacheKey, mod.cacheVersion):
+		m.decode(mod, nil)
+	case !mod.wanted():
+		m.abandon(mod)
+	case mod.size == 0:
+		m.decode(mod, &assembly{})
+	default:
+		m.early.take(mod.key, func(pid uint16) bool { return m.moduleFor(pid, mod.key) == mod }, func(pid uint16, block dsmcc.DDB) {
+			m.addBlock(mod, pid, block)
+		})
+	}
+}
