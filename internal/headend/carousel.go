@@ -57,6 +57,10 @@ type Module struct {
 	Content io.ReaderAt
 }
 
+func (m Module) blockID(number uint16) dsmcc.BlockID {
+	return dsmcc.BlockID{DownloadID: m.DownloadID, ModuleID: m.ID, Version: m.Version, Number: number}
+}
+
 // DDBs yields the module's blocks in order, reading Content as it goes.
 func (m Module) DDBs() Sections {
 	return func(yield func([]byte, error) bool) {
@@ -68,8 +72,7 @@ func (m Module) DDBs() Sections {
 				yield(nil, fmt.Errorf("read module %#04x %q: %w", m.ID, m.Paths, err))
 				return
 			}
-			id := dsmcc.BlockID{DownloadID: m.DownloadID, ModuleID: m.ID, Version: m.Version, Number: uint16(number)}
-			if !yield(dsmcc.DDB{BlockID: id, Data: data}.Section(uint16(blocks - 1))) {
+			if !yield(dsmcc.DDB{BlockID: m.blockID(uint16(number)), Data: data}.Section(uint16(blocks - 1))) {
 				return
 			}
 		}
@@ -106,15 +109,6 @@ func (c *Carousel) Cycle(tags ...uint8) Sections {
 
 // Sections returns a whole Cycle in memory.
 func (c *Carousel) Sections(tags ...uint8) ([][]byte, error) { return Collect(c.Cycle(tags...)) }
-
-// Size returns the bytes of all modules, as they are sent.
-func (c *Carousel) Size() int64 {
-	var size int64
-	for _, m := range c.Modules {
-		size += int64(m.Size)
-	}
-	return size
-}
 
 func concat(parts ...Sections) Sections {
 	return func(yield func([]byte, error) bool) {

@@ -63,6 +63,8 @@ type MPE struct {
 	Checksum bool
 	// SectionPayload splits a longer datagram. Zero stands for MaxMPEPayload.
 	SectionPayload int
+	// Burst sends datagrams back to back, whatever their times.
+	Burst bool
 }
 
 // Sections returns the datagram sections that carry d.
@@ -113,6 +115,9 @@ func (m MPE) Component(pid uint16, datagrams iter.Seq2[Datagram, error]) Compone
 			if err != nil {
 				yield(Unit{}, err)
 				return
+			}
+			if m.Burst {
+				d.At = 0
 			}
 			for _, section := range sections {
 				if !yield(Unit{At: d.At, Data: section}, nil) {

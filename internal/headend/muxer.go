@@ -87,7 +87,7 @@ func (x *Muxer) Replace(components ...Component) error { return x.load(component
 
 func (x *Muxer) load(components []Component, resume bool) error {
 	for _, c := range components {
-		if err := c.check(x.bitRate); err != nil {
+		if err := c.Check(x.bitRate); err != nil {
 			return err
 		}
 	}

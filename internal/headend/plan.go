@@ -134,7 +134,8 @@ func (m Multiplex) checkLoad(components []Component) error {
 	return nil
 }
 
-func (c Component) check(multiplexRate int) error {
+// Check returns the error with which a multiplex of this bit rate would refuse c.
+func (c Component) Check(multiplexRate int) error {
 	if c.PID >= nullPID {
 		return fmt.Errorf("PID %#04x is out of range", c.PID)
 	}
@@ -159,12 +160,12 @@ func (c Component) tableRate() (int64, error) {
 			return 0, fmt.Errorf("PID %#04x: %w", c.PID, err)
 		}
 		for _, section := range sections {
-			rate += packetRate(len(section)/payloadSize+1, table.Interval)
+			rate += packetRate(packetsFor(len(section)), table.Interval)
 		}
 	}
 	return rate, nil
 }
 
-func packetRate(packets int, interval time.Duration) int64 {
-	return int64(packets) * PacketSize * 8 * int64(time.Second) / int64(interval)
+func packetRate(packets int64, interval time.Duration) int64 {
+	return packets * PacketSize * 8 * int64(time.Second) / int64(interval)
 }

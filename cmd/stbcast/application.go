@@ -1,0 +1,93 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/wire"
+)
+
+type appFlags struct {
+	App          string   `placeholder:"ENTRY" help:"Signal an application that starts at this file, such as index.html, or at this DVB-J class."`
+	AppType      string   `enum:"hbbtv,dvb-j,dvb-html" default:"hbbtv" help:"One of ${enum}."`
+	AppName      string   `placeholder:"NAME" help:"Its name (default: the service's)."`
+	AppOrg       uint32   `default:"1" help:"Organisation id."`
+	AppID        uint16   `name:"app-id" default:"1" help:"Application id."`
+	AppControl   string   `enum:"autostart,present,destroy,kill,prefetch,remote,disabled,playback_autostart" default:"autostart" help:"One of ${enum}."`
+	AppPriority  uint8    `default:"1" help:"Its priority."`
+	AppUnbound   bool     `help:"Let it outlive a change of service."`
+	AppURL       string   `name:"app-url" placeholder:"URL" help:"Load it from this URL base, with the carousel as second choice."`
+	AppBase      string   `placeholder:"FOLDER" help:"Base directory of DVB-J, or physical root of DVB-HTML."`
+	AppClassPath string   `name:"app-classpath" placeholder:"PATHS" help:"Classpath extension of DVB-J."`
+	AppParam     []string `sep:"none" placeholder:"TEXT" help:"A parameter for DVB-J or DVB-HTML."`
+	AITPID       uint16   `name:"ait-pid" default:"0x300" help:"PID of the AIT."`
+}
+
+func (f *appFlags) appType() uint16 {
+	return map[string]uint16{"hbbtv": headend.AppHbbTV, "dvb-j": headend.AppDVBJ, "dvb-html": headend.AppDVBHTML}[f.AppType]
+}
+
+// check refuses an application that no receiver could load.
+func (f *appFlags) check(folder fs.FS, objectCarousel bool) error {
+	switch {
+	case f.App == "" && f.AppURL != "":
+		return usageError("--app-url needs --app")
+	case f.AppType == "hbbtv" && (f.AppBase != "" || f.AppClassPath != "" || len(f.AppParam) > 0):
+		return usageError("HbbTV has no base, classpath or parameters: put a path and query in --app")
+	case f.App == "" || f.AppURL != "":
+		return nil
+	case !objectCarousel:
+		return usageError("--app needs an object carousel, or --app-url")
+	case f.AppType == "dvb-j": // the class may be anywhere on the classpath
+		return nil
+	}
+	entry := f.App[:strings.IndexAny(f.App+"?", "?#")]
+	if _, err := fs.Stat(folder, path.Join(".", f.AppBase, entry)); err != nil {
+		return fmt.Errorf("the application's entry is not in the folder: %w", err)
+	}
+	return nil
+}
+
+// signalOn tells receivers in the PMT which carousel holds the application.
+func (f *appFlags) signalOn(c *headend.Carousel) {
+	switch {
+	case f.App == "" || !c.Object:
+	case f.appType() == headend.AppHbbTV:
+		c.BroadcastID = headend.BroadcastHbbTV
+	default:
+		c.BroadcastID = headend.BroadcastMHP
+	}
+}
+
+func (f *appFlags) components(serviceName string, c *headend.Carousel) ([]headend.Component, error) {
+	if f.App == "" {
+		return nil, nil
+	}
+	controls := []string{"autostart", "present", "destroy", "kill", "prefetch", "remote", "disabled", "playback_autostart"}
+	app := headend.Application{
+		OrganisationID: f.AppOrg, ID: f.AppID, Name: cmp.Or(f.AppName, serviceName),
+		Control:  uint8(headend.ControlAutostart + slices.Index(controls, f.AppControl)),
+		Priority: f.AppPriority, Unbound: f.AppUnbound,
+		Entry: f.App, BaseDirectory: f.AppBase, ClassPath: f.AppClassPath, Parameters: f.AppParam,
+	}
+	if f.AppURL != "" {
+		app.Transports = append(app.Transports, headend.AppTransport{URL: strings.TrimSuffix(f.AppURL, "/") + "/"})
+	}
+	if c.Object {
+		app.Transports = append(app.Transports, headend.AppTransport{Tag: c.Tags[0]})
+	}
+	table := headend.AIT{Type: f.appType(), Applications: []headend.Application{app}}
+	sections, err := table.Sections()
+	if err != nil {
+		return nil, err
+	}
+	// A restart with other flags then shows as another version, 31 times in 32.
+	table.Version = uint8(wire.CRC(sections[0][:len(sections[0])-4]) % 32)
+	component, err := headend.AITComponent(f.AITPID, table)
+	return []headend.Component{component}, err
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"path"
+	"time"
+
+	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/headend"
+)
+
+// maxCarouselPIDs is far above the three streams of an HbbTV carousel.
+const maxCarouselPIDs = 32
+
+type buildFlags struct {
+	Data            bool          `help:"Make a two-layer data carousel, not an object carousel."`
+	OneLayer        bool          `help:"Make a one-layer data carousel."`
+	Compress        bool          `short:"z" help:"Compress modules with zlib."`
+	PID             uint16        `name:"pid" default:"0x200" help:"PID of the carousel."`
+	PIDs            uint8         `name:"pids" default:"1" help:"Spread it over this many PIDs, counting up."`
+	CarouselID      uint32        `name:"carousel-id" default:"1" help:"Carousel id, and download id."`
+	CarouselBitRate rate          `name:"carousel-bitrate" placeholder:"RATE" help:"Cap the carousel's bit rate (default: all that is left)."`
+	ModuleSize      uint32        `placeholder:"BYTES" help:"Largest module of several objects (default: 65536). In a data carousel, a larger file becomes a chain."`
+	BlockSize       uint16        `default:"4066" help:"Bytes in a block."`
+	ModulesPerDII   uint8         `name:"modules-per-dii" placeholder:"N" help:"Modules in a DII of an object carousel (default: 101)."`
+	ModuleVersion   *uint8        `placeholder:"N" help:"First version of every module (default: derived from its content)."`
+	ControlInterval time.Duration `default:"1s" help:"Repeat the DSI and DIIs this often within a cycle."`
+	Timeout         time.Duration `help:"Timeout that an object carousel signals (default: 1m, or three cycles if that is longer)."`
+	Cache           []cacheRule   `sep:"none" placeholder:"match=*.html,priority=200,level=1" help:"Caching priority and transparency level for the objects whose path or name matches."`
+	Packed          bool          `help:"Start each section where the last one ended, not in a new packet."`
+}
+
+type cacheRule struct {
+	pattern string
+	caching dsmcc.Caching
+}
+
+func (r *cacheRule) UnmarshalText(text []byte) error {
+	f := parseFields(string(text), "match", "priority")
+	r.pattern = f.take("match")
+	r.caching = dsmcc.Caching{Priority: uint8(f.number("priority", 8)), Transparency: max(uint8(f.number("level", 2)), 1)}
+	if _, err := path.Match(r.pattern, ""); err != nil {
+		f.fail(fmt.Errorf("match=%s: %w", r.pattern, err))
+	}
+	return f.done()
+}
+
+// buildFunc makes the next version of a carousel.
+type buildFunc func() (*headend.Carousel, error)
+
+func (f *buildFlags) isData() bool { return f.Data || f.OneLayer }
+
+func (f *buildFlags) check() error {
+	switch {
+	case f.PIDs < 1 || f.PIDs > maxCarouselPIDs:
+		return usageError(fmt.Sprintf("--pids is not within 1 to %d", maxCarouselPIDs))
+	case f.BlockSize < 1 || f.BlockSize > dsmcc.MaxBlockSize:
+		return usageError(fmt.Sprintf("--block-size is not within 1 to %d", dsmcc.MaxBlockSize))
+	case f.ModulesPerDII > headend.MaxModulesPerDII:
+		return usageError(fmt.Sprintf("--modules-per-dii is over %d", headend.MaxModulesPerDII))
+	case f.CarouselID == 0 || f.ControlInterval <= 0 || f.Timeout < 0:
+		return usageError("--carousel-id, --control-interval and --timeout must be above zero")
+	case f.isData() && (f.ModulesPerDII > 0 || f.Timeout > 0 || len(f.Cache) > 0):
+		return usageError("--modules-per-dii, --timeout and --cache are for an object carousel")
+	}
+	return nil
+}
+
+func (f *buildFlags) builder(folder fs.FS, streams map[string]dsmcc.Stream, isdb bool) buildFunc {
+	tags := make([]uint8, f.PIDs)
+	for i := range tags {
+		tags[i] = headend.DefaultTag + uint8(i)
+	}
+	versioning := headend.Versioning{FromContent: true}
+	if f.ModuleVersion != nil {
+		versioning = headend.Versioning{First: *f.ModuleVersion}
+	}
+	if f.isData() {
+		return dataBuilder(folder, headend.DataOptions{
+			TwoLayers: !f.OneLayer, Layout: dsmcc.PrivateAfterGroups, ISDB: isdb,
+			DownloadID: f.CarouselID, Tags: tags, Versioning: versioning, CRC: true, Compress: f.Compress,
+			BlockSize: int(f.BlockSize), ModuleSize: int64(f.ModuleSize),
+		})
+	}
+	b := headend.ObjectBuilder{Options: headend.ObjectOptions{
+		CarouselID: f.CarouselID, Tags: tags, Versioning: versioning, Compress: f.Compress,
+		BlockSize: int(f.BlockSize), ModuleSize: int(min(f.ModuleSize, 1<<30)), ModulesPerDII: int(f.ModulesPerDII),
+		ModuleTimeout: f.Timeout, DIITimeout: f.Timeout, Caching: f.caching, Streams: streams,
+	}}
+	return func() (*headend.Carousel, error) { return b.Build(folder) }
+}
+
+func dataBuilder(folder fs.FS, options headend.DataOptions) buildFunc {
+	b := headend.DataBuilder{Options: options}
+	return func() (*headend.Carousel, error) {
+		files, err := headend.ReadFiles(folder)
+		if err != nil {
+			return nil, err
+		}
+		return b.Build(headend.DataGroup{Files: files})
+	}
+}
+
+// caching takes the first rule that matches.
+func (f *buildFlags) caching(name string) *dsmcc.Caching {
+	for _, rule := range f.Cache {
+		for _, candidate := range []string{name, path.Base(name)} {
+			if matched, _ := path.Match(rule.pattern, candidate); matched {
+				return &rule.caching
+			}
+		}
+	}
+	return nil
+}
+
+func (f *buildFlags) streams(carousel *headend.Carousel) []headend.Component {
+	carousel.ControlInterval = f.ControlInterval
+	components := carousel.Components(f.PID)
+	for i := range components {
+		components[i].Packed = f.Packed
+		if f.CarouselBitRate > 0 {
+			components[i].BitRate = max(int(f.CarouselBitRate)/len(components), 1)
+		}
+	}
+	return components
+}

@@ -1,0 +1,133 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/headend"
+)
+
+// Component tags below those of the carousel, which start at headend.DefaultTag.
+const (
+	eventTag     = 0x08
+	auxiliaryTag = 0x09
+)
+
+type eventFlags struct {
+	Event       []streamEvent `sep:"none" placeholder:"at=2s,id=1,name=goal,text=1-0" help:"A stream event: do-it-now for ids up to 0x3fff, scheduled for 0x8000 to 0xbfff. Its data is text= (last) or hex=."`
+	NPT         bool          `name:"npt" help:"Send NPT references even without a scheduled event."`
+	EventObject string        `default:"events" help:"Path of the stream-event object that holds the events' names."`
+	EventPID    uint16        `name:"event-pid" default:"0x301" help:"PID of stream events."`
+
+	Timeline     []timeline  `sep:"none" placeholder:"id=1,rate=25,ticks=0" help:"A broadcast timeline. rate= is a frame rate, 1000 or 90000; offset-of=ID makes ticks= an offset."`
+	SyncEvent    []syncEvent `sep:"none" placeholder:"at=2s,context=1,id=1,text=ad" help:"A synchronised event. Its data is text= (last) or hex=."`
+	AuxiliaryPID uint16      `name:"auxiliary-pid" default:"0x302" help:"PID of timelines and synchronised events."`
+}
+
+type streamEvent headend.StreamEvent
+
+func (e *streamEvent) UnmarshalText(text []byte) error {
+	f := parseFields(string(text), "at", "id")
+	*e = streamEvent{At: f.time("at"), ID: uint16(f.number("id", 16)), Name: f.take("name"), Data: f.payload()}
+	if _, err := headend.EventSection(e.ID, 0, 0, e.Data); err != nil {
+		f.fail(err)
+	}
+	return f.done()
+}
+
+type syncEvent headend.SyncEvent
+
+func (e *syncEvent) UnmarshalText(text []byte) error {
+	const firstReservedID = 0xFFF0
+	f := parseFields(string(text), "at", "id")
+	*e = syncEvent{At: f.time("at"), Context: uint8(f.number("context", 8)), ID: uint16(f.number("id", 16)), Data: f.payload()}
+	if e.ID >= firstReservedID {
+		f.fail(fmt.Errorf("id %#x is reserved", e.ID))
+	}
+	return f.done()
+}
+
+type timeline headend.Timeline
+
+func (t *timeline) UnmarshalText(text []byte) error {
+	formats := map[string]headend.TickFormat{
+		"23.976": 1, "24": 2, "25": 3, "29.97": 4, "30": 5, "50": 6, "59.94": 7, "60": 8,
+		"1000": headend.Ticks1000, "90000": headend.Ticks90000,
+	}
+	f := parseFields(string(text), "id")
+	name := cmp.Or(f.take("rate"), "1000")
+	*t = timeline{ID: uint8(f.number("id", 8)), Format: formats[name], Ticks: uint32(f.number("ticks", 32))}
+	if t.Format == 0 {
+		f.fail(fmt.Errorf("rate=%s is not 23.976, 24, 25, 29.97, 30, 50, 59.94, 60, 1000 or 90000", name))
+	}
+	if f.values["offset-of"] != "" {
+		t.OffsetOf = new(uint8(f.number("offset-of", 8)))
+	}
+	return f.done()
+}
+
+func (f *eventFlags) eventStream() headend.EventStream {
+	stream := headend.EventStream{Tag: eventTag, NPT: f.NPT}
+	for _, e := range f.Event {
+		stream.Events = append(stream.Events, headend.StreamEvent(e))
+	}
+	return stream
+}
+
+func (f *eventFlags) auxiliaryStream() headend.AuxiliaryStream {
+	stream := headend.AuxiliaryStream{Tag: auxiliaryTag}
+	for _, t := range f.Timeline {
+		stream.Timelines = append(stream.Timelines, headend.Timeline(t))
+	}
+	instances := map[[2]uint16]uint8{}
+	slices.SortStableFunc(f.SyncEvent, func(a, b syncEvent) int { return cmp.Compare(a.At, b.At) })
+	for _, e := range f.SyncEvent {
+		kind := [2]uint16{uint16(e.Context), e.ID}
+		e.Instance = instances[kind]
+		instances[kind]++
+		stream.Events = append(stream.Events, headend.SyncEvent(e))
+	}
+	return stream
+}
+
+// objects returns the stream-event object, if any event has a name.
+func (f *eventFlags) objects() map[string]dsmcc.Stream {
+	object := f.eventStream().Object()
+	if len(object.Events) == 0 {
+		return nil
+	}
+	return map[string]dsmcc.Stream{f.EventObject: object}
+}
+
+func (f *eventFlags) components() ([]headend.Component, error) {
+	var components []headend.Component
+	if len(f.Event) > 0 || f.NPT {
+		c, err := f.eventStream().Component(f.EventPID)
+		if err != nil {
+			return nil, err
+		}
+		components = append(components, c)
+	}
+	if len(f.Timeline)+len(f.SyncEvent) == 0 {
+		return components, nil
+	}
+	c, err := f.auxiliaryStream().Component(f.AuxiliaryPID)
+	return append(components, c), err
+}
+
+// span is how long a stream must be for every event to happen in it.
+func (f *eventFlags) span() (span time.Duration) {
+	if f.NPT || len(f.Timeline) > 0 {
+		span = time.Second
+	}
+	for _, e := range f.Event {
+		span = max(span, e.At+time.Second)
+	}
+	for _, e := range f.SyncEvent {
+		span = max(span, e.At+time.Second)
+	}
+	return span
+}

@@ -1,0 +1,56 @@
+package headend
+
+import (
+	"bytes"
+	"slices"
+
+	"example.com/stbd/internal/dsmcc"
+)
+
+// Size returns the bytes of all modules, as they are sent.
+func (c *Carousel) Size() int64 {
+	var size int64
+	for _, m := range c.Modules {
+		size += int64(m.Size)
+	}
+	return size
+}
+
+// WireSize returns the bytes of one cycle's packets, with each section starting one.
+func (c *Carousel) WireSize() int64 {
+	var packets int64
+	for _, section := range c.Control() {
+		packets += packetsFor(len(section))
+	}
+	for _, m := range c.Modules {
+		whole, rest := m.Size/uint32(m.BlockSize), m.Size%uint32(m.BlockSize)
+		packets += int64(whole) * packetsFor(int(m.BlockSize)+dsmcc.BlockOverhead)
+		if rest > 0 {
+			packets += packetsFor(int(rest) + dsmcc.BlockOverhead)
+		}
+	}
+	return packets * PacketSize
+}
+
+// packetsFor counts a section's pointer field too.
+func packetsFor(sectionSize int) int64 { return int64(sectionSize/payloadSize + 1) }
+
+// SameAs reports whether an earlier build of the same builder is the same version.
+func (c *Carousel) SameAs(earlier *Carousel) bool {
+	return slices.EqualFunc(c.Control(), earlier.Control(), bytes.Equal)
+}
+
+// ChangedSince counts the modules that are new, or have a new version.
+func (c *Carousel) ChangedSince(earlier *Carousel) int {
+	held := map[dsmcc.BlockID]bool{}
+	for _, m := range earlier.Modules {
+		held[m.blockID(0)] = true
+	}
+	changed := 0
+	for _, m := range c.Modules {
+		if !held[m.blockID(0)] {
+			changed++
+		}
+	}
+	return changed
+}
