@@ -80,7 +80,7 @@ func (m *Manager) autostart() {
 func (m *Manager) bestCandidate() *entry {
 	var best *entry
 	for _, e := range m.entries {
-		able := e.run != nil || e.loadErr == nil && e.crashes < maxCrashes && m.refusal(e) == ""
+		able := e.run != nil || (e.loadErr == nil || e.hadTurn) && e.crashes < maxCrashes && m.refusal(e) == ""
 		ours := e.standing == listed || e.standing == orphaned && e.automatic
 		if e.app.Control == Autostart && able && ours && (best == nil || e.rank() > best.rank()) {
 			best = e

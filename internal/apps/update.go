@@ -1,0 +1,50 @@
+package apps
+
+import (
+	"example.com/stbd/internal/carousel"
+	"example.com/stbd/internal/si"
+)
+
+// Update tells the signalling and the selected service. A nil m stands for a
+// retune in progress.
+func (a *Apps) Update(m *si.Multiplex, serviceID uint16) {
+	now := selection{m, serviceID}
+	before := *a.selected.Swap(&now)
+	var text si.TextDecoder
+	if m != nil {
+		text = m.Text
+	}
+	if !now.sameService(before) {
+		a.watcher.follow(nil, text)
+		a.manager.ChangeService()
+	}
+	a.watcher.follow(now.service(), text)
+	a.signal()
+	a.manager.Reload() // a component tag may have moved
+	if a.mount != nil && before.service() != nil {
+		for _, stream := range before.service().Streams {
+			a.mount.Invalidate(carouselID(stream.PID))
+		}
+	}
+}
+
+// FilesChanged takes what carousel.Options.OnChange reports.
+func (a *Apps) FilesChanged(c *carousel.Carousel, changes []carousel.Change) {
+	a.manager.Reload()
+	if a.mount == nil {
+		return
+	}
+	for _, change := range changes {
+		a.mount.Invalidate(within(c.ID(), change.Path))
+	}
+}
+
+func (a *Apps) signal() {
+	selected := *a.selected.Load()
+	tables := a.watcher.snapshot()
+	for i, table := range tables {
+		tables[i] = selected.present(table, a.config.Languages)
+	}
+	service := selected.service()
+	a.manager.Signal(tables, service != nil && service.HasPMT && a.watcher.complete())
+}
