@@ -1,0 +1,78 @@
+// Keeps the page in step with the daemon.
+"use strict";
+
+const pollInterval = 500, maxEvents = 14;
+const eventTypes = ["lock", "service", "carousel", "file_changed", "app", "update", "stream_event", "timeline", "sync_event", "lost"];
+const byID = id => document.getElementById(id);
+
+function fill(parent, ...children) {
+  parent.textContent = "";
+  for (const child of children) parent.appendChild(child);
+}
+
+function newRow() {
+  const row = element("li", "");
+  row.tabIndex = 0;
+  return row;
+}
+
+// show keeps each row, and so the focus, and redraws only those that changed.
+function show(list, items, view) {
+  while (list.children.length > items.length) list.removeChild(list.lastChild);
+  items.forEach((item, i) => {
+    const row = list.children[i] || list.appendChild(newRow()), shown = JSON.stringify(item);
+    if (row.shown === shown) return;
+    row.shown = shown;
+    row.className = item.current ? "current" : "";
+    fill(row, view(item));
+  });
+}
+
+function showLock(text, tone) {
+  byID("lock").textContent = text;
+  byID("lock").className = "badge " + tone;
+}
+
+function showStatus(status, services) {
+  // STATUS
+}
+
+async function get(route) {
+  const reply = await fetch("/v1/" + route, { cache: "no-store" });
+  if (!reply.ok) throw new Error(`${route}: status ${reply.status}`);
+  return reply.json();
+}
+
+async function refresh() {
+  const status = await get("status"), services = await get("services");
+  const apps = await get("apps"), carousels = await get("carousels");
+  showStatus(status, services);
+  // An icon may be in any module, so it is asked for again as carousels complete.
+  const completed = carousels.filter(carousel => carousel.complete).length;
+  show(byID("apps"), apps.map(app => Object.assign(app, { completed })), appView);
+  show(byID("carousels"), carousels, carouselView);
+  show(byID("updates"), await get("updates"), updateView);
+}
+
+async function poll() {
+  try {
+    if (!document.hidden) await refresh();
+  } catch (error) {
+    showLock("stbd does not answer", "bad");
+    console.error(error);
+  }
+  setTimeout(poll, pollInterval);
+}
+
+function showEvent(message) {
+  const list = byID("events"), row = newRow();
+  fill(row, eventView(JSON.parse(message.data)));
+  list.insertBefore(row, list.firstChild);
+  if (list.children.length <= maxEvents) return;
+  if (list.lastChild === document.activeElement) list.lastChild.previousSibling.focus();
+  list.removeChild(list.lastChild);
+}
+
+const feed = new EventSource("/v1/events");
+for (const type of ["message", ...eventTypes]) feed.addEventListener(type, showEvent);
+poll();
