@@ -25,7 +25,7 @@ func (c *Checker) watchAuxiliary(stream *si.Stream) {
 	}
 }
 
-// auxiliaryDescriptors unwraps an auxiliary_data_structure (TS 102 823, 4.3 and 4.5).
+// auxiliaryDescriptors unwraps an auxiliary_data_structure (GOST R 56954, 4.3 and 4.5).
 func auxiliaryDescriptors(pes []byte) si.Descriptors {
 	const privateStream1, descriptorFormat = 0x000001BD, 1
 	r := wire.NewReader(pes)
@@ -61,12 +61,6 @@ func (c *Checker) readAuxiliary(pid uint16, d si.Descriptor) {
 	case 0x01:
 		for r.More() {
 			occur(tvaRepetition, r.Uint(3)>>8)
-		}
-	case 0x02:
-		if id, flags := r.Uint(1), r.Uint8(); flags&0x40 == 0 {
-			occur(timelineRepetition, id)
-		} else {
-			occur(offsetRepetition, id)
 		}
 	case 0x03:
 		occur(mappingRepetition, r.Uint(1))

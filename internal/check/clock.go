@@ -21,6 +21,7 @@ const (
 // Source is a demux that sees and counts every packet, as demux.Software does.
 type Source interface {
 	demux.Source
+	Packets() uint64
 	PIDStats() map[uint16]demux.Stats
 }
 
@@ -68,7 +69,7 @@ func NewClock(source Source) *Clock {
 func (c *Clock) Close() { c.filter.Close() }
 
 // Position is the number of packets so far, with the one being delivered.
-func (c *Clock) Position() uint64 { return c.source.Stats().Packets }
+func (c *Clock) Position() uint64 { return c.source.Packets() }
 
 // Known reports whether the stream has shown a clock.
 func (c *Clock) Known() bool { return len(c.points) > 1 }

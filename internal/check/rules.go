@@ -8,17 +8,15 @@ import (
 
 // The names of the repetition checks.
 const (
-	patRepetition      = "pat_repetition"
-	pmtRepetition      = "pmt_repetition"
-	nitRepetition      = "nit_repetition"
-	dsiRepetition      = "dsi_repetition"
-	diiRepetition      = "dii_repetition"
-	untRepetition      = "unt_repetition"
-	tvaRepetition      = "tva_id_repetition"
-	timelineRepetition = "timeline_repetition"
-	offsetRepetition   = "offset_timeline_repetition"
-	mappingRepetition  = "time_base_mapping_repetition"
-	labelRepetition    = "content_label_repetition"
+	patRepetition     = "pat_repetition"
+	pmtRepetition     = "pmt_repetition"
+	nitRepetition     = "nit_repetition"
+	dsiRepetition     = "dsi_repetition"
+	diiRepetition     = "dii_repetition"
+	untRepetition     = "unt_repetition"
+	tvaRepetition     = "tva_id_repetition"
+	mappingRepetition = "time_base_mapping_repetition"
+	labelRepetition   = "content_label_repetition"
 )
 
 // rule is the longest interval that a check allows.
@@ -30,7 +28,7 @@ type rule struct {
 	lenient time.Duration
 }
 
-// rules follows ITU-R BT.1300 annex 1, 2.2.4; TS 102 006, 9.7; and TS 102 823, 5.2.
+// rules follows ITU-R BT.1300 annex 1, 2.2.4; TS 102 006, 9.7; and GOST R 56954, 5.2.
 // With several systems the strictest holds, and with none the most lenient.
 func (c *Checker) rules() []rule {
 	m := c.multiplex
@@ -50,8 +48,6 @@ func (c *Checker) rules() []rule {
 		{check: diiRepetition, limit: 5 * time.Second},
 		untRule(m),
 		{check: tvaRepetition, limit: 2 * time.Second},
-		{check: timelineRepetition, limit: 2 * time.Second},
-		{check: offsetRepetition, limit: 5 * time.Second},
 		{check: mappingRepetition, limit: 5 * time.Second},
 		{check: labelRepetition, limit: 5 * time.Second},
 	}

@@ -18,19 +18,12 @@ const (
 // region goes from the surest sign to the weakest, as no field states it.
 func (t *Tables) region(originalNetworkID uint16) Region {
 	switch {
-	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID):
+	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID) || t.NIT != nil && isJapaneseTerrestrial(t.NIT.ID):
 		return Japan
 	case t.Country != "" || t.anyPMT(isLatinAmerican):
 		return Brazil
 	}
-	var names [][]byte
-	if t.SDT != nil {
-		for _, service := range t.SDT.Services {
-			if d, _ := service.Descriptors.Service(); len(d.Name) > 0 {
-				names = append(names, d.Name)
-			}
-		}
-	}
+	names := t.names()
 	const lastJapaneseSatellite = 0x000C
 	if len(names) == 0 && originalNetworkID <= lastJapaneseSatellite || slices.ContainsFunc(names, looksJapanese) {
 		return Japan
@@ -39,6 +32,22 @@ func (t *Tables) region(originalNetworkID uint16) Region {
 		return Japan
 	}
 	return Brazil
+}
+
+// names returns the names of the services and of the network, still encoded.
+func (t *Tables) names() [][]byte {
+	var names [][]byte
+	if t.SDT != nil {
+		for _, service := range t.SDT.Services {
+			if d, _ := service.Descriptors.Service(); len(d.Name) > 0 {
+				names = append(names, d.Name)
+			}
+		}
+	}
+	if t.NIT != nil {
+		names = slices.AppendSeq(names, t.NIT.Descriptors.All(TagNetworkName))
+	}
+	return names
 }
 
 func isLatinAmerican(pmt PMT) bool {

@@ -7,9 +7,16 @@ const tagAccessControl = 0xF6 // ISDB's second kind of CA descriptor
 // describeStreams fills in what follows from the descriptors.
 func (s *Service) describeStreams(systems Systems) {
 	broadcasts := s.SIDescriptors.DataBroadcasts()
+	broadcasts = broadcasts[:min(len(broadcasts), maxDataBroadcasts)]
 	controlled, _ := s.Descriptors.scrambling(systems)
+	var taken [256]bool
 	for _, stream := range s.Streams {
-		stream.readDescriptors(broadcasts)
+		if stream.ComponentTag, stream.HasComponentTag = stream.Descriptors.ComponentTag(); stream.HasComponentTag {
+			taken[stream.ComponentTag] = true
+		}
+	}
+	for _, stream := range s.Streams {
+		stream.readDescriptors(broadcasts, &taken)
 		stream.Kind = stream.kind(systems)
 		stream.Scrambled = controlled
 		if scrambled, stated := stream.Descriptors.scrambling(systems); stated {
@@ -31,15 +38,14 @@ func (ds Descriptors) scrambling(systems Systems) (scrambled, stated bool) {
 	return slices.ContainsFunc(cas, func(ca CA) bool { return ca.PID != PIDNull }), len(cas) > 0
 }
 
-func (s *Stream) readDescriptors(fromSI []DataBroadcast) {
-	s.ComponentTag, s.HasComponentTag = s.Descriptors.ComponentTag()
+func (s *Stream) readDescriptors(fromSI []DataBroadcast, taken *[256]bool) {
 	s.AssociationTags = s.Descriptors.AssociationTags()
 	if carousel, ok := s.Descriptors.CarouselIdentifier(); ok {
 		s.Carousel = &carousel
 	}
 	s.DataBroadcasts = s.Descriptors.DataBroadcastIDs()
 	for _, broadcast := range fromSI {
-		if s.isNamedBy(broadcast) && len(s.DataBroadcasts) < maxDataBroadcasts {
+		if s.isNamedBy(broadcast, taken) {
 			s.DataBroadcasts = append(s.DataBroadcasts, broadcast)
 		}
 	}
@@ -55,16 +61,16 @@ func (s *Stream) readDescriptors(fromSI []DataBroadcast) {
 	}
 }
 
-// maxDataBroadcasts bounds the descriptors of the SDT and EIT that one stream takes.
-const maxDataBroadcasts = 16
+// maxDataBroadcasts bounds the descriptors of the SDT and EIT that count for one service.
+const maxDataBroadcasts = 64
 
-// isNamedBy matches component tags. A descriptor that does not use its tag sets
-// it to zero (EN 301 192, 4.2.1), and then means the data stream that has none.
-func (s *Stream) isNamedBy(broadcast DataBroadcast) bool {
+// isNamedBy matches component tags. A stream need not have one (EN 301 192,
+// 4.2.1), so a descriptor whose tag is nobody's means an untagged data stream.
+func (s *Stream) isNamedBy(broadcast DataBroadcast, taken *[256]bool) bool {
 	if s.HasComponentTag {
 		return s.ComponentTag == broadcast.ComponentTag
 	}
-	return broadcast.ComponentTag == 0 && !s.Descriptors.Has(TagDataBroadcastID) && s.couldCarry(profileKind(broadcast.ID))
+	return !taken[broadcast.ComponentTag] && !s.Descriptors.Has(TagDataBroadcastID) && s.couldCarry(profileKind(broadcast.ID))
 }
 
 // couldCarry reports whether the stream's type suits a profile, and nothing else claims it.

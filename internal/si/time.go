@@ -76,14 +76,15 @@ type TimeTable struct {
 func ParseTimeTable(section []byte) (TimeTable, error) {
 	r := wire.NewReader(section)
 	tableID := r.Uint8()
-	body := r.Sub(int(r.Uint16() & 0x0FFF))
-	clock := body.Bytes(UTCSize)
+	r.Skip(2) // section_length
+	clock := r.Bytes(UTCSize)
 	var table TimeTable
 	if tableID == TableTOT {
 		if wire.CRC(section) != 0 {
 			return table, errors.New("TOT: wrong CRC")
 		}
-		for loop := wire.NewReader(body.Bytes12()); loop.More() && table.Country == nil; {
+		loop := wire.NewReader(r.Bytes12())
+		for loop.More() && table.Country == nil {
 			if tag, data := loop.Uint8(), loop.Bytes8(); tag == TagLocalTimeOffset && len(data) >= 3 {
 				table.Country = data[:3]
 			}

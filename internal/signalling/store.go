@@ -102,7 +102,7 @@ func (s *store) add(pid uint16, data []byte) (*si.SubTable, error) {
 		state = new(progress)
 		s.progress[table.Key] = state
 	}
-	if !state.due(table.Complete(), changed, int(section.Last)+1) {
+	if !state.due(table.Complete() || section.TableID == si.TablePMT, changed, int(section.Last)+1) {
 		return table, nil
 	}
 	if err := s.apply(table); err != nil {
@@ -127,8 +127,8 @@ func (p *progress) due(complete, changed bool, sections int) bool {
 
 func (s *store) admits(pid uint16, section si.Section) bool {
 	switch section.TableID {
-	case si.TablePMT:
-		return s.unlistedPMTs || s.programs[si.Program{Number: section.Extension, PID: pid}]
+	case si.TablePMT: // it has one section (ISO/IEC 13818-1, 2.4.4.9), which bounds a service's streams
+		return section.Number == 0 && (s.unlistedPMTs || s.programs[si.Program{Number: section.Extension, PID: pid}])
 	case si.TableBAT, si.TableEIT:
 		return true
 	case si.TablePAT, si.TableCAT, si.TableTSDT, si.TableNIT, si.TableSDT, si.TableMGT, si.TableTVCT, si.TableCVCT:
