@@ -15,6 +15,7 @@ import (
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/carousel"
 	"example.com/stbd/internal/launch"
+	"example.com/stbd/internal/loop"
 	"example.com/stbd/internal/mount"
 )
 
@@ -35,6 +36,7 @@ type Options struct {
 type Apps struct {
 	config   Config
 	options  Options
+	loop     *loop.Loop
 	log      *zap.Logger
 	commands map[uint16]launch.Command
 	manager  *appmgr.Manager
@@ -45,12 +47,12 @@ type Apps struct {
 
 // New returns Apps with no service selected, and mounts the carousels if
 // config asks for that.
-func New(source demux.Source, log *zap.Logger, config Config, options Options) (*Apps, error) {
+func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) (*Apps, error) {
 	commands, err := config.commands()
 	if err != nil {
 		return nil, err
 	}
-	a := &Apps{config: config, options: options, log: log, commands: commands}
+	a := &Apps{config: config, options: options, loop: l, log: log, commands: commands}
 	a.selected.Store(&selection{})
 	a.watcher = newWatcher(source, log, a.signal)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}

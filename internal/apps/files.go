@@ -44,7 +44,11 @@ func (a *Apps) OpenTarget(ctx context.Context, target Target) (*carousel.Node, e
 func (a *Apps) await(ctx context.Context, where Target) (*carousel.Carousel, error) {
 	carousels := a.options.Carousels
 	if where.Service != a.selected.Load().serviceID {
+		// Include opens its filters on the loop, and Await must find them open.
 		carousels.Include(where.Service)
+		if err := a.loop.Call(ctx, func() {}); err != nil {
+			return nil, err
+		}
 	}
 	if c := carousels.ByPID(where.PID); c != nil {
 		return c, nil

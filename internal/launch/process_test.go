@@ -53,7 +53,17 @@ func allGone(pids []int) bool {
 	return true
 }
 
+// needsKeeper skips the short runs, made under an emulator that cannot start itself again.
+func needsKeeper(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("runs the test binary again")
+	}
+	testenv.Tool(t, "setsid")
+}
+
 func TestOutcomes(t *testing.T) {
+	needsKeeper(t)
 	t.Setenv("NOTIFY_SOCKET", "/run/notify")
 	for text, want := range map[string]string{
 		`test -z "$NOTIFY_SOCKET" && test "$DIR" = here`: "",
@@ -72,7 +82,7 @@ func TestOutcomes(t *testing.T) {
 }
 
 func TestNothingOutlivesARun(t *testing.T) {
-	testenv.Tool(t, "setsid")
+	needsKeeper(t)
 	const polite = `trap 'sleep 0.1; touch "$DIR/closed"; exit' TERM; ` + family + "wait"
 	for name, c := range map[string]struct {
 		script                string
@@ -114,7 +124,7 @@ func TestNothingOutlivesAKilledDaemon(t *testing.T) {
 	if dir := os.Getenv("AS_DAEMON"); dir != "" {
 		t.Fatal(script(dir, `trap "" TERM; `+family+"wait", time.Hour).Run(t.Context(), nil))
 	}
-	testenv.Tool(t, "setsid")
+	needsKeeper(t)
 	dir := t.TempDir()
 	daemon := exec.CommandContext(t.Context(), os.Args[0], "-test.run="+t.Name())
 	daemon.Env = append(os.Environ(), "AS_DAEMON="+dir)

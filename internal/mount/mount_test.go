@@ -65,6 +65,9 @@ func (a *air) open(ctx context.Context, name string) (*Node, error) {
 
 func mounted(t *testing.T, files map[string]string) (*air, *Mount, string) {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("needs the kernel's byte order, which an emulator may not share")
+	}
 	a, folder := &air{waiting: make(chan struct{}, 8)}, filepath.Join(t.TempDir(), "air")
 	a.send(files)
 	m, err := New(folder, a.open, Options{})
