@@ -25,7 +25,17 @@ func (t ubiTarget) open() (*os.File, error) {
 	return file, explainBusy(t.path, err)
 }
 
+// lacksCapability tells early what UBI_IOCVOLUP would tell only once the slot is marked bad.
+func lacksCapability() bool {
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var sets [2]unix.CapUserData
+	return unix.Capget(&header, &sets[0]) == nil && sets[0].Effective&(1<<unix.CAP_SYS_RESOURCE) == 0
+}
+
 func (t ubiTarget) Capacity() (int64, error) {
+	if lacksCapability() {
+		return 0, fmt.Errorf("%s: writing a UBI volume needs CAP_SYS_RESOURCE", t.path)
+	}
 	file, err := t.open()
 	if err != nil {
 		return 0, err

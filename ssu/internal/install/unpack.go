@@ -31,8 +31,13 @@ func unpack(image manifest.Image, source Source, use func(content io.Reader) err
 		// Return the window now, or the next pass would hold its own beside it.
 		defer debug.FreeOSMemory()
 	}
+	return stream(image.Compression, module, use)
+}
+
+// stream is apart from unpack so that nothing refers to the decompressor once it returns.
+func stream(compression manifest.Compression, module io.Reader, use func(content io.Reader) error) error {
 	packed := &watchedReader{Reader: module}
-	content, err := decompress(image.Compression, bufio.NewReaderSize(packed, readBufferSize))
+	content, err := decompress(compression, bufio.NewReaderSize(packed, readBufferSize))
 	if err != nil {
 		return packed.blame(err)
 	}
