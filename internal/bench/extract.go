@@ -1,0 +1,68 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"testing/fstest"
+)
+
+const (
+	peerVariable = "DSMCC_READER"
+	// peerCache is fixed in dsmcc_reader, which would skip what it finds there.
+	peerCache = "/tmp/dsmcc-cache"
+)
+
+func benchExtract(s *session) error {
+	files, stream := makeFiles(workloadFiles), filepath.Join(s.dir, "in.ts")
+	carousel, err := writeMultiplex(stream, files)
+	if err != nil {
+		return err
+	}
+	info, err := os.Stat(stream)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(s.out, "  %d files in %d modules of %.1f MB in all, %d cycles, %.0f MB of stream; medians of %d runs\n",
+		len(files), len(carousel.Modules), float64(carousel.Size())/1e6, workloadCycles, float64(info.Size())/1e6, s.runs)
+	contenders, err := extractContenders(s, stream, files)
+	if err != nil {
+		return err
+	}
+	medians, err := s.contest(contenders...)
+	if err != nil {
+		return err
+	}
+	for i, other := range contenders[1:] {
+		medians[0].printRatio(s.out, "stbd / "+other.name, medians[i+1])
+	}
+	return nil
+}
+
+func extractContenders(s *session, stream string, files fstest.MapFS) ([]contender, error) {
+	out := filepath.Join(s.dir, "out")
+	contenders := []contender{{
+		name:      "stbd extract",
+		command:   []string{s.stbd, "extract", stream, "-o", out},
+		leftovers: []string{out},
+		verify:    func() error { return compareTree(filepath.Join(out, fmt.Sprintf("%04x", carouselPID)), files) },
+	}, {
+		name:    "plain read",
+		command: []string{"dd", "if=" + stream, "of=" + os.DevNull, "bs=256k"},
+	}}
+	peer := os.Getenv(peerVariable)
+	if peer == "" {
+		fmt.Fprintf(s.out, "  set %s to libdsmcc's dsmcc_reader to compare with it\n", peerVariable)
+		return contenders, nil
+	}
+	if _, err := os.Lstat(peerCache); err == nil {
+		return nil, fmt.Errorf("%s is left from an earlier run of the peer: remove it", peerCache)
+	}
+	return append(contenders, contender{
+		name:      "libdsmcc",
+		command:   []string{peer, "-q", stream, strconv.Itoa(carouselPID), out},
+		leftovers: []string{out, peerCache},
+		verify:    func() error { return compareTree(out, files) },
+	}), nil
+}
