@@ -37,7 +37,7 @@ func (b *ObjectBuilder) Build(fsys fs.FS) (*Carousel, error) {
 		return nil, err
 	}
 	// A folder's size does not depend on where its objects are, but its bytes do.
-	l := layout{maxSize: o.ModuleSize, maxCount: o.ObjectsPerModule, lastKey: b.lastKey, firstOpenForFolder: map[bool]int{}}
+	l := layout{maxSize: o.ModuleSize, maxCount: o.ObjectsPerModule, lastKey: b.lastKey, firstOpen: map[bool]int{}}
 	if err := o.bindFolders(t); err != nil {
 		return nil, err
 	}

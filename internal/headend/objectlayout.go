@@ -1,8 +1,10 @@
 package headend
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
+	"slices"
 )
 
 // maxModuleID precedes the ids that DAVIC reserves (EN 301 192, 10.1.3).
@@ -12,6 +14,7 @@ const maxModuleID = 0xFFEF
 type placement struct {
 	key    uint32
 	module uint16
+	size   int
 }
 
 func (p placement) objectKey() string { return string(binary.BigEndian.AppendUint32(nil, p.key)) }
@@ -26,10 +29,10 @@ type bin struct {
 
 // layout assigns objects to modules. Module id n is bins[n-1].
 type layout struct {
-	bins               []bin
-	maxSize, maxCount  int
-	lastKey            uint32
-	firstOpenForFolder map[bool]int
+	bins              []bin
+	maxSize, maxCount int
+	lastKey           uint32
+	firstOpen         map[bool]int // by whether the bin is for folders
 }
 
 // messageSize is the size of n's BIOP message, with a key of four bytes.
@@ -40,19 +43,29 @@ func (n *node) messageSize() int {
 
 // place keeps each object's key, and its module unless that has overflowed.
 func (l *layout) place(nodes []*node, previous map[string]placement) error {
-	var homeless []*node
+	var grown, homeless []*node
 	for _, n := range nodes {
 		var known bool
-		if n.placement, known = previous[n.path]; !known {
+		switch n.placement, known = previous[n.path]; {
+		case !known:
 			l.lastKey++
-			n.key = l.lastKey
+			n.key, homeless = l.lastKey, append(homeless, n)
+		case n.messageSize() > n.size || !l.put(n, int(n.module)-1):
+			grown = append(grown, n)
 		}
-		if !known || !l.put(n, int(n.module)-1) {
+	}
+	// What has grown comes last, so that it moves out, and not its neighbours.
+	for _, n := range grown {
+		if !l.put(n, int(n.module)-1) {
 			homeless = append(homeless, n)
 		}
 	}
+	return l.house(homeless)
+}
+
+func (l *layout) house(homeless []*node) error {
 	for _, n := range homeless {
-		index := l.firstOpenForFolder[n.kind.IsFolder()]
+		index := l.firstOpen[n.kind.IsFolder()]
 		for !l.put(n, index) {
 			index++
 		}
@@ -60,7 +73,10 @@ func (l *layout) place(nodes []*node, previous map[string]placement) error {
 			return fmt.Errorf("the carousel needs more than %d modules: raise the module size", maxModuleID)
 		}
 		// Never going back keeps neighbours together, and the work linear.
-		l.firstOpenForFolder[n.kind.IsFolder()] = index
+		l.firstOpen[n.kind.IsFolder()] = index
+	}
+	for _, b := range l.bins {
+		slices.SortFunc(b.nodes, func(x, y *node) int { return cmp.Compare(x.key, y.key) })
 	}
 	return nil
 }
@@ -75,6 +91,6 @@ func (l *layout) put(n *node, index int) bool {
 		return false
 	}
 	b.nodes, b.size, b.folders = append(b.nodes, n), b.size+n.messageSize(), n.kind.IsFolder()
-	n.module = uint16(index + 1)
+	n.module, n.size = uint16(index+1), n.messageSize()
 	return true
 }

@@ -92,6 +92,13 @@ type StreamEvent struct {
 
 func (e StreamEvent) scheduled() bool { return e.ID >= FirstScheduledID }
 
+func (e StreamEvent) npt() uint64 {
+	if !e.scheduled() {
+		return 0
+	}
+	return Clock(0).Add(e.At).PTS()
+}
+
 // EventStream is a stream of table 0x3D. Its NPT is the stream time.
 type EventStream struct {
 	Tag uint8
@@ -149,7 +156,7 @@ func (s EventStream) units() ([]Unit, error) {
 	var units []Unit
 	for _, id := range ids {
 		for i, e := range byID[id] {
-			section, err := EventSection(id, uint8(i%32), Clock(0).Add(e.At).PTS(), e.Data)
+			section, err := EventSection(id, uint8(i%32), e.npt(), e.Data)
 			if err != nil {
 				return nil, fmt.Errorf("the event at %v: %w", e.At, err)
 			}
