@@ -22,7 +22,10 @@ type deviceFile struct {
 	served, stopWatcher chan struct{}
 
 	take   func(data []byte)
-	forget func() // drops whatever was half read
+	forget func() // if set, hears of an overflow
+	// partial is what take left for the next read, which can overtake the
+	// kernel's write where its ring buffer wraps.
+	partial []byte
 }
 
 type wakeup struct {
@@ -103,7 +106,11 @@ func (k *Kernel) read(file *deviceFile, most int) {
 			return
 		}
 		k.reads++
-		file.take(k.buffer[:n])
+		data := k.buffer[:n]
+		if file.partial != nil {
+			data, file.partial = append(file.partial, data...), nil
+		}
+		file.take(data)
 	}
 }
 
@@ -112,7 +119,9 @@ func (k *Kernel) read(file *deviceFile, most int) {
 // all later sections in the wrong place.
 func (k *Kernel) restart(file *deviceFile) error {
 	k.stats.Overflows++
-	file.forget()
+	if file.partial = nil; file.forget != nil {
+		file.forget()
+	}
 	if err := file.device.Stop(); err != nil {
 		return err
 	}

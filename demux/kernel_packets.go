@@ -53,7 +53,7 @@ func (k *Kernel) openPackets(pid uint16) *refusal {
 		return refused(stepPID, err)
 	}
 	k.packets, k.software = &packetFile{deviceFile: file, pids: []uint16{pid}}, NewSoftware(nil)
-	file.take = func(data []byte) { k.software.Feed(data) }
+	file.take = k.takePackets
 	file.forget = func() {
 		k.dropSoftware()
 		k.software = NewSoftware(nil)
@@ -61,6 +61,15 @@ func (k *Kernel) openPackets(pid uint16) *refusal {
 	}
 	go file.watch(k.ready)
 	return nil
+}
+
+// takePackets feeds whole packets only, on which Software locks without delay.
+func (k *Kernel) takePackets(data []byte) {
+	whole := len(data) - len(data)%PacketSize
+	k.packets.partial = append(k.packets.partial, data[whole:]...)
+	if whole > 0 {
+		k.software.Feed(data[:whole])
+	}
 }
 
 func (k *Kernel) removePID(pid uint16, unless []uint16) *refusal {

@@ -15,7 +15,8 @@ type request struct {
 
 	openIn     func(*Software) Filter
 	inSoftware Filter
-	lost       bool // packets went missing in a way that Software cannot see
+	started    bool // it has delivered
+	lost       bool // since then, packets went missing in a way that Software cannot see
 }
 
 // OpenSections implements Source.
@@ -72,14 +73,14 @@ func (r *request) Close() {
 
 func (r *request) takeLoss() bool {
 	lost := r.lost
-	r.lost = false
+	r.started, r.lost = true, false
 	return lost
 }
 
 func (r *request) leaveSoftware() {
 	if r.inSoftware != nil {
 		r.inSoftware.Close()
-		r.inSoftware, r.lost = nil, true
+		r.inSoftware, r.lost = nil, r.started
 	}
 }
 

@@ -5,9 +5,6 @@ type sectionFile struct {
 	*deviceFile
 	pid   uint16
 	match match
-	// partial is the start of a section. A read can overtake the kernel's write
-	// where its ring buffer wraps.
-	partial []byte
 }
 
 func (f *sectionFile) set(m match) error {
@@ -20,11 +17,8 @@ func (f *sectionFile) set(m match) error {
 
 // takeSection handles one read, which never goes past the end of a section.
 func (k *Kernel) takeSection(file *sectionFile, data []byte) {
-	if file.partial != nil {
-		data, file.partial = append(file.partial, data...), nil
-	}
 	if len(data) < 3 || len(data) < sectionSize(data) {
-		file.partial = append([]byte(nil), data...)
+		file.partial = append(file.partial, data...)
 		return
 	}
 	k.stats.Sections++

@@ -96,9 +96,17 @@ func behaveBudget(r *rig, k *Kernel) {
 	r.expectUse(k, 1, 1)
 }
 
+// startPackets returns an inbox that has had a packet, so that a gap can follow.
+func (r *rig) startPackets(pid uint16) *inbox {
+	in, first := r.listenPackets(pid), r.packets(pid, airPES(20))[0]
+	r.send(first)
+	r.expect(in, withGap(first, false))
+	return in
+}
+
 // overflow runs a section filter and the packet filter over, while Run is held up.
 func overflow(r *rig, k *Kernel) (sections, packets *inbox) {
-	sections, packets = r.listen(Table(0x1000, 0x3C)), r.listenPackets(0x1001)
+	sections, packets = r.listen(Table(0x1000, 0x3C)), r.startPackets(0x1001)
 	r.do(func() {
 		for range k.options.BufferSize/4000 + 2 {
 			r.sendSections(0x1000, airSection(0x3C, 1, 0, 4000))
@@ -124,7 +132,7 @@ func behaveOverflow(r *rig, k *Kernel) {
 }
 
 func behaveReopen(r *rig, k *Kernel) {
-	sections, packets := r.listen(Table(0, 0)), r.listenPackets(0x400)
+	sections, packets := r.listen(Table(0, 0)), r.startPackets(0x400)
 	r.do(func() {
 		r.sendSections(0, airSection(0, 1, 0, 20))
 		r.send(r.packets(0x400, airPES(20))...)

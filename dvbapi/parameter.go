@@ -23,6 +23,9 @@ var (
 
 // value also takes the kernel's spelling, and 64QAM for QAM/64.
 func (e enumeration) value(name string) (uint32, bool) {
+	if index := slices.Index(strings.Fields(e.names), name); index >= 0 {
+		return uint32(index), true
+	}
 	name = strings.TrimPrefix(bare(name), bare(e.kernelPrefix))
 	index := slices.IndexFunc(strings.Fields(e.names), func(known string) bool {
 		kind, order, _ := strings.Cut(known, "/")

@@ -38,7 +38,7 @@ func Announced(received *si.Multiplex, tuned Multiplex) []Channel {
 	var found []Channel
 	for _, transport := range received.NIT.Transports {
 		delivery, ok := transport.Descriptors.Delivery(received.Systems)
-		if !ok || knowsOwn && !sameDish(own, delivery) {
+		if !ok || knowsOwn && tuned.System.Satellite() && !sameDish(own, delivery) {
 			continue
 		}
 		for _, m := range fromDelivery(delivery, tuned) {
@@ -107,6 +107,9 @@ func parametersOf(d si.Delivery, system dvbapi.System) map[string]string {
 		if canonical, err := dvbapi.ParseParameter(key, value); err == nil && canonical != "0" {
 			parameters[key] = canonical
 		}
+	}
+	if system == dvbapi.DVBS2 {
+		parameters["PILOT"] = "AUTO" // Without it, libdvbv5 takes OFF.
 	}
 	if d.HasStreamID {
 		parameters["STREAM_ID"] = strconv.Itoa(int(d.StreamID))

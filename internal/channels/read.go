@@ -12,6 +12,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/unicode/norm"
 
 	"example.com/stbd/dvbapi"
@@ -109,10 +110,10 @@ func (p *parser) begin(text string) error {
 		if text[at] != ']' || !isComment(strings.TrimSpace(text[at+1:])) {
 			continue
 		}
-		if !utf8.ValidString(text[:at]) {
-			return fmt.Errorf("the name %.80q is not UTF-8: save the file in that encoding", text[:at])
+		name, err := decodeName(text[:at])
+		if err != nil {
+			return err
 		}
-		name := norm.NFC.String(oneLine(text[:at]))
 		if strings.EqualFold(name, unnamed) {
 			name = ""
 		}
@@ -120,6 +121,21 @@ func (p *parser) begin(text string) error {
 		return nil
 	}
 	return errors.New("a channel's name must end in ] and stand alone on its line")
+}
+
+// decodeName takes a stray byte among Latin letters for Windows-1252, as some
+// of the published scan tables need. A run of them is some other script.
+func decodeName(name string) (string, error) {
+	const longestAccentRun = 2
+	if !utf8.ValidString(name) {
+		for run := range strings.FieldsFuncSeq(name, func(r rune) bool { return r < utf8.RuneSelf }) {
+			if len(run) > longestAccentRun {
+				return "", fmt.Errorf("the name %.80q is not UTF-8: save the file in that encoding", name)
+			}
+		}
+		name, _ = charmap.Windows1252.NewDecoder().String(name) // It maps every byte.
+	}
+	return norm.NFC.String(oneLine(name)), nil
 }
 
 func (p *parser) assign(line string) error {
