@@ -4,6 +4,7 @@ package events
 
 import (
 	"encoding/json"
+	"math/rand/v2"
 	"sync"
 )
 
@@ -25,9 +26,20 @@ type Hub struct {
 	mu      sync.Mutex
 	backlog []Event
 	bytes   int
+	origin  uint64
 	lastID  uint64
 	arrival chan struct{} // closed by the next Publish
 }
+
+// NewHub returns a Hub whose ids start at random, so that an id from before a
+// restart is known for one. They stay exact as JavaScript numbers.
+func NewHub() *Hub {
+	origin := (1 + rand.Uint64N(1<<20)) << 32
+	return &Hub{origin: origin, lastID: origin}
+}
+
+// Origin returns the id that precedes the first event's.
+func (h *Hub) Origin() uint64 { return h.origin }
 
 // Encode returns the JSON object of fields, a struct, with a "type" put first.
 func Encode[T any](eventType string, fields T) ([]byte, error) {
@@ -60,7 +72,7 @@ func (h *Hub) Publish(eventType string, encoded []byte) {
 	}
 }
 
-// LastID returns the id of the newest event, or zero.
+// LastID returns the id of the newest event, or Origin.
 func (h *Hub) LastID() uint64 {
 	h.mu.Lock()
 	defer h.mu.Unlock()

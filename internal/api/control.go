@@ -1,0 +1,85 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/ssu"
+)
+
+func (b *Backend) tune(w http.ResponseWriter, r *http.Request) error {
+	request, err := readJSON[TuneRequest](w, r)
+	if err != nil {
+		return err
+	}
+	if (request.Service == nil) == (request.Channel == "") {
+		return failure(http.StatusBadRequest, `give either "service" or "channel"`)
+	}
+	if err := b.Receiver.Tune(r.Context(), request); err != nil {
+		return err
+	}
+	return query(b.Receiver.Status)(w, r)
+}
+
+func (b *Backend) listApps(w http.ResponseWriter, _ *http.Request) error {
+	return writeJSON(w, http.StatusOK, append([]appmgr.Status{}, b.Apps.List()...))
+}
+
+func onApp(act func(id string) (appmgr.Status, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		status, err := act(r.PathValue("id"))
+		if err != nil {
+			return err
+		}
+		return writeJSON(w, http.StatusOK, status)
+	}
+}
+
+func (b *Backend) getStream(w http.ResponseWriter, r *http.Request) error {
+	b.Streams.ServeHTTP(w, r)
+	return nil
+}
+
+func (b *Backend) listUpdates(w http.ResponseWriter, _ *http.Request) error {
+	return writeJSON(w, http.StatusOK, append([]ssu.Update{}, b.Updates.List()...))
+}
+
+func (b *Backend) onUpdate(act func(id string) error) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		id := r.PathValue("id")
+		if err := act(id); err != nil {
+			return err
+		}
+		updates := b.Updates.List()
+		if at := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.ID == id }); at >= 0 {
+			return writeJSON(w, http.StatusOK, updates[at])
+		}
+		w.WriteHeader(http.StatusNoContent) // it is no longer on air
+		return nil
+	}
+}
+
+func (b *Backend) confirmBoot(w http.ResponseWriter, r *http.Request) error {
+	if err := b.Updates.ConfirmBoot(r.Context()); err != nil {
+		return err
+	}
+	return query(b.Updates.Boot)(w, r)
+}
+
+// Idle tells whether the box may reboot, or tune away, unnoticed.
+type Idle struct {
+	Idle *bool `json:"idle"`
+}
+
+func (b *Backend) setIdle(w http.ResponseWriter, r *http.Request) error {
+	request, err := readJSON[Idle](w, r)
+	if err != nil {
+		return err
+	}
+	if request.Idle == nil {
+		return failure(http.StatusBadRequest, `give "idle" as true or false`)
+	}
+	b.Updates.SetIdle(*request.Idle)
+	return writeJSON(w, http.StatusOK, request)
+}

@@ -1,0 +1,118 @@
+// Package client talks to the daemon's socket.
+package client
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+)
+
+// Client is a client of one socket.
+type Client struct {
+	socket string
+	http   http.Client
+}
+
+// New returns a Client. It connects when asked something.
+func New(socket string) *Client {
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "unix", socket)
+	}
+	return &Client{socket, http.Client{Transport: &http.Transport{DialContext: dial}}}
+}
+
+// Close closes idle connections.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+// Error is the daemon's refusal.
+type Error struct {
+	Status  int    `json:"-"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func (c *Client) send(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://stbd"+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.http.Do(request)
+	if cause, ok := errors.AsType[*net.OpError](err); ok && cause.Op == "dial" {
+		if errors.Is(err, os.ErrPermission) {
+			return nil, fmt.Errorf("no permission for %s: join the socket's group, or run as root", c.socket)
+		}
+		return nil, fmt.Errorf("no daemon answers on %s (%w): start stbd run, or give --socket", c.socket, cause.Err)
+	} else if err != nil {
+		return nil, err
+	}
+	if response.StatusCode < http.StatusBadRequest {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	refusal := &Error{Status: response.StatusCode, Message: response.Status}
+	_ = json.NewDecoder(response.Body).Decode(refusal) // the status line will do otherwise
+	return nil, refusal
+}
+
+// Do sends a request, with a JSON body or nil, and returns the reply's body.
+func (c *Client) Do(ctx context.Context, method, path string, body []byte) ([]byte, error) {
+	reply, err := c.send(ctx, method, path, body)
+	if err != nil {
+		return nil, err
+	}
+	defer reply.Close()
+	return io.ReadAll(reply)
+}
+
+// Get decodes the reply to a GET.
+func Get[T any](ctx context.Context, c *Client, path string) (value T, err error) {
+	reply, err := c.Do(ctx, http.MethodGet, path, nil)
+	if err == nil {
+		err = json.Unmarshal(reply, &value)
+	}
+	return value, err
+}
+
+// Feed is an open event feed.
+type Feed struct {
+	body  io.ReadCloser
+	lines *bufio.Reader
+}
+
+// Events opens the feed, of the comma-separated types or of all. It has every
+// event from the moment that Events returns.
+func (c *Client) Events(ctx context.Context, types string) (*Feed, error) {
+	path := "/v1/events"
+	if types != "" {
+		path += "?type=" + types
+	}
+	body, err := c.send(ctx, http.MethodGet, path, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Feed{body, bufio.NewReader(body)}, nil
+}
+
+// Next waits for an event, and returns its JSON.
+func (f *Feed) Next() ([]byte, error) {
+	for {
+		line, err := f.lines.ReadBytes('\n')
+		if err != nil {
+			return nil, fmt.Errorf("the event feed has ended: %w", err)
+		}
+		if event, isData := bytes.CutPrefix(line, []byte("data: ")); isData {
+			return bytes.TrimSpace(event), nil
+		}
+	}
+}
+
+// Close ends the feed.
+func (f *Feed) Close() error { return f.body.Close() }

@@ -1,0 +1,158 @@
+// Package daemon puts the receiver, its consumers and the socket together.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"reflect"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/internal/api"
+	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/events"
+	"example.com/stbd/internal/service"
+)
+
+// Options are what a daemon gets from its process.
+type Options struct {
+	Version string
+	// Load returns the validated configuration: at the start, and on each Reload.
+	Load   func() (config.Config, error)
+	Reload <-chan os.Signal
+	Log    *zap.Logger
+	// OnConfig, if set, is given the configuration whenever one is taken.
+	OnConfig func(config.Config)
+	// OnReady, if set, is called once the socket answers, with the page's URL if there is one.
+	OnReady func(pageURL string)
+}
+
+// daemon is what outlasts a reload: the socket, the event feed and systemd.
+type daemon struct {
+	Options
+	notifier *service.Notifier
+	events   *events.Hub
+
+	// swap is held for writing while there is no session, so that requests wait.
+	swap    sync.RWMutex
+	current *session
+}
+
+// Run receives until ctx ends.
+func Run(ctx context.Context, options Options) error {
+	d := &daemon{Options: options, notifier: service.NewNotifier(), events: events.NewHub()}
+	settings, err := d.Load()
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(filepath.Dir(settings.Socket), 0o755); err != nil {
+		return err
+	}
+	listener, err := service.Listen(settings.Socket)
+	if err != nil {
+		return err
+	}
+	if d.current, err = d.start(settings); err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	defer d.serve(listener, d).Close()
+	d.Log.Info("started", zap.String("version", d.Version), zap.String("input", settings.Input), zap.String("socket", settings.Socket))
+	d.notifier.Ready()
+	if d.OnReady != nil {
+		d.OnReady(d.current.pageURL)
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			d.notifier.Stopping()
+			d.current.stop()
+			return nil
+		case <-d.Reload:
+			if err := d.reload(); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// serve returns at once. Closing the result waits until the listener is closed.
+func (d *daemon) serve(listener net.Listener, handler http.Handler) closer {
+	server, done := api.NewServer(handler, d.Log), make(chan struct{})
+	go func() {
+		defer close(done)
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			d.Log.Error("the listener has failed", zap.Stringer("address", listener.Addr()), zap.Error(err))
+		}
+	}()
+	return func() {
+		_ = server.Close() // there is nothing left to do about an error
+		<-done
+	}
+}
+
+type closer func()
+
+func (c closer) Close() { c() }
+
+func (d *daemon) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	d.swap.RLock()
+	s := d.current
+	d.swap.RUnlock()
+	s.handler.ServeHTTP(w, r)
+}
+
+// reload takes the configuration anew. A bad one changes nothing. Its error
+// means that not even the old one works any more.
+func (d *daemon) reload() error {
+	d.notifier.Reloading()
+	defer d.notifier.Ready()
+	old := d.current.settings
+	settings, err := d.Load()
+	if err != nil {
+		d.Log.Error("the configuration stays as it was", zap.Error(err))
+		return nil
+	}
+	if settings.Socket != old.Socket {
+		d.Log.Warn("a new socket takes effect only after a restart")
+		settings.Socket = old.Socket
+	}
+	if old.LogLevel = settings.LogLevel; reflect.DeepEqual(settings, old) {
+		d.configured(settings)
+		d.current.reloadChannels()
+		d.Log.Info("reloaded")
+		return nil
+	}
+	d.swap.Lock()
+	defer d.swap.Unlock()
+	d.current.stop()
+	next, err := d.start(settings)
+	if err != nil {
+		d.Log.Error("the configuration stays as it was", zap.Error(err))
+		if next, err = d.start(old); err != nil {
+			return err
+		}
+	}
+	d.current = next
+	d.Log.Info("reloaded, and reception started again")
+	return nil
+}
+
+func (d *daemon) configured(settings config.Config) {
+	if d.OnConfig != nil {
+		d.OnConfig(settings)
+	}
+}
+
+func publish[T any](d *daemon, eventType string, fields T) {
+	encoded, err := events.Encode(eventType, fields)
+	if err != nil {
+		d.Log.Error("an event cannot be encoded", zap.String("type", eventType), zap.Error(err))
+		return
+	}
+	d.events.Publish(eventType, encoded)
+}

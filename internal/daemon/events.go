@@ -1,0 +1,58 @@
+package daemon
+
+import (
+	"go.uber.org/zap"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/carousel"
+	"example.com/stbd/ssu"
+)
+
+type lockEvent struct {
+	Locked bool   `json:"locked"`
+	State  string `json:"state"`
+	Error  string `json:"error,omitempty"`
+}
+
+type serviceEvent struct {
+	ID      uint16 `json:"id"`
+	Name    string `json:"name"`
+	Channel string `json:"channel,omitempty"`
+}
+
+type carouselEvent struct {
+	ID       string         `json:"id"`
+	State    carousel.State `json:"state"`
+	Complete bool           `json:"complete"`
+}
+
+type fileEvent struct {
+	Carousel string `json:"carousel"`
+	carousel.Change
+}
+
+// appEvent nests the application, which has a "type" of its own.
+type appEvent struct {
+	ID      appmgr.ID     `json:"id"`
+	State   appmgr.State  `json:"state"`
+	Removed bool          `json:"removed,omitempty"`
+	App     appmgr.Status `json:"app"`
+}
+
+func (s *session) onCarousel(c *carousel.Carousel, state carousel.State) {
+	s.Log.Info("carousel", zap.String("id", c.ID()), zap.String("state", string(state)))
+	publish(s.daemon, "carousel", carouselEvent{c.ID(), state, state == carousel.StateComplete})
+}
+
+func (s *session) onFilesChanged(c *carousel.Carousel, changes []carousel.Change) {
+	s.apps.FilesChanged(c, changes)
+	for _, change := range changes {
+		publish(s.daemon, "file_changed", fileEvent{c.ID(), change})
+	}
+}
+
+func (s *session) onApp(status appmgr.Status) {
+	publish(s.daemon, "app", appEvent{status.ID, status.State, status.Removed, status})
+}
+
+func (s *session) onUpdate(update ssu.Update) { publish(s.daemon, "update", update) }

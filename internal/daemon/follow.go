@@ -1,0 +1,160 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/carousel"
+	"example.com/stbd/internal/inspect"
+	"example.com/stbd/internal/loop"
+	"example.com/stbd/internal/si"
+	"example.com/stbd/internal/timeline"
+)
+
+// choose returns the service to follow, or zero.
+func (s *session) choose(mux *si.Multiplex) uint16 {
+	switch {
+	case s.visiting || s.retuning:
+		return 0
+	case s.wanted != 0:
+		return s.wanted
+	case len(mux.Services) > 0:
+		return mux.Services[0].ID
+	}
+	return 0
+}
+
+// refollow applies a new selection, once reception is past its priming.
+func (s *session) refollow() {
+	if s.source.following {
+		s.onMultiplex(s.receiver.Multiplex())
+	}
+}
+
+// onMultiplex hands the signalling and the chosen service to every consumer.
+func (s *session) onMultiplex(mux *si.Multiplex) {
+	s.source.following = true
+	if s.retuning {
+		mux = new(si.Multiplex)
+	}
+	id := s.choose(mux)
+	var services []uint16
+	if id != 0 {
+		services = []uint16{id}
+		s.receiver.Signalling.Prefer(id)
+	}
+	s.announceService(mux, id)
+	s.carousels.Follow(mux, services...)
+	s.adjustProbe(mux)
+	if !mux.HasPAT && len(mux.Services) == 0 {
+		mux = nil // which consumers take for a retune
+	}
+	s.apps.Update(mux, id)
+	s.timelines.Update(mux, services...)
+	s.streams.Update(mux, services...)
+	s.updates.Update(mux)
+	if s.survey != nil {
+		s.survey.Update(mux)
+	}
+}
+
+func (s *session) announceService(mux *si.Multiplex, id uint16) {
+	var name string
+	if service := mux.Service(id); service != nil {
+		name = service.Name
+	} else if id != 0 && mux.HasPAT {
+		s.Log.Warn("the multiplex does not have the chosen service", zap.Uint16("service", id))
+	}
+	if id != s.service || name != s.serviceName {
+		s.service, s.serviceName = id, name
+		publish(s.daemon, "service", serviceEvent{id, name, s.home.Name})
+		s.describeToSystemd()
+	}
+}
+
+// On a tuner, the search by table id copies the whole multiplex out of the
+// kernel. So it starts only after probeDelay without a PAT, and pauses.
+const (
+	probeDelay    = 2 * time.Second
+	probeDuration = 10 * time.Second
+	probePause    = time.Minute
+)
+
+// probe is the state of that search.
+type probe struct {
+	timer *loop.Timer
+}
+
+// adjustProbe looks for unsignalled carousels, unless a PMT that is still to
+// come may claim them for another service.
+func (s *session) adjustProbe(mux *si.Multiplex) {
+	if s.receiver.Kernel == nil {
+		pending, chosen := false, mux.Service(s.service)
+		for _, service := range mux.Services {
+			pending = pending || service.PMTPID != 0 && !service.HasPMT
+		}
+		s.carousels.Discover(!pending || chosen == nil || !chosen.HasPMT)
+		return
+	}
+	s.probe.timer.Stop()
+	s.carousels.Discover(false)
+	if !mux.HasPAT && !s.retuning && !s.visiting {
+		s.scheduleProbe(probeDelay)
+	}
+}
+
+func (s *session) scheduleProbe(delay time.Duration) {
+	s.probe.timer = s.receiver.Loop.After(delay, func() {
+		s.carousels.Discover(true)
+		s.probe.timer = s.receiver.Loop.After(probeDuration, func() {
+			if len(s.carousels.Carousels()) == 0 { // so nothing flows, or nothing of use
+				s.scheduleProbe(0)
+				return
+			}
+			s.carousels.Discover(false)
+			s.scheduleProbe(probePause)
+		})
+	})
+}
+
+// Services implements api.Receiver.
+func (s *session) Services(ctx context.Context) ([]inspect.Service, error) {
+	return ask(ctx, s, func() []inspect.Service {
+		mux := s.receiver.Multiplex()
+		if s.retuning {
+			mux = new(si.Multiplex)
+		}
+		findings := inspect.Findings{Kinds: map[uint16]si.Kind{}}
+		findings.Apps = func(service *si.Service) []appmgr.Application { return s.appsOf(mux, service) }
+		for _, c := range s.carousels.Carousels() {
+			noteKind(findings.Kinds, c.Status())
+		}
+		return inspect.Services(mux, findings)
+	})
+}
+
+func noteKind(kinds map[uint16]si.Kind, status carousel.Status) {
+	for _, pid := range status.PIDs {
+		kinds[pid] = status.Kind
+	}
+}
+
+func (s *session) appsOf(mux *si.Multiplex, service *si.Service) (list []appmgr.Application) {
+	if s.survey != nil {
+		return s.survey.Applications(mux, service)
+	}
+	for _, status := range s.apps.List() {
+		if service.ID == s.service && !status.External {
+			list = append(list, status.Application)
+		}
+	}
+	return list
+}
+
+// Timelines implements api.Receiver.
+func (s *session) Timelines(ctx context.Context) ([]timeline.Timeline, error) {
+	return ask(ctx, s, func() []timeline.Timeline { return append([]timeline.Timeline{}, s.timelines.Timelines()...) })
+}

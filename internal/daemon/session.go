@@ -1,0 +1,225 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/cache"
+	"example.com/stbd/internal/api"
+	"example.com/stbd/internal/apps"
+	"example.com/stbd/internal/carousel"
+	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/datacast"
+	"example.com/stbd/internal/input"
+	"example.com/stbd/internal/page"
+	"example.com/stbd/internal/receiver"
+	"example.com/stbd/internal/timeline"
+	"example.com/stbd/internal/update"
+)
+
+// session is reception under one configuration. Once it runs, its changing
+// fields belong to the loop.
+type session struct {
+	*daemon
+	settings config.Config
+	started  time.Time
+	ctx      context.Context
+	cleanups []func()
+
+	receiver  *receiver.Receiver
+	cache     *cache.Cache
+	carousels *carousel.Manager
+	apps      *apps.Apps
+	// survey lists the applications of other services. A kernel demux has no filters to spare for it.
+	survey    *apps.Survey
+	timelines *timeline.Follower
+	streams   *datacast.Live
+	updates   *update.Manager
+
+	handler      http.Handler
+	pageListener net.Listener
+	pageURL      string
+
+	selection
+	source sourceState
+	probe  probe
+}
+
+func (d *daemon) start(settings config.Config) (*session, error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	s := &session{daemon: d, settings: settings, started: time.Now(), ctx: ctx}
+	s.onStop(cancel)
+	d.configured(settings)
+	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.chooseStart} {
+		if err := step(); err != nil {
+			s.stop()
+			return nil, err
+		}
+	}
+	s.serveAPI()
+	ended := make(chan struct{})
+	s.onStop(func() {
+		cancel()
+		<-ended
+	})
+	go func() {
+		defer close(ended)
+		s.receive()
+	}()
+	return s, nil
+}
+
+func (s *session) onStop(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
+
+func (s *session) stop() {
+	for _, cleanup := range slices.Backward(s.cleanups) {
+		cleanup()
+	}
+}
+
+func (s *session) openReceiver() error {
+	c := &s.settings
+	text, err := c.Text.Decoder()
+	if err != nil {
+		return err
+	}
+	s.receiver, err = receiver.Open(receiver.Options{
+		Source: c.Input, Tuner: c.Tuner, Text: text, Log: s.Log,
+		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepFIFO: true},
+	})
+	if err == nil {
+		s.onStop(s.receiver.Close)
+	}
+	return err
+}
+
+func (s *session) listenForPage() error {
+	if s.settings.HTTP == "" {
+		return nil
+	}
+	address, err := page.Address(s.settings.HTTP)
+	if err != nil {
+		return err
+	}
+	if s.pageListener, err = net.Listen("tcp", address); err != nil {
+		return err
+	}
+	s.onStop(func() { _ = s.pageListener.Close() }) // the server may have closed it already
+	local := *s.pageListener.Addr().(*net.TCPAddr)
+	if local.IP.IsUnspecified() {
+		local.IP = net.IPv4(127, 0, 0, 1)
+	}
+	s.pageURL = "http://" + local.String()
+	s.Log.Info("serving the page", zap.String("url", s.pageURL))
+	return nil
+}
+
+func (s *session) openConsumers() (err error) {
+	r, c := s.receiver, &s.settings
+	s.timelines = timeline.New(r.Source, r.Loop, s.Log, timeline.Options{}, func(event timeline.Event) { publish(s.daemon, event.Type(), event) })
+	s.onStop(s.timelines.Close)
+	s.openCarousels()
+	if r.Software != nil {
+		s.survey = apps.NewSurvey(r.Source, c.Apps)
+	}
+	mpe := c.MPE
+	if c.Device != nil {
+		mpe.MAC = cmp.Or(mpe.MAC, c.Device.MAC)
+	}
+	if s.streams, err = datacast.NewLive(r.Source, r.Loop, s.Log, mpe); err != nil {
+		return err
+	}
+	s.onStop(s.streams.Close)
+	s.apps, err = apps.New(r.Source, r.Loop, s.Log, c.Apps, apps.Options{Carousels: s.carousels, Socket: c.Socket, PageURL: s.pageURL, Changed: s.onApp})
+	if err != nil {
+		return err
+	}
+	s.onStop(s.apps.Close)
+	options := update.Options{
+		Config: c.Config, StateFolder: c.State, Source: r.Source, Loop: r.Loop, Log: s.Log,
+		Patient: r.Size() > 0, OnChange: s.onUpdate,
+	}
+	if r.Tuner != nil && !c.Tuner.Shared {
+		options.Tuner = s
+	}
+	if s.updates, err = update.New(options); err != nil {
+		return err
+	}
+	s.onStop(s.updates.Close)
+	return nil
+}
+
+func (s *session) openCarousels() {
+	r := s.receiver
+	options := carousel.Options{
+		Cache: s.cache, Patient: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
+		OnState: s.onCarousel, OnChange: s.onFilesChanged,
+		OnStreams: func(c *carousel.Carousel, streams []carousel.Stream) {
+			s.timelines.SetObjects(c.ID(), receiver.EventObjects(streams))
+		},
+	}
+	if s.settings.Cache.Disk > 0 {
+		options.ScratchDir = filepath.Join(s.settings.State, cacheFolder)
+	}
+	s.carousels = carousel.New(r.Source, r.Loop, options)
+	s.onStop(s.carousels.Close)
+	if r.Tuner == nil {
+		s.carousels.Reset(s.settings.Input)
+	}
+}
+
+func (s *session) serveAPI() {
+	backend := api.Backend{
+		Receiver: s, Carousels: s.carousels, Apps: s.apps, Updates: s.updates, Streams: s.streams, Events: s.events,
+		UpdateGroup: s.settings.Update.Group,
+	}
+	s.handler = backend.Handler()
+	if s.pageListener != nil {
+		address, _ := page.Address(s.settings.HTTP) // listenForPage has checked it
+		host, _, _ := net.SplitHostPort(address)
+		s.onStop(s.serve(s.pageListener, page.Handler(s.handler, append([]string{host}, s.settings.HTTPHosts...)...)))
+	}
+}
+
+// receive is the reception loop. It outlasts the input, so that what was
+// received is still served.
+func (s *session) receive() {
+	r := s.receiver
+	if interval := s.notifier.PingInterval(); interval > 0 {
+		s.notifier.Ping()
+		defer r.Loop.Every(interval, s.notifier.Ping).Stop()
+	}
+	s.watchSource()
+	defer func() {
+		s.source.timer.Stop()
+		s.probe.timer.Stop()
+	}()
+	err := r.Prime(s.ctx, func() bool {
+		service := r.Multiplex().Service(s.choose(r.Multiplex()))
+		return r.Multiplex().HasPAT && service != nil && service.HasPMT
+	})
+	if err == nil {
+		err = r.Run(s.ctx, receiver.Consumer{Multiplex: s.onMultiplex, Time: s.updates.SetTime, Tuner: s.onTuner, Demux: s.onDemux})
+	}
+	if s.ctx.Err() == nil {
+		s.onInputEnd(err)
+		s.streams.Finish()
+		r.Loop.Run(s.ctx)
+	}
+}
+
+// ask runs question on the loop, unless the request or the session ends first.
+func ask[T any](ctx context.Context, s *session, question func() T) (answer T, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.ctx, cancel)()
+	err = s.receiver.Loop.Call(ctx, func() { answer = question() })
+	return answer, err
+}

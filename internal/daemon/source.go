@@ -1,0 +1,142 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/api"
+	"example.com/stbd/internal/loop"
+	"example.com/stbd/internal/tuner"
+)
+
+// silence is how long an input without a tuner may pause and still count as locked.
+const silence = time.Second
+
+// sourceState is what the daemon has last told of its source.
+type sourceState struct {
+	state, err string
+	locked     bool
+
+	following bool // priming is over
+	ended     bool
+	packets   uint64
+	timer     *loop.Timer
+}
+
+func (s *session) setSource(state, err string, locked bool) {
+	if state == s.source.state && err == s.source.err {
+		return
+	}
+	s.source.state, s.source.err, s.source.locked = state, err, locked
+	if err != "" {
+		s.Log.Warn("the source has a fault", zap.String("state", state), zap.String("error", err))
+	} else {
+		s.Log.Info("source", zap.String("state", state))
+	}
+	publish(s.daemon, "lock", lockEvent{locked, state, err})
+	s.describeToSystemd()
+}
+
+func (s *session) describeToSystemd() {
+	text := s.source.state
+	if s.source.err != "" {
+		text += ": " + s.source.err
+	}
+	if name := cmp.Or(s.serviceName, s.home.Name); name != "" {
+		text += ", " + name
+	} else if s.service != 0 {
+		text += fmt.Sprint(", service ", s.service)
+	}
+	s.notifier.Status(text)
+}
+
+// watchSource gives an input without a tuner its equivalent of lock.
+func (s *session) watchSource() {
+	if s.receiver.Tuner != nil {
+		s.onTuner(tuner.Event{Status: s.receiver.Tuner.Status()})
+		return
+	}
+	s.setSource("waiting", "", false)
+	s.source.timer = s.receiver.Loop.Every(silence, func() {
+		if !s.notePackets() {
+			s.setSource("waiting", "", false)
+		}
+		s.source.packets = s.receiver.Software.Packets()
+	})
+}
+
+func (s *session) notePackets() (flowing bool) {
+	if flowing = !s.source.ended && s.receiver.Software.Packets() != s.source.packets; flowing {
+		s.setSource("receiving", "", true)
+	}
+	return flowing
+}
+
+func (s *session) onInputEnd(err error) {
+	s.source.timer.Stop()
+	if s.source.ended = true; err != nil {
+		s.setSource("failed", err.Error(), false)
+	} else {
+		s.setSource("ended", "", false)
+	}
+}
+
+func (s *session) onTuner(event tuner.Event) {
+	s.setSource(string(event.State), event.Error, event.State == tuner.Locked)
+	if event.State != tuner.Locked || !s.source.following || !event.Retuned && !s.retuning {
+		return
+	}
+	s.carousels.Reset(s.place(event.Status))
+	if s.retuning = false; !event.Retuned { // otherwise the signalling starts afresh
+		s.refollow()
+	}
+}
+
+// place names the tuned multiplex for the cache.
+func (s *session) place(status tuner.Status) string {
+	if channel := s.receiver.Tuner.Channel(); !status.Shared && channel.Frequency != 0 {
+		return fmt.Sprintf("%v/%d", channel.Multiplex, channel.Port)
+	}
+	// A frontend reports what it found, a little off what was asked.
+	step := uint32(1_000_000)
+	if status.Frequency < 20_000_000 { // a satellite's, in kHz
+		step = 10_000
+	}
+	return fmt.Sprint(status.System, "/", (status.Frequency+step/2)/step)
+}
+
+func (s *session) onDemux(status demux.KernelStatus) {
+	if status.Error != "" {
+		s.Log.Warn("the demux has a fault", zap.String("state", status.State), zap.String("error", status.Error))
+	} else {
+		s.Log.Info("demux", zap.String("state", status.State))
+	}
+}
+
+// Status implements api.Receiver.
+func (s *session) Status(ctx context.Context) (api.Status, error) {
+	return ask(ctx, s, func() api.Status {
+		r := s.receiver
+		if r.Tuner == nil {
+			s.notePackets()
+		}
+		status := api.Status{
+			Version: s.Version, Source: s.settings.Input, State: s.source.state, Error: s.source.err, Locked: s.source.locked,
+			Service: s.service, ServiceName: s.serviceName, Channel: s.home.Name,
+			Cache: s.cache.Stats(), Reception: r.Source.Stats(), Timelines: s.timelines.Stats(), Data: s.streams.Stats(),
+			UptimeSeconds: int64(time.Since(s.started).Seconds()),
+		}
+		if r.Tuner != nil {
+			frontend, device := r.Tuner.Status(), r.Kernel.Status()
+			status.Tuner, status.Signal, status.Demux = &frontend, &frontend.Signal, &device
+			status.State, status.Locked = string(frontend.State), frontend.State == tuner.Locked
+			status.Error = cmp.Or(frontend.Error, device.Error)
+		}
+		return status
+	})
+}
