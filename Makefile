@@ -1,0 +1,42 @@
+# Go fetches the modules itself, so `make demo` and `make test` need only Go and make.
+
+export CGO_ENABLED := 0
+VERSION ?= $(shell bash -c '. scripts/lib.sh && project_version')
+
+.PHONY: build demo test test-race test-vm test-cross lint fuzz bench cross packages clean
+
+build:
+	go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bin/ ./cmd/...
+
+demo: build
+	bin/stbd demo
+
+test:
+	go test ./...
+
+test-race:
+	CGO_ENABLED=1 go test -race -short ./...
+
+test-vm:
+	scripts/test-vm.sh
+
+test-cross:
+	scripts/test-cross.sh
+
+lint:
+	scripts/lint.sh
+
+fuzz:
+	scripts/fuzz.sh
+
+bench: build
+	go run ./internal/bench -stbd bin/stbd $(BENCH)
+
+cross:
+	scripts/cross.sh
+
+packages:
+	scripts/package.sh
+
+clean:
+	rm -rf bin dist

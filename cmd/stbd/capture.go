@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/channels"
+	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/receiver"
+	"example.com/stbd/internal/terminal"
+)
+
+// captureFlags are those of the commands that read a source themselves.
+type captureFlags struct {
+	Source       string        `arg:"" help:"A file, a FIFO, -, udp://HOST:PORT or dvb://adapterN."`
+	Duration     time.Duration `placeholder:"30s" help:"Stop after this long."`
+	Channel      string        `placeholder:"NAME" help:"Tune an adapter to this channel first."`
+	Config       string        `placeholder:"FILE" help:"A configuration, for its text, tuner and device tables."`
+	Charset      string        `placeholder:"NAME" help:"The character set of text that names none, such as ISO-8859-5."`
+	ForceCharset string        `placeholder:"NAME" help:"The character set of all text, whatever it names."`
+	jsonFlag
+}
+
+func (f *captureFlags) open(e *environment) (*receiver.Receiver, config.Config, error) {
+	settings, err := loadConfig(f.Config, f.Channel != "")
+	if err != nil {
+		return nil, settings, err
+	}
+	settings.Text = config.Text{Default: cmp.Or(f.Charset, settings.Text.Default), Override: cmp.Or(f.ForceCharset, settings.Text.Override)}
+	text, err := settings.Text.Decoder()
+	if err != nil {
+		return nil, settings, exit{exitUsage, err.Error()}
+	}
+	r, err := receiver.Open(receiver.Options{Source: f.Source, Tuner: settings.Tuner, Text: text, Capture: true})
+	if err == nil && f.Channel != "" {
+		if err = tuneTo(e.ctx, r, settings.Tuner.Channels, f.Channel); err != nil {
+			r.Close()
+		}
+	}
+	return r, settings, err
+}
+
+func tuneTo(ctx context.Context, r *receiver.Receiver, listPath, name string) error {
+	if r.Tuner == nil {
+		return exit{exitUsage, "--channel needs a source such as dvb://adapter0"}
+	}
+	list, err := channels.Load(listPath)
+	if err != nil {
+		return err
+	}
+	channel, found := channels.Find(list, name)
+	if !found {
+		return fmt.Errorf("%s has no channel %q", listPath, name)
+	}
+	if _, err := r.Tuner.Tune(channel); err != nil {
+		return err
+	}
+	return r.Tuner.WaitLock(ctx)
+}
+
+// within bounds ctx by a duration, unless that is zero.
+func within(ctx context.Context, duration time.Duration) (context.Context, context.CancelFunc) {
+	if duration == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeout(ctx, duration)
+}
+
+// describeDamage returns "" for a clean stream.
+func describeDamage(stats demux.Stats) string {
+	var parts []string
+	for _, count := range []struct {
+		n    uint64
+		noun string
+	}{
+		{stats.TransportErrors, "damaged packet"}, {stats.ContinuityErrors, "continuity error"}, {stats.CRCErrors, "CRC error"},
+		{stats.SyncLosses, "sync error"}, {stats.Duplicates, "duplicate packet"}, {stats.Overflows, "overflow"},
+	} {
+		if count.n > 0 {
+			parts = append(parts, terminal.Count(count.n, count.noun))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (e *environment) reportDamage(stats demux.Stats) {
+	if damage := describeDamage(stats); damage != "" {
+		e.say("in %s: %s", terminal.Count(stats.Packets, "packet"), damage)
+	}
+}

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"example.com/stbd/internal/channels"
+	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/daemon"
+	"example.com/stbd/internal/service"
+	"example.com/stbd/internal/terminal"
+)
+
+const (
+	// Each log message may come logBurst times a minute, whatever the air does.
+	logBurst = 20
+	// gcPercent trades a little time for memory, of which a box has less.
+	gcPercent = 25
+)
+
+type runCommand struct {
+	Config   string `placeholder:"FILE" help:"The configuration. Without --input, /etc/stbd/stbd.toml is read if it exists."`
+	Input    string `placeholder:"SOURCE" help:"What to receive."`
+	Socket   string `placeholder:"PATH" env:"STBD_SOCKET" help:"Where to listen."`
+	State    string `placeholder:"DIR" help:"The folder for the cache and for updates."`
+	Service  number `placeholder:"N" help:"The service to start on, in place of the first in the PAT."`
+	Channel  string `placeholder:"NAME" help:"The channel to start on, in place of the last one."`
+	HTTP     string `name:"http" placeholder:"ADDR" help:"Serve the status page. A bare port is on loopback."`
+	Loop     bool   `help:"Play a file over and over, in real time."`
+	Realtime bool   `help:"Play a file at the pace of its clock."`
+	Bitrate  int64  `placeholder:"BITS" help:"The pace of a file that has no clock, in bits a second."`
+	LogLevel string `placeholder:"LEVEL" help:"debug, info, warn or error."`
+}
+
+// load leaves the box's own file out when an input is named, so that playing a
+// capture never writes to the box's flash.
+func (c *runCommand) load() (config.Config, error) {
+	s, err := loadConfig(c.Config, c.Input == "")
+	if err != nil {
+		return s, err
+	}
+	s.Input, s.Socket, s.State = cmp.Or(c.Input, s.Input), cmp.Or(c.Socket, s.Socket), cmp.Or(c.State, s.State)
+	s.Service, s.Channel, s.HTTP = cmp.Or(uint16(c.Service), s.Service), cmp.Or(c.Channel, s.Channel), cmp.Or(c.HTTP, s.HTTP)
+	s.Loop, s.Realtime, s.Bitrate = c.Loop || s.Loop, c.Realtime || s.Realtime, cmp.Or(c.Bitrate, s.Bitrate)
+	s.LogLevel = cmp.Or(c.LogLevel, s.LogLevel)
+	return s, s.Validate()
+}
+
+func (c *runCommand) Run(e *environment) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
+	defer signal.Stop(reload)
+	level := zap.NewAtomicLevel()
+	return daemon.Run(e.ctx, daemon.Options{
+		Version: currentVersion(), Load: c.load, Reload: reload,
+		Log:      zap.New(zapcore.NewSamplerWithOptions(service.NewLogCore(level), time.Minute, logBurst, 0)),
+		OnConfig: func(settings config.Config) { level.SetLevel(settings.Level()) },
+	})
+}
+
+type checkConfigCommand struct {
+	File   string `arg:"" optional:"" help:"The configuration; /etc/stbd/stbd.toml by default."`
+	Config string `placeholder:"FILE" help:"The same, as for run."`
+	jsonFlag
+}
+
+func (c *checkConfigCommand) Run(e *environment) error {
+	path := cmp.Or(c.File, c.Config, config.DefaultFile)
+	settings, err := config.Load(path)
+	if err != nil {
+		return err
+	}
+	list, err := channels.Load(settings.Tuner.Channels)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = nil // a new box has none yet
+	}
+	if err = errors.Join(settings.Validate(), err); err != nil {
+		return err
+	}
+	summary := struct {
+		Input       string `json:"input"`
+		Channels    int    `json:"channels"`
+		CacheMemory int64  `json:"cache_memory"`
+		CacheDisk   int64  `json:"cache_disk"`
+		Updates     bool   `json:"updates"`
+	}{settings.Input, len(list), int64(settings.Cache.Memory), int64(settings.Cache.Disk), settings.Device != nil}
+	if c.JSON {
+		return printJSON(e, summary)
+	}
+	updates := "takes no updates"
+	if summary.Updates {
+		updates = "takes updates"
+	}
+	e.print("%s is valid: receives %s, has %s, %s", path, summary.Input, terminal.Count(summary.Channels, "channel"), updates)
+	return nil
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"example.com/stbd/internal/client"
+	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/terminal"
+)
+
+// replyTimeout allows for a boot confirmation on slow flash.
+const replyTimeout = time.Minute
+
+// socketFlags are those of the commands that ask the daemon.
+type socketFlags struct {
+	Socket string `placeholder:"PATH" env:"STBD_SOCKET" help:"The daemon's socket."`
+	jsonFlag
+}
+
+func (f *socketFlags) client() *client.Client {
+	return client.New(cmp.Or(f.Socket, config.FindSocket()))
+}
+
+// request sends one request. It prints the reply with --json, and otherwise
+// hands it to show.
+func request[T any](e *environment, f *socketFlags, method, path string, body []byte, show func(T) error) error {
+	ctx, cancel := within(e.ctx, replyTimeout)
+	defer cancel()
+	reply, err := f.client().Do(ctx, method, path, body)
+	if err != nil || len(reply) == 0 {
+		return err
+	}
+	if f.JSON {
+		return printJSON(e, json.RawMessage(reply))
+	}
+	var value T
+	if err := json.Unmarshal(reply, &value); err != nil {
+		return fmt.Errorf("the daemon's reply: %w", err)
+	}
+	return show(value)
+}
+
+// table prints rows in aligned columns.
+func (e *environment) table(rows [][]string) error {
+	w := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = terminal.Escape(cell)
+		}
+		fmt.Fprintln(w, strings.TrimRight(strings.Join(row, "\t"), "\t"))
+	}
+	return w.Flush()
+}
+
+type eventsCommand struct {
+	Type []string `placeholder:"TYPE" help:"Show only these types of event."`
+	socketFlags
+}
+
+func (c *eventsCommand) Run(e *environment) error {
+	feed, err := c.client().Events(e.ctx, strings.Join(c.Type, ","))
+	if err != nil {
+		return err
+	}
+	defer feed.Close()
+	for {
+		event, err := feed.Next()
+		if e.ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if c.JSON {
+			fmt.Fprintf(e.stdout, "%s\n", event)
+		} else {
+			e.print("%s %s", time.Now().Format("15:04:05.000"), describeEvent(event))
+		}
+	}
+}
+
+// describeEvent gives the type, and then the simple fields in their order.
+func describeEvent(event []byte) string {
+	decoder := json.NewDecoder(strings.NewReader(string(event)))
+	var words []string
+	for _, err := decoder.Token(); err == nil && decoder.More(); {
+		var key json.Token
+		var value json.RawMessage
+		if key, err = decoder.Token(); err == nil {
+			err = decoder.Decode(&value)
+		}
+		if key == "type" {
+			words = append(words, strings.Trim(string(value), `"`))
+		} else if err == nil && value[0] != '[' && (value[0] != '{' || key == "progress") {
+			words = append(words, fmt.Sprintf("%s=%s", key, value))
+		}
+	}
+	return strings.Join(words, " ")
+}

@@ -1,0 +1,141 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/stbd/dvbapi"
+	"example.com/stbd/internal/api"
+	"example.com/stbd/internal/carousel"
+	"example.com/stbd/internal/channels"
+	"example.com/stbd/internal/client"
+	"example.com/stbd/internal/inspect"
+	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/tuner"
+)
+
+type statusCommand struct {
+	socketFlags
+}
+
+func (c *statusCommand) Run(e *environment) error {
+	return request(e, &c.socketFlags, http.MethodGet, "/v1/status", nil, func(s api.Status) error {
+		rows := [][]string{
+			{"stbd", fmt.Sprintf("%s, up %v", s.Version, time.Duration(s.UptimeSeconds)*time.Second)},
+			{"source", s.Source + ", " + describeState(s)},
+			{"service", describeService(s)},
+		}
+		if s.Signal != nil && s.Locked {
+			rows = append(rows, []string{"signal", describeSignal(*s.Signal)})
+		}
+		carousels, err := client.Get[[]carousel.Status](e.ctx, c.client(), "/v1/carousels")
+		if err != nil {
+			return err
+		}
+		for _, c := range carousels {
+			rows = append(rows, []string{"carousel", fmt.Sprintf("%s %s, %d of %d blocks, %s, %s",
+				c.ID, c.State, c.BlocksReceived, c.Blocks, terminal.Count(c.Files, "file"), terminal.Bytes(c.InflatedSize))})
+			for _, problem := range c.Problems {
+				rows = append(rows, []string{"", problem})
+			}
+		}
+		return e.table(append(rows,
+			[]string{"cache", fmt.Sprintf("%s of %s in memory, %s of %s on disk", terminal.Bytes(s.Cache.MemoryBytes),
+				terminal.Bytes(s.Cache.MemoryLimit), terminal.Bytes(s.Cache.DiskBytes), terminal.Bytes(s.Cache.DiskLimit))},
+			[]string{"errors", cmp.Or(describeDamage(s.Reception), "none")}))
+	})
+}
+
+func describeState(s api.Status) string {
+	if s.Error != "" {
+		return s.State + ": " + s.Error
+	}
+	return s.State
+}
+
+func describeSignal(signal dvbapi.Signal) string {
+	var parts []string
+	for name, measure := range map[string]dvbapi.Measure{
+		"strength": signal.Strength, "carrier to noise": signal.CarrierToNoise, "uncorrected blocks": signal.UncorrectedBlocks,
+	} {
+		if measure.Unit != "" {
+			parts = append(parts, strings.TrimSuffix(fmt.Sprintf("%s %.6g %s", name, measure.Value, measure.Unit), " count"))
+		}
+	}
+	slices.Sort(parts)
+	return cmp.Or(strings.Join(parts, ", "), "the driver measures nothing")
+}
+
+func describeService(s api.Status) string {
+	if s.Service == 0 {
+		return cmp.Or(s.Channel, "none")
+	}
+	return strings.TrimSpace(fmt.Sprint(s.Service, " ", cmp.Or(s.ServiceName, s.Channel)))
+}
+
+type tuneCommand struct {
+	Name    string  `arg:"" optional:"" help:"A channel of the list, or a service of the multiplex. Without one, they are listed."`
+	Service *number `placeholder:"N" help:"A service of the multiplex, by its id."`
+	NoWait  bool    `help:"Do not wait for lock."`
+	socketFlags
+}
+
+func (c *tuneCommand) Run(e *environment) error {
+	switch {
+	case c.Name != "" && c.Service != nil:
+		return exit{exitUsage, "give either a name or --service"}
+	case c.Name == "" && c.Service == nil:
+		return c.list(e)
+	}
+	body, err := json.Marshal(api.TuneRequest{Service: (*uint16)(c.Service), Channel: c.Name})
+	if err != nil {
+		return err
+	}
+	daemon := c.client()
+	ctx, cancel := within(e.ctx, replyTimeout)
+	defer cancel()
+	if _, err := daemon.Do(ctx, http.MethodPost, "/v1/tune", body); err != nil {
+		return err
+	}
+	status, err := client.Get[api.Status](ctx, daemon, "/v1/status")
+	for ; err == nil && !c.NoWait && status.State == string(tuner.Tuning); status, err = client.Get[api.Status](ctx, daemon, "/v1/status") {
+		time.Sleep(50 * time.Millisecond)
+	}
+	switch {
+	case err != nil:
+		return err
+	case c.Name != "" && !c.NoWait && status.Tuner != nil && !status.Locked && status.State != string(tuner.Idle):
+		return fmt.Errorf("%s: %s; the daemon keeps trying", c.Name, describeState(status))
+	case c.JSON:
+		return printJSON(e, status)
+	}
+	e.print("%s, %s", describeService(status), describeState(status))
+	return nil
+}
+
+func (c *tuneCommand) list(e *environment) error {
+	list, err := client.Get[[]channels.Channel](e.ctx, c.client(), "/v1/channels")
+	if err != nil {
+		return err
+	}
+	rows := [][]string{{"SERVICE", "NAME"}}
+	if len(list) == 0 {
+		return request(e, &c.socketFlags, http.MethodGet, "/v1/services", nil, func(services []inspect.Service) error {
+			for _, service := range services {
+				rows = append(rows, []string{fmt.Sprint(service.ID), service.Name})
+			}
+			return e.table(rows)
+		})
+	} else if c.JSON {
+		return printJSON(e, list)
+	}
+	for _, channel := range list {
+		rows = append(rows, []string{fmt.Sprint(channel.ServiceID), channel.Name, channel.Multiplex.String()})
+	}
+	return e.table(rows)
+}

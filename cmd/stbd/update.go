@@ -1,0 +1,132 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"example.com/stbd/internal/client"
+	"example.com/stbd/internal/terminal"
+	"example.com/stbd/ssu"
+)
+
+type updateCommand struct {
+	Action string `arg:"" optional:"" enum:"list,approve,reject" default:"list" help:"list, approve or reject."`
+	ID     string `arg:"" optional:"" help:"The update. By default, the only one that awaits approval."`
+	Wait   bool   `help:"Show progress until no update is downloading or installing."`
+	socketFlags
+}
+
+func (c *updateCommand) Run(e *environment) (err error) {
+	if c.Action != "list" {
+		if err := c.decide(e); err != nil {
+			return err
+		}
+	}
+	if c.Wait {
+		err = c.followProgress(e)
+	}
+	return errors.Join(request(e, &c.socketFlags, http.MethodGet, "/v1/updates", nil, e.showUpdates), err)
+}
+
+func (c *updateCommand) list(e *environment) ([]ssu.Update, error) {
+	return client.Get[[]ssu.Update](e.ctx, c.client(), "/v1/updates")
+}
+
+func (c *updateCommand) decide(e *environment) error {
+	if c.ID == "" {
+		updates, err := c.list(e)
+		if err != nil {
+			return err
+		}
+		updates = slices.DeleteFunc(updates, func(u ssu.Update) bool { return u.State != ssu.AwaitingApproval })
+		if len(updates) != 1 {
+			return fmt.Errorf("name the update: the number that await approval is %d", len(updates))
+		}
+		c.ID = updates[0].ID
+	}
+	_, err := c.client().Do(e.ctx, http.MethodPost, "/v1/updates/"+url.PathEscape(c.ID)+"/"+c.Action, nil)
+	return err
+}
+
+func (c *updateCommand) followProgress(e *environment) error {
+	for shown := ""; ; {
+		time.Sleep(250 * time.Millisecond)
+		updates, err := c.list(e)
+		if err != nil {
+			return err
+		}
+		busy := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.State == ssu.Downloading || u.State == ssu.Installing })
+		if busy >= 0 && shown != describeUpdate(updates[busy]) {
+			shown = describeUpdate(updates[busy])
+			e.say("%s %s", updates[busy].ID, shown)
+		}
+		if busy >= 0 {
+			continue
+		}
+		if c.Action == "approve" && !slices.ContainsFunc(updates, func(u ssu.Update) bool { return u.ID == c.ID && u.State == ssu.Installed }) {
+			return errors.New("the update is not installed")
+		}
+		return nil
+	}
+}
+
+func describeUpdate(u ssu.Update) string {
+	switch {
+	case u.Progress.Total > 0 && (u.State == ssu.Downloading || u.State == ssu.Installing):
+		return fmt.Sprintf("%s, %d%% of %s", u.State, 100*u.Progress.Done/u.Progress.Total, terminal.Bytes(u.Progress.Total))
+	case u.Reason != "":
+		return fmt.Sprintf("%s (%s)", u.State, u.Reason)
+	case u.Slot != "":
+		return fmt.Sprintf("%s in slot %s", u.State, u.Slot)
+	}
+	return string(u.State)
+}
+
+func (e *environment) showUpdates(updates []ssu.Update) error {
+	if len(updates) == 0 {
+		e.print("there is no update for this box")
+		return nil
+	}
+	rows := [][]string{{"ID", "VERSION", "STATE"}}
+	for _, u := range updates {
+		var title string
+		if len(u.Names) > 0 {
+			title = u.Names[0].Name
+		} else if len(u.Messages) > 0 {
+			title = u.Messages[0].Text
+		}
+		rows = append(rows, []string{u.ID, fmt.Sprint(u.SoftwareVersion), describeUpdate(u), cmp.Or(u.Detail, title)})
+	}
+	return e.table(rows)
+}
+
+type bootCommand struct {
+	Action string `arg:"" optional:"" enum:"status,confirm" default:"status" help:"status, or confirm: this boot is good."`
+	socketFlags
+}
+
+func (c *bootCommand) Run(e *environment) error {
+	method, path := http.MethodGet, "/v1/boot"
+	if c.Action == "confirm" {
+		method, path = http.MethodPost, "/v1/boot/confirm"
+	}
+	return request(e, &c.socketFlags, method, path, nil, func(boot ssu.Boot) error {
+		if boot.Confirmed {
+			e.print("slot %s is running, and confirmed", boot.Booted)
+		} else {
+			e.print("slot %s is running, and not yet confirmed", boot.Booted)
+		}
+		if boot.Pending {
+			e.print("slot %s boots next", boot.Other)
+		}
+		if boot.FellBack {
+			e.print("slot %s used up its tries, and the box fell back", boot.Other)
+		}
+		return nil
+	})
+}
