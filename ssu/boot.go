@@ -63,12 +63,16 @@ func (u *Updater) ConfirmBoot(ctx context.Context) error {
 		return err
 	}
 	u.change(func() {
+		if last := u.ledger.Installed; last != nil && last.Running {
+			last.Confirmed = true
+		}
 		for _, e := range u.entries {
 			if e.failure != nil && e.failure.Reason == reasonUnconfirmed {
 				e.notBefore = time.Time{}
 			}
 		}
 	})
+	u.saveOrLog()
 	return nil
 }
 
@@ -86,7 +90,7 @@ const (
 	fatePending
 	fateRunning
 	fateRolledBack
-	fateUndone // its slot was rewritten or deactivated before it booted
+	fateUndone // it is gone from the boot order through no fault of its own
 )
 
 func (u *Updater) fateOf(ctx context.Context, update *installed) fate {
@@ -109,6 +113,10 @@ func (u *Updater) fateOf(ctx context.Context, update *installed) fate {
 		return fateRunning
 	case status.Pending:
 		return fatePending
+	case status.FellBack && update.Confirmed:
+		// It has proved itself, so the slot is at fault, or power cuts are.
+		u.log.Warn("the box fell back from an update that it had confirmed, and will install it again")
+		return fateUndone
 	case status.FellBack:
 		return fateRolledBack
 	default:

@@ -9,6 +9,7 @@ package ssu
 
 import (
 	"crypto"
+	"time"
 
 	"go.uber.org/zap"
 )
@@ -47,6 +48,8 @@ type Config struct {
 	// The file's path replaces the argument "{file}", or else is appended.
 	// Without PublicKeys, verification is left to the command.
 	InstallCommand []string
+	// InstallTimeout ends that command. Zero is an hour.
+	InstallTimeout time.Duration
 	// MaxBundleSize bounds a download that has no manifest. Zero is 1 GiB.
 	MaxBundleSize int64
 	// RebootCommand, if set, is run once when an installed update is due.

@@ -56,10 +56,14 @@ func (e *entry) follow(offer Offer) {
 	if offer.Source != e.offer.Source && e.offer.Source != nil {
 		e.interrupt()
 	}
+	opened := e.offer.Source == nil && offer.Source != nil
 	e.offer, e.onAir = offer, true
 	notice, _ := json.Marshal(offer.Notice) // it fails only for a year past 9999
 	e.noticeKey = "notice " + digestOf(notice)
 	if offer.Revision == "" || offer.Revision == e.revision {
+		if opened {
+			e.holdOff() // or all boxes would connect as a window opens
+		}
 		return
 	}
 	e.interrupt()
@@ -138,6 +142,9 @@ func (u *Updater) reconcile() {
 			e.follow(offer)
 		}
 	}
+	if s := u.ledger.Staged; s != nil && u.find(s.Notice.ID) != nil {
+		s.Notice = u.find(s.Notice.ID).offer.Notice
+	}
 	u.entries = slices.DeleteFunc(u.entries, func(e *entry) bool {
 		if e.onAir || u.isInstalling(e) {
 			return false
@@ -159,14 +166,12 @@ func (u *Updater) withdraws(origin string) bool {
 
 // add makes an entry, with what earlier runs learnt of the offer.
 func (u *Updater) add(offer Offer) *entry {
+	offer.Source = nil // until follow takes it in
 	e := &entry{offer: offer, appeared: time.Now()}
 	if s := u.ledger.Staged; s != nil && s.Notice.ID == offer.ID {
 		e.revision, e.digest, e.plan = s.Revision, s.plan.digest, s.plan
 	} else if last := u.ledger.Installed; last != nil && last.Notice.ID == offer.ID {
 		e.revision, e.digest = last.Revision, last.Digest
-	}
-	if e.revision != "" && e.revision == offer.Revision {
-		e.holdOff()
 	}
 	u.entries = append(u.entries, e)
 	return e

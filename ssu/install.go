@@ -82,7 +82,7 @@ func (u *Updater) handOver(ctx context.Context, t task) error {
 	if err := u.recordIntent(t, ""); err != nil {
 		return err
 	}
-	return install.Command{Args: u.config.InstallCommand}.Run(ctx, t.plan.files[0].Path)
+	return install.Command{Args: u.config.InstallCommand, Timeout: u.config.InstallTimeout}.Run(ctx, t.plan.files[0].Path)
 }
 
 // recordIntent lets the next start recognise an update that was activated just
@@ -90,7 +90,6 @@ func (u *Updater) handOver(ctx context.Context, t task) error {
 func (u *Updater) recordIntent(t task, slot string) error {
 	u.locked(func() {
 		t.entry.failure, t.entry.progress = nil, Progress{}
-		u.ledger.Staged.Notice = t.offer.Notice
 		u.ledger.Staged.Intent = &installed{
 			Notice: t.offer.Notice, Revision: t.revision, Digest: t.plan.digest,
 			Slot: slot, BootID: u.bootID, Reboot: u.timing(t.offer.Notice),

@@ -61,6 +61,7 @@ type installed struct {
 	// Reboot becomes NextRestart once a reboot was asked for.
 	Reboot     Timing `json:"reboot"`
 	Running    bool   `json:"running"`
+	Confirmed  bool   `json:"confirmed"`
 	RolledBack bool   `json:"rolled_back"`
 }
 

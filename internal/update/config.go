@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"time"
 
 	"example.com/stbd/internal/manifest"
 	"example.com/stbd/internal/unt"
@@ -53,6 +54,8 @@ type Settings struct {
 	AllowPartial   bool     `toml:"allow_partial"`
 	AllowedHosts   []string `toml:"allowed_hosts"`
 	InstallCommand []string `toml:"install_command"`
+	// InstallTimeout is a duration such as "90m".
+	InstallTimeout string   `toml:"install_timeout"`
 	MaxBundleSize  int64    `toml:"max_bundle_size"`
 	RebootCommand  []string `toml:"reboot_command"`
 	// SignalledVersion is "new" or "installed": which version the operator's
@@ -137,11 +140,15 @@ func (c *Config) updater() (ssu.Config, error) {
 	if err != nil {
 		return ssu.Config{}, fmt.Errorf("update.public_keys: %w", err)
 	}
+	timeout, err := time.ParseDuration(cmp.Or(s.InstallTimeout, "1h"))
+	if err != nil || timeout <= 0 {
+		return ssu.Config{}, fmt.Errorf(`update.install_timeout: %q is not a duration such as "90m"`, s.InstallTimeout)
+	}
 	return ssu.Config{
 		Device:     ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
 		PublicKeys: keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
 		Slots: c.Slots, Booted: c.Boot.Booted, BootFile: c.Boot.Path, UBootConfig: cmp.Or(c.Boot.EnvConfig, "/etc/fw_env.config"),
-		InstallCommand: s.InstallCommand, MaxBundleSize: s.MaxBundleSize, RebootCommand: s.RebootCommand,
+		InstallCommand: s.InstallCommand, InstallTimeout: timeout, MaxBundleSize: s.MaxBundleSize, RebootCommand: s.RebootCommand,
 	}, nil
 }
 

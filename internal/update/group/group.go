@@ -5,6 +5,8 @@
 package group
 
 import (
+	"encoding/binary"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -51,8 +53,10 @@ func New(reception *Reception, pid uint16, dii *dsmcc.DII) *Group {
 	g := &Group{reception: reception, pid: pid, dii: dii, modules: describeModules(dii)}
 	g.queue.init(g)
 	g.lingering = reception.Loop.After(linger, func() {
-		g.queue.endEagerness()
-		g.tune()
+		if g.queue.endEagerness() {
+			g.closeFilter()
+			g.tune()
+		}
 	})
 	g.tune()
 	return g
@@ -66,21 +70,29 @@ func (g *Group) Close() {
 	g.tune()
 }
 
-// tune keeps a filter open on just the blocks that are wanted, if any are.
+// tune keeps a filter open on the blocks that are wanted, if any are. One that
+// is wider than need be stays, since replacing it would lose a section.
 func (g *Group) tune() {
 	modules := g.queue.wantedModules()
-	open := len(modules) > 0 && !g.closed
-	selection := g.selectModules(modules)
-	if g.filter != nil && open && selection.Value == g.selection.Value && selection.Mask == g.selection.Mask {
+	if len(modules) == 0 || g.closed {
+		g.closeFilter()
 		return
 	}
-	previous := g.filter
-	g.filter, g.selection = nil, selection
-	if open {
-		g.filter = g.reception.Source.OpenSections(selection, g.receive)
+	if g.filter == nil || slices.ContainsFunc(modules, g.excludes) {
+		g.closeFilter()
+		g.selection = g.selectModules(modules)
+		g.filter = g.reception.Source.OpenSections(g.selection, g.receive)
 	}
-	if previous != nil {
-		previous.Close()
+}
+
+func (g *Group) excludes(moduleID uint16) bool {
+	return moduleID&binary.BigEndian.Uint16(g.selection.Mask[1:]) != binary.BigEndian.Uint16(g.selection.Value[1:])
+}
+
+func (g *Group) closeFilter() {
+	if g.filter != nil {
+		g.filter.Close()
+		g.filter = nil
 	}
 }
 

@@ -136,11 +136,12 @@ func (q *queue) ask(held map[uint16]bitmap, last bool) {
 	q.group.reception.Loop.Post(q.group.tune)
 }
 
-func (q *queue) endEagerness() {
+func (q *queue) endEagerness() (wasEager bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.eager = false
+	wasEager, q.eager = q.eager, false
 	q.dropUnwanted()
+	return wasEager
 }
 
 func (q *queue) dropUnwanted() {
