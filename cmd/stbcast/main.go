@@ -21,6 +21,8 @@ const (
 
 type cli struct {
 	Carousel carouselCommand `cmd:"" help:"Send a folder as an object or data carousel, with an application, events and timelines if asked."`
+	Keygen   keygenCommand   `cmd:"" help:"Make a key pair for signing updates."`
+	Update   updateCommand   `cmd:"" help:"Send firmware images as a signed system software update."`
 	Pipe     pipeCommand     `cmd:"" help:"Send a file through a data pipe."`
 	Stream   streamCommand   `cmd:"" help:"Send a file as an asynchronous, synchronous or synchronised PES stream."`
 	MPE      mpeCommand      `cmd:"" name:"mpe" help:"Send the packets of a pcap file by multiprotocol encapsulation."`
