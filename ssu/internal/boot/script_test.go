@@ -32,6 +32,9 @@ type board struct {
 
 func newBoard(t *testing.T, summary string, extra ...string) board {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("starts QEMU")
+	}
 	if _, err := os.Stat(ubootImage); err != nil {
 		testenv.Lacks(t, "u-boot-qemu is not installed")
 	}

@@ -114,7 +114,7 @@ func TestWhichDevicesAreInUse(t *testing.T) {
 	}
 	for name := range b.stats {
 		err := b.device(name, name).CheckUnused()
-		if want := inUse[name]; (err == nil) != (want == "") || err != nil && !(errors.Is(err, ErrInUse) && strings.HasSuffix(err.Error(), want)) {
+		if want := inUse[name]; (err == nil) != (want == "") || err != nil && (!errors.Is(err, ErrInUse) || !strings.HasSuffix(err.Error(), want)) {
 			t.Errorf("%s: got %v, want %q", name, err, want)
 		}
 	}

@@ -54,7 +54,7 @@ func (b *box) cutAndRecover(plan powercut.Plan, u, earlier update) (finished boo
 		b.Fatalf("after %v the running slot is lost: %+v", ops, status)
 	case strings.Contains(order, "B") && !b.untouched("B") && !b.holds("B", earlier) && !b.holds("B", u):
 		b.Fatalf("after %v the order %q leads to a broken slot", ops, order)
-	case finished && !(status.Pending && b.holds("B", u)):
+	case finished && (!status.Pending || !b.holds("B", u)):
 		b.Fatalf("a finished install was lost: %+v", status)
 	}
 
