@@ -20,7 +20,7 @@ func (m *Manager) restructure() {
 	for _, f := range slices.Collect(maps.Values(m.feeds)) {
 		for _, d := range f.downloads {
 			for _, mod := range d.modules {
-				m.locate(mod)
+				m.locate(d, mod)
 			}
 		}
 		if f.carousel != nil {
@@ -30,38 +30,6 @@ func (m *Manager) restructure() {
 	m.plan()
 	m.touch()
 	m.adjustFilters()
-}
-
-// locate works out on which PID a module's blocks come.
-func (m *Manager) locate(mod *module) {
-	if !mod.hasTag {
-		return
-	}
-	if pid, ok := mod.feed.tags.resolve(mod.tag); ok {
-		if pid != mod.pid {
-			m.abandon(mod)
-		}
-		mod.pid, mod.roaming = pid, false
-		m.feed(pid)
-	} else if mod.assembly == nil && !mod.fetched {
-		mod.roaming = !mod.objects || m.tagLeadsAway(mod)
-	}
-}
-
-// tagLeadsAway reports whether a module's tag, which no PMT resolves, may name
-// a PID other than its DII's. Carousels on different PIDs often use the same
-// ids, so in doubt it does not.
-func (m *Manager) tagLeadsAway(mod *module) bool {
-	if c := mod.feed.carousel; c != nil && c.gateway != nil {
-		return c.gateway.Delivery != nil && c.gateway.Delivery.AssociationTag != mod.tag
-	}
-	for _, f := range m.feeds {
-		if c := f.carousel; c != nil && c.gateway != nil && c.gateway.CarouselID == mod.key.download &&
-			slices.ContainsFunc(f.downloads, func(d *download) bool { return d.byID[mod.key.id] != nil }) {
-			return false // this DII belongs to a namesake whose DSI is still to come
-		}
-	}
-	return slices.ContainsFunc(m.allCarousels(), func(c *Carousel) bool { return c.gateway != nil && c.gateway.CarouselID == mod.key.download })
 }
 
 // plan chooses the modules to fetch unasked: by caching priority, then in the

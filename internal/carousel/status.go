@@ -134,7 +134,7 @@ func (c *Carousel) setState(state State) {
 	if state != c.state && m.options.OnState != nil {
 		m.callbacks = append(m.callbacks, func() { m.options.OnState(c, state) })
 	}
-	c.state = state
+	c.state, c.stalled = state, state == StateStalled
 }
 
 // cycleMeter times the return of one block of a module.
