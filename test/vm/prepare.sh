@@ -10,7 +10,7 @@ PATH=$PATH:/usr/sbin:/sbin
 
 build_packages=(qemu-system-x86 busybox-static cpio kmod xz-utils make gcc-12 libelf1)
 # The guest sees the host's /usr, so its tools are installed here.
-guest_packages=(systemd dbus dvb-tools libubootenv-tool mtd-utils curl fuse3 iproute2 e2fsprogs procps)
+guest_packages=(systemd dbus dvb-tools libubootenv-tool mtd-utils curl fuse3 iproute2 e2fsprogs procps openssl)
 boot_modules=(virtio_pci virtio_console virtio_blk 9pnet_virtio 9p overlay)
 
 dependency() {

@@ -1,0 +1,76 @@
+//go:build vm
+
+package systemd
+
+import (
+	"os"
+	"strings"
+	"syscall"
+	"testing"
+
+	"example.com/stbd/internal/headend"
+	"example.com/stbd/test/vm/box"
+	"example.com/stbd/test/vm/guest"
+)
+
+// The drop-ins are tried together, since one could undo another.
+func TestDropInsForMPEAndTheMount(t *testing.T) {
+	install(t)
+	// UDP from 127.0.0.2 to 127.0.0.1, which the guest's kernel counts and then drops.
+	packet := []byte{0x45, 0, 0, 28, 0, 0, 0, 0, 64, 17, 0x7c, 0xce, 127, 0, 0, 2, 127, 0, 0, 1, 0, 9, 0, 9, 0, 8, 0, 0}
+	studio := box.Studio{Beside: []headend.Component{headend.MPE{Tag: 1}.Component(0x300, headend.Each(headend.IPDatagram(packet)))}}
+	guest.LoadDummy(t).Play(studio.Cycle(t, box.Site(1)), box.BitRate/4)
+	writeFile(t, "/etc/fuse.conf", "user_allow_other\n")
+	u := startUnit(t, "[mpe]\ninterface = 'mpe0'\n[apps]\nmount = '/run/stbd-files'\nmount_for_all = true\n",
+		"launch.conf", "mount.conf", "mpe.conf", "updates.conf")
+
+	works := func() {
+		guest.Eventually(t, "the page in the mount, outside the service", func() bool {
+			page, _ := os.ReadFile("/run/stbd-files/" + box.CarouselID + "/index.html")
+			return string(page) == string(box.Site(1)["index.html"].Data)
+		})
+		const counter = "/sys/class/net/mpe0/statistics/rx_packets"
+		before := readFile(t, counter)
+		guest.Eventually(t, "a datagram on mpe0", func() bool { return readFile(t, counter) != before })
+	}
+	works()
+	if err := syscall.Kill(u.pid(), syscall.SIGKILL); err != nil {
+		t.Fatal(err)
+	}
+	u.await("NRestarts", "1")
+	works()
+}
+
+func TestBootIsConfirmed(t *testing.T) {
+	startUnit(t, "# [boot]\n")
+	systemctl(t, "start", "stbd-boot-confirm.service")
+	if state := systemctl(t, "show", "--value", "--property=ActiveState", "stbd-boot-confirm.service"); state != "inactive" {
+		t.Errorf("on a box without updates, the confirmation is %s", state)
+	}
+	systemctl(t, "stop", "stbd.service")
+
+	// U-Boot has spent one try on this boot. The environment is on NOR flash, behind the sandbox.
+	writeFile(t, "/etc/udev/rules.d/61-stbd-slots.rules",
+		strings.ReplaceAll(readFile(t, "/usr/share/stbd/systemd/61-stbd-slots.rules"), "u-boot-env*", "mtdram*"))
+	guest.Run(t, "udevadm", "control", "--reload")
+	guest.Modprobe(t, "mtdram", "total_size=256", "erase_size=64")
+	writeFile(t, "/etc/fw_env.config", "/dev/mtd0 0 0x10000 0x10000\n/dev/mtd0 0x10000 0x10000 0x10000\n")
+	writeFile(t, "/tmp/defaults", "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n")
+	guest.Run(t, "fw_setenv", "--defenv", "/tmp/defaults", "BOOT_A_LEFT", "2")
+	guest.Run(t, "sh", "-c", "openssl genpkey -algorithm ed25519 | openssl pkey -pubout -out /etc/stbd/vendor.pem")
+	startUnit(t, `device = { oui = 1, hardware_model = 1, hardware_version = 1, software_model = 1, software_version = 1 }
+update = { public_keys = ["/etc/stbd/vendor.pem"] }
+[boot]
+type = "uboot"
+env_config = "/etc/fw_env.config"
+booted = "A"
+[slots.A]
+rootfs = "/dev/mtd8"
+[slots.B]
+rootfs = "/dev/mtd9"
+`, "updates.conf")
+	systemctl(t, "start", "stbd-boot-confirm.service")
+	if tries := guest.Run(t, "fw_printenv", "BOOT_A_LEFT"); tries != "BOOT_A_LEFT=3\n" {
+		t.Errorf("after a good boot, %s", tries)
+	}
+}
