@@ -1,8 +1,7 @@
 // Keeps the page in step with the daemon.
 "use strict";
 
-const pollInterval = 500, maxEvents = 14;
-const eventTypes = ["lock", "service", "carousel", "file_changed", "app", "update", "stream_event", "timeline", "sync_event", "lost"];
+const pollInterval = 500, maxEvents = 12;
 const byID = id => document.getElementById(id);
 
 function fill(parent, ...children) {
@@ -34,7 +33,12 @@ function showLock(text, tone) {
 }
 
 function showStatus(status, services) {
-  // STATUS
+  byID("service").textContent = status.service_name || (status.service ? "Service " + status.service : "No service");
+  byID("source").textContent = joined(status.channel, status.source === "-" ? "standard input" : status.source, status.error);
+  showLock(words(status.state), status.locked ? "good" : status.error ? "bad" : "busy");
+  fill(byID("figures"), ...figureViews(status));
+  show(byID("services"), services.map(({ id, name, provider, streams }) =>
+    ({ id, name, provider, streams, current: id === status.service })), serviceView);
 }
 
 async function get(route) {
@@ -74,5 +78,5 @@ function showEvent(message) {
 }
 
 const feed = new EventSource("/v1/events");
-for (const type of ["message", ...eventTypes]) feed.addEventListener(type, showEvent);
+feed.onmessage = showEvent;
 poll();

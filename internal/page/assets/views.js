@@ -29,6 +29,17 @@ function bytes(n) {
   return n < 1 << 20 ? Math.round(n / 1024) + " KiB" : (n / (1 << 20)).toFixed(1) + " MiB";
 }
 
+function figureViews({ signal = {}, reception, cache }) {
+  const measured = m => m && m.unit && `${Math.round(m.value * 10) / 10} ${m.unit === "raw" ? "" : m.unit}`;
+  return [
+    ["signal", measured(signal.strength)],
+    ["carrier to noise", measured(signal.carrier_to_noise)],
+    ["sections", reception.sections.toLocaleString()],
+    ["errors", (reception.transport_errors + reception.continuity_errors + reception.crc_errors).toLocaleString()],
+    ["cache", bytes(cache.memory_bytes + cache.disk_bytes)],
+  ].filter(figure => figure[1]).map(([name, value]) => element("div", "", element("strong", "", value), note(name)));
+}
+
 // fileURL keeps a path from the air below the application's own files.
 function fileURL(app, reference) {
   const root = new URL(`/v1/apps/${app.id}/files/`, location.href).href;
@@ -116,7 +127,12 @@ function updateView(update) {
 }
 
 const summaries = {
-  app: event => joined((event.app || event).name || event.id, event.removed ? "removed" : (event.app || event).state),
+  app: event => joined(event.app.name || event.id, event.removed ? "removed" : event.state, event.app.reason),
+  carousel: event => joined(event.id, event.state),
+  file_changed: event => joined(event.path, event.change),
+  lock: event => joined(words(event.state), event.error),
+  service: event => event.name || "Service " + event.id,
+  update: event => joined(event.software_version ? "Version " + event.software_version : event.id, words(event.state), event.reason),
 };
 
 function eventView(event) {
