@@ -1,6 +1,7 @@
 package check
 
 import (
+	"bytes"
 	"encoding/hex"
 	"fmt"
 	"slices"
@@ -138,15 +139,15 @@ func (s *stream) bytes() []byte {
 }
 
 // number fills free slots with null packets, and sets the continuity counters.
-func number(slots [][]byte) (data []byte) {
-	null := packet(si.PIDNull, nil)
+func number(slots [][]byte) []byte {
+	data := bytes.Repeat(packet(si.PIDNull, nil), len(slots))
 	counters := make(map[uint16]byte)
-	for _, slot := range slots {
+	for i, slot := range slots {
 		if slot == nil {
-			slot = null
+			continue
 		}
-		data = append(data, slot...)
-		p := demux.Packet(data[len(data)-demux.PacketSize:])
+		p := demux.Packet(data[i*demux.PacketSize:])
+		copy(p, slot)
 		p[3] = p[3]&0xF0 | counters[p.PID()]&0x0F
 		counters[p.PID()] += p[3] >> 4 & 1
 	}
