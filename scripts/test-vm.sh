@@ -48,7 +48,7 @@ build_programs() {
 build_package() {
 	[[ -e $STBD_BIN/stbd.deb ]] && return
 	DIST=$STBD_BIN/dist FORMATS=deb scripts/package.sh amd64 >/dev/null
-	mv "$STBD_BIN"/dist/*.deb "$STBD_BIN/stbd.deb"
+	mv "$STBD_BIN"/dist/stbd_*.deb "$STBD_BIN/stbd.deb"
 }
 
 ran=0 failed=0
