@@ -76,6 +76,9 @@ func (a *Apps) openMounted(ctx context.Context, name string) (*mount.Node, error
 		return root, nil
 	}
 	id, rest, _ := strings.Cut(name, "/")
+	if pid := hexField(id, 13); pid == unset || carouselID(uint16(pid)) != id {
+		return nil, fs.ErrNotExist // without waiting for a signal
+	}
 	c, err := a.options.Carousels.Await(ctx, id)
 	if err != nil {
 		return nil, err

@@ -29,6 +29,10 @@ func TestMountEqualsTheSourceAcrossAVersionChange(t *testing.T) {
 	}
 	b := startBox(t, fmt.Sprintf("[apps]\nmount = %q\n", folder))
 
+	if _, err := os.Stat(filepath.Join(folder, "autorun.inf")); !os.IsNotExist(err) {
+		t.Errorf("a name that no carousel can have: %v", err)
+	}
+
 	// This read begins before anything is on air.
 	early := make(chan []byte, 1)
 	go func() {

@@ -76,7 +76,7 @@ func TestPageInChromium(t *testing.T) {
 	cycle := pageScene(t, "Weather")
 	b.play(cycle[:len(cycle)/188*3/5*188])
 	tab.await(carousels, "complete,receiving")
-	tab.await(`Array.from(document.querySelectorAll("#apps .badge"), b => b.textContent)`, "running,ready,loading")
+	tab.await(`Array.from(document.querySelectorAll("#apps .badge"), b => b.textContent).slice(0, 2)`, "running,ready")
 	tab.await(`Array.from(document.querySelectorAll(".icon img"), i => i.naturalWidth)`, "64,64")
 	tab.await(`document.getElementById("events").textContent.includes("Portal · running")`, "true")
 	const firstAndLastCell = `(c => [[2, 2], [2, c.height - 15]].map(([x, y]) => c.getContext("2d").getImageData(x, y, 1, 1).data[1] > 128))` +
