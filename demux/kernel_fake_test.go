@@ -160,7 +160,7 @@ func (f *fakeFilter) FilterPES(pid uint16, _ dvbapi.Output) error {
 func (f *fakeFilter) AddPID(pid uint16) error {
 	err := f.FilterPES(pid, dvbapi.Packets)
 	if err != nil {
-		f.adapter.t.Errorf("DMX_ADD_PID failed, which would crash the kernel: %v", err)
+		f.adapter.t.Errorf("DMX_ADD_PID failed, which would crash an older kernel: %v", err)
 	}
 	return err
 }

@@ -67,8 +67,8 @@ func (d *Demux) FilterPES(pid uint16, output Output) error {
 // AddPID adds a PID to a filter whose output is Packets.
 //
 // First make sure that the hardware has a PID filter to spare, by starting and
-// closing another Demux. Linux keeps a refused PID in the filter's list, with
-// no feed behind it, and follows that null pointer when the filter stops.
+// closing another Demux. Older kernels keep a refused PID in the filter's list,
+// with no feed behind it, and follow that null pointer when the filter stops.
 func (d *Demux) AddPID(pid uint16) error {
 	return d.device.ioctl("DMX_ADD_PID", dmxAddPID, unsafe.Pointer(&pid))
 }

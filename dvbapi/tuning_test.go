@@ -90,7 +90,9 @@ func TestErrorsNameTheOperation(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := frontend.Info(); !errors.Is(err, syscall.ENOTTY) || !strings.HasPrefix(err.Error(), "FE_GET_INFO /dev/null") {
+	_, err = frontend.Info()
+	unknown := errors.Is(err, syscall.ENOTTY) || errors.Is(err, syscall.ENOSYS) // The latter is qemu-user's.
+	if !unknown || !strings.HasPrefix(err.Error(), "FE_GET_INFO /dev/null") {
 		t.Errorf("Info: %v", err)
 	}
 	if err := frontend.Close(); err != nil {

@@ -52,6 +52,9 @@ func Run(ctx context.Context, adapter int, config tuner.Config, initial []channe
 	if config.Shared {
 		return nil, tuner.ErrShared
 	}
+	if len(initial) == 0 {
+		return nil, errors.New("the initial tuning data lists no multiplex")
+	}
 	frontend := tuner.New(adapter, config, nil)
 	var running sync.WaitGroup
 	defer running.Wait()

@@ -106,6 +106,9 @@ func TestScanSaysWhyItFoundNothing(t *testing.T) {
 	if _, err := scanCaptures(t, nil, Options{}, cable(474)); !errors.Is(err, ErrNothingFound) {
 		t.Errorf("with no signal: %v", err)
 	}
+	if _, err := Run(t.Context(), 99, tuner.Config{}, nil, Options{}); fmt.Sprint(err) != "the initial tuning data lists no multiplex" {
+		t.Errorf("with an empty file: %v", err)
+	}
 	_, err := Run(t.Context(), 99, tuner.Config{}, []channels.Channel{{Multiplex: cable(474)}}, Options{})
 	if fmt.Sprint(err) != "no device: open /dev/dvb/adapter99/frontend0: no such file or directory" {
 		t.Errorf("with no adapter: %v", err)
