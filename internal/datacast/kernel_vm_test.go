@@ -5,6 +5,7 @@ package datacast
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -44,7 +45,7 @@ func receiveThroughKernel(t *testing.T, filters string) {
 	follower := timeline.New(source, tasks, zap.NewNop(), timeline.Options{}, func(e timeline.Event) { events = append(events, describe(e)) })
 	live.Update(multiplex, 1)
 	follower.Update(multiplex, 1)
-	defer run(source, tasks, live)()
+	defer run(t, source, tasks, live)()
 	await := func(what string, holds func() bool) {
 		guest.Eventually(t, what, func() (held bool) {
 			return tasks.Call(t.Context(), func() { held = holds() }) == nil && held
@@ -80,13 +81,15 @@ func receiveThroughKernel(t *testing.T, filters string) {
 	}
 }
 
-func run(source demux.Source, tasks *loop.Loop, live *Live) (stop func()) {
+func run(t *testing.T, source demux.Source, tasks *loop.Loop, live *Live) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() { done <- source.Run(ctx, tasks.Tasks()) }()
 	return func() {
 		cancel()
-		<-done
+		if err := <-done; !errors.Is(err, context.Canceled) {
+			t.Errorf("the source ended with %v", err)
+		}
 		live.Close()
 	}
 }

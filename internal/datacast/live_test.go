@@ -182,9 +182,9 @@ func TestReleaseAtThePTS(t *testing.T) {
 				r.Unit(synchronisedPID, airtest.PES(pts, hexOf("22 00 30 61")))
 			}
 		})
-		for _, want := range []time.Duration{100, 600, 600} {
-			if _, err := io.ReadFull(body, make([]byte, 1)); err != nil || time.Since(began) != want*time.Millisecond {
-				t.Errorf("released after %v, want %d ms: %v", time.Since(began), int(want), err)
+		for _, want := range []int64{100, 600, 600} {
+			if _, err := io.ReadFull(body, make([]byte, 1)); err != nil || time.Since(began).Milliseconds() != want {
+				t.Errorf("released after %v, want %d ms: %v", time.Since(began), want, err)
 			}
 		}
 	})
