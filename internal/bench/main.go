@@ -23,6 +23,8 @@ type benchmark struct {
 
 var benchmarks = []benchmark{
 	{"extract", "stbd extract on a busy multiplex, against libdsmcc and a plain read", benchExtract},
+	{"lateness", "how late events reach a socket client on a paced stream", benchLateness},
+	{"loss", "what a pipe and MPE lose at 80 Mbit/s over loopback UDP", benchLoss},
 }
 
 // session is what a benchmark works with.

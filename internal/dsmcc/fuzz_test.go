@@ -58,7 +58,10 @@ func FuzzObjects(f *testing.F) {
 	f.Add(unhex(fileBytes + fileBytes))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		module := bytes.NewReader(data)
-		for object := range Objects(module, module.Size()) {
+		for object, err := range Objects(module, module.Size()) {
+			if err != nil && object.Size != 0 {
+				t.Fatalf("a bad object has content: %+v", object)
+			}
 			object.ContentType()
 			if _, err := object.Read(module, len(data)); err != nil {
 				t.Fatalf("%+v lies outside its module: %v", object, err)

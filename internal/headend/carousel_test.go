@@ -84,8 +84,8 @@ func (r reception) visit(name string, at *dsmcc.ObjectLocation, files map[string
 		return
 	}
 	module := bytes.NewReader(r.content(at.ModuleID, must(dsmcc.ParseModuleInfo(r.listed[at.ModuleID].Info)).Attributes.Compression))
-	for object := range dsmcc.Objects(module, module.Size()) {
-		switch body := must(object.Read(module, 1<<20)); {
+	for object, err := range dsmcc.Objects(module, module.Size()) {
+		switch body := must(must(object, err).Read(module, 1<<20)); {
 		case object.Key != at.Key:
 		case !object.Kind.IsFolder():
 			files[name] = body
@@ -231,16 +231,16 @@ func (zeros) ReadAt(p []byte, _ int64) (int, error) { clear(p); return len(p), n
 func TestLargeUpdateIsChainedInConstantMemory(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	image := DataFile{Name: "rootfs.img", Content: zeros{}, Size: 256 << 20}
-	c := must(DataCarousel(DataOptions{SSU: true, Versioning: Versioning{First: 3}}, DataGroup{}, DataGroup{Files: []DataFile{image}}))
-	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 16<<20 {
+	image := DataFile{Name: "rootfs.img", Content: zeros{}, Size: 17 << 20}
+	c := must(DataCarousel(DataOptions{SSU: true, BlockSize: 256, Versioning: Versioning{First: 3}}, DataGroup{}, DataGroup{Files: []DataFile{image}}))
+	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 4<<20 {
 		t.Errorf("%d bytes were allocated", after.TotalAlloc-before.TotalAlloc)
 	}
 	dii := c.DIIs[1]
 	expectEqual(t, []uint32{uint32(dii.TransactionID), dii.DownloadID}, []uint32{0x80030005, 0x80030005})
 	expectEqual(t, dii.Modules, []dsmcc.Module{
-		{ID: 0x0500, Size: 4066 << 16, Version: 3, Info: slices.Concat([]byte("\x02\x0arootfs.img"), fromHex("0403 00 0501"))},
-		{ID: 0x0501, Size: 256<<20 - 4066<<16, Version: 3, Info: fromHex("0403 02 0000")},
+		{ID: 0x0500, Size: 16 << 20, Version: 3, Info: slices.Concat([]byte("\x02\x0arootfs.img"), fromHex("0403 00 0501"))},
+		{ID: 0x0501, Size: 1 << 20, Version: 3, Info: fromHex("0403 02 0000")},
 	})
 }
 

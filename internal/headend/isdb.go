@@ -3,6 +3,7 @@ package headend
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/stbd/internal/wire"
@@ -28,9 +29,12 @@ func isdbDataComponent() Descriptor {
 }
 
 // isdbTimeTable encodes a time offset table, which in Japan tells local time.
+// It names the country, as nothing else tells Japan's time from Brazil's.
 func isdbTimeTable(t time.Time) []byte {
-	section := append([]byte{tableTOT, 0x70, 11}, UTCTime(t.Add(japanOffset))...)
-	section = append(section, 0xF0, 0)
+	const tagLocalTimeOffset = 0x58
+	now := UTCTime(t.Add(japanOffset))
+	offset := slices.Concat([]byte{tagLocalTimeOffset, 13, 'J', 'P', 'N', 0x02, 0, 0}, now, []byte{0, 0})
+	section := slices.Concat([]byte{tableTOT, 0x70, 26}, now, []byte{0xF0, byte(len(offset))}, offset)
 	return binary.BigEndian.AppendUint32(section, wire.CRC(section))
 }
 

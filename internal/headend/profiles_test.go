@@ -146,7 +146,7 @@ func TestISDBSignalling(t *testing.T) {
 	m := oneService(c.Components(0x200)...)
 	m.System, m.Start = ISDB, time.Date(1993, 10, 13, 3, 45, 0, 0, time.UTC)
 	stream := must(m.Cycles(1))
-	expectEqual(t, withoutCRC(sectionsOn(t, stream, pidTDT)[0]), fromHex("73700b c079124500 f000"))
+	expectEqual(t, withoutCRC(sectionsOn(t, stream, pidTDT)[0]), fromHex("73701a c079124500 f00f  580d 4a504e 02 0000 c079124500 0000"))
 	expectEqual(t, withoutCRC(sectionsOn(t, stream, FirstPMTPID)[0])[12:], fromHex("0d e200 f007 52010a fd02000c"))
 }
 
