@@ -47,7 +47,7 @@ func (f *finding) revision() string {
 	}
 	// Beside a UNT's carousel, update_version is that of the table, not the content.
 	if content != "" && f.Versioned && (f.Server != nil || !f.HasTable()) {
-		return fmt.Sprintf("%s.%d", content, f.Info.Version)
+		return fmt.Sprintf("%s.%d", content, f.Version)
 	}
 	return content
 }

@@ -1,7 +1,6 @@
 package group
 
 import (
-	"bytes"
 	"context"
 	"sync"
 	"time"
@@ -41,6 +40,8 @@ type queue struct {
 
 	mu     sync.Mutex
 	blocks map[blockKey][]byte
+	// spare has the request's used buffers, so that a fast download makes no garbage.
+	spare [][]byte
 	// eager admits blocks that no request has asked for yet.
 	eager bool
 	// held has, for each module of the request, the blocks that it has taken.
@@ -117,8 +118,13 @@ func (q *queue) offer(block dsmcc.DDB) bool {
 	if queued.Load() >= budget {
 		return false
 	}
-	queued.Add(int32(length + blockOverhead))
-	q.blocks[blockKey{block.ModuleID, block.Number}] = bytes.Clone(block.Data[:length])
+	var buffer []byte
+	if last := len(q.spare) - 1; last >= 0 {
+		buffer, q.spare = q.spare[last], q.spare[:last]
+	}
+	buffer = append(buffer[:0], block.Data[:length]...)
+	queued.Add(int32(cap(buffer) + blockOverhead))
+	q.blocks[blockKey{block.ModuleID, block.Number}] = buffer
 	if q.held[block.ModuleID] != nil {
 		signal(q.arrived)
 	}
@@ -129,7 +135,7 @@ func (q *queue) offer(block dsmcc.DDB) bool {
 // for images, nothing else will be needed.
 func (q *queue) ask(held map[uint16]bitmap, last bool) {
 	q.mu.Lock()
-	q.held, q.eager = held, q.eager && !last
+	q.held, q.eager, q.spare = held, q.eager && !last, nil
 	q.dropUnwanted()
 	q.mu.Unlock()
 	signal(q.arrived)
@@ -155,7 +161,7 @@ func (q *queue) dropUnwanted() {
 }
 
 func (q *queue) remove(key blockKey) {
-	q.group.reception.queued.Add(-int32(len(q.blocks[key]) + blockOverhead))
+	q.group.reception.queued.Add(-int32(cap(q.blocks[key]) + blockOverhead))
 	delete(q.blocks, key)
 }
 
@@ -175,10 +181,11 @@ type block struct {
 	data []byte
 }
 
-// take waits for blocks of the request, and returns a few in batch's place.
+// take waits for blocks of the request, and returns a few in the place of
+// batch, whose buffers it reuses.
 func (q *queue) take(ctx context.Context, batch []block) ([]block, error) {
 	for ctx.Err() == nil {
-		if batch = q.takeQueued(batch[:0]); len(batch) > 0 {
+		if batch = q.takeQueued(batch); len(batch) > 0 {
 			signal(q.taken)
 			return batch, nil
 		}
@@ -193,6 +200,10 @@ func (q *queue) take(ctx context.Context, batch []block) ([]block, error) {
 func (q *queue) takeQueued(batch []block) []block {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	for _, used := range batch {
+		q.spare = append(q.spare, used.data)
+	}
+	batch = batch[:0]
 	for key, data := range q.blocks {
 		if len(batch) == cap(batch) {
 			break

@@ -72,15 +72,14 @@ func (r *request) add(t *target) error {
 }
 
 // run calls stored after each batch of blocks. last is as in queue.ask.
-func (r *request) run(ctx context.Context, last bool, stored func() error) error {
+func (r *request) run(ctx context.Context, last bool, stored func() error) (err error) {
 	r.group.turn.Lock()
 	defer r.group.turn.Unlock()
 	r.group.queue.ask(r.held, last)
 	defer r.group.queue.ask(nil, last)
-	buffer := make([]block, 0, batchSize)
+	batch := make([]block, 0, batchSize)
 	for r.missing > 0 {
-		batch, err := r.group.queue.take(ctx, buffer)
-		if err != nil {
+		if batch, err = r.group.queue.take(ctx, batch); err != nil {
 			return err
 		}
 		slices.SortFunc(batch, func(a, b block) int {
