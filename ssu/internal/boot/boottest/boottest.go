@@ -3,6 +3,7 @@
 package boottest
 
 import (
+	"debug/elf"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -21,6 +22,7 @@ type Env struct {
 	Config string   // its fw_env.config
 	Copies []string // one file, or two if it is redundant
 	size   int
+	order  binary.ByteOrder
 }
 
 // New makes an environment from name=value entries. With two copies it is redundant.
@@ -30,7 +32,7 @@ func New(t testing.TB, copies, size int, entries ...string) Env {
 		testenv.Lacks(t, "fw_setenv is not installed")
 	}
 	folder := t.TempDir()
-	env := Env{Config: filepath.Join(folder, "fw_env.config"), size: size}
+	env := Env{Config: filepath.Join(folder, "fw_env.config"), size: size, order: hostOrder(t)}
 	var config []byte
 	for i := range copies {
 		env.Copies = append(env.Copies, filepath.Join(folder, fmt.Sprint("env", i)))
@@ -41,6 +43,17 @@ func New(t testing.TB, copies, size int, entries ...string) Env {
 	return env
 }
 
+// hostOrder is the byte order of the machine's tools, which under qemu-user is not the test's own.
+func hostOrder(t testing.TB) binary.ByteOrder {
+	t.Helper()
+	shell, err := elf.Open("/bin/sh")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer shell.Close()
+	return shell.ByteOrder
+}
+
 // headerSize covers the CRC and, if there are two copies, a counter that tells the newer.
 func (e Env) headerSize() int { return crc32.Size + len(e.Copies) - 1 }
 
@@ -49,7 +62,7 @@ func (e Env) Store(t testing.TB, entries ...string) {
 	t.Helper()
 	image := make([]byte, e.size)
 	copy(image[e.headerSize():], strings.Join(entries, "\x00"))
-	binary.NativeEndian.PutUint32(image, crc32.ChecksumIEEE(image[e.headerSize():]))
+	e.order.PutUint32(image, crc32.ChecksumIEEE(image[e.headerSize():]))
 	for _, path := range e.Copies {
 		write(t, path, image)
 	}
@@ -64,7 +77,7 @@ func (e Env) Load(t testing.TB) map[string]string {
 		if err != nil {
 			t.Fatal(err)
 		}
-		valid := binary.NativeEndian.Uint32(image) == crc32.ChecksumIEEE(image[e.headerSize():e.size])
+		valid := e.order.Uint32(image) == crc32.ChecksumIEEE(image[e.headerSize():e.size])
 		if valid && (newest == nil || image[crc32.Size] > newest[crc32.Size]) {
 			newest = image
 		}
