@@ -7,8 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-
-	"example.com/stbd/cache"
 )
 
 // Contents is a carousel as a capture leaves it.
@@ -140,6 +138,8 @@ func (c *Carousel) keepComplete() {
 // an object carousel, and each download of a data carousel.
 func (c *Carousel) gather() map[string]*Contents {
 	units := map[string]*Contents{}
+	// A module's files share one item, and so one descriptor.
+	shared := map[*module]*pin{}
 	c.walk(nil, func(path string, at place, err error) {
 		var name string
 		if c.gateway == nil && path != "." {
@@ -152,11 +152,14 @@ func (c *Carousel) gather() map[string]*Contents {
 		case at.kind == KindFolder:
 			unit.Items = append(unit.Items, Item{Path: path})
 		case at.kind == KindFile:
-			var items []*cache.Item
+			var pins []*pin
 			for _, mod := range at.parts() {
-				items = append(items, mod.item.Clone())
+				if shared[mod] == nil {
+					shared[mod] = &pin{Item: mod.item.Clone()}
+				}
+				pins = append(pins, shared[mod])
 			}
-			unit.Items = append(unit.Items, Item{path, newFile(at.object, "", items)})
+			unit.Items = append(unit.Items, Item{path, newFile(at.object, "", pins)})
 		}
 	})
 	return units

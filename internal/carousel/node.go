@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"sync/atomic"
 
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/dsmcc"
@@ -49,6 +50,7 @@ type Node struct {
 	Stream *Stream
 
 	extents []extent
+	closed  atomic.Bool
 }
 
 // Entry is a name in a folder. Size is zero while it is not known.
@@ -58,8 +60,14 @@ type Entry struct {
 	Size int64  `json:"size"`
 }
 
+// pin is a module's content, open until the last Node in it closes.
+type pin struct {
+	*cache.Item
+	nodes atomic.Int32
+}
+
 type extent struct {
-	item           *cache.Item
+	item           *pin
 	offset, length int64
 }
 
@@ -86,16 +94,22 @@ func (n *Node) ReadAt(p []byte, offset int64) (total int, err error) {
 
 // Close lets the cache evict the content.
 func (n *Node) Close() error {
+	if n.closed.Swap(true) {
+		return nil
+	}
 	for _, e := range n.extents {
-		e.item.Close()
+		if e.item.nodes.Add(-1) == 0 {
+			e.item.Close()
+		}
 	}
 	return nil
 }
 
 // newFile makes a Node of a file and its pinned parts.
-func newFile(o *object, mediaType string, items []*cache.Item) *Node {
+func newFile(o *object, mediaType string, items []*pin) *Node {
 	n := &Node{Kind: KindFile, MediaType: cmp.Or(o.mediaType, mediaType)}
 	for _, item := range items {
+		item.nodes.Add(1)
 		e := extent{item, o.offset, o.size}
 		if o.chain != nil {
 			e.length = item.Size()

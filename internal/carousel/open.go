@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/stbd/cache"
 	"example.com/stbd/internal/si"
 )
 
@@ -108,7 +107,7 @@ func (q *request) try(c *Carousel, components []string) (*Node, error) {
 }
 
 // pin opens all of a file's modules at one moment, so that they are of one version.
-func (q *request) pin(parts []*module) ([]*cache.Item, error) {
+func (q *request) pin(parts []*module) ([]*pin, error) {
 	store := q.manager.options.Cache
 	var charge int64
 	for _, mod := range parts {
@@ -123,9 +122,9 @@ func (q *request) pin(parts []*module) ([]*cache.Item, error) {
 			return nil, mod.lacks()
 		}
 	}
-	items := make([]*cache.Item, len(parts))
+	items := make([]*pin, len(parts))
 	for i, mod := range parts {
-		items[i] = mod.item.Clone()
+		items[i] = &pin{Item: mod.item.Clone()}
 	}
 	return items, nil
 }

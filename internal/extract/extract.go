@@ -4,7 +4,6 @@ package extract
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -193,10 +192,9 @@ func (x *extraction) finish() error {
 		}
 		contents.Close()
 	}
-	if pending := x.timelines.Finish().Pending; pending > 0 {
-		s.Notes = append(s.Notes, fmt.Sprintf("events that were scheduled for after the end of the input: %d", pending))
-	}
+	eventStats := x.timelines.Finish()
 	streams, err := x.streams.Finish()
+	x.noteLosses(eventStats, x.streams.Stats())
 	s.Streams, s.Events = append([]datacast.FileSummary{}, streams...), x.events.count
 	x.noteScrambled()
 	if err = errors.Join(append(failures, err, x.events.close())...); err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
@@ -205,26 +203,3 @@ func (x *extraction) finish() error {
 	return err
 }
 
-// noteScrambled tells of data that cannot be read, so that it is not taken for absent.
-func (x *extraction) noteScrambled() {
-	byPID := x.receiver.Software.PIDStats()
-	for _, service := range x.receiver.Multiplex().Services {
-		for _, stream := range service.Streams {
-			isData := stream.Kind != si.KindVideo && stream.Kind != si.KindAudio && stream.Kind != si.KindSubtitles && stream.Kind != si.KindTeletext
-			if byPID[stream.PID].Scrambled > 0 && isData && x.selects([]uint16{stream.PID}) {
-				x.summary.Notes = append(x.summary.Notes, fmt.Sprintf("PID 0x%04x (%s) is scrambled", stream.PID, stream.Kind))
-				delete(byPID, stream.PID)
-			}
-		}
-	}
-}
-
-func (x *extraction) whyNothing() error {
-	switch {
-	case x.Service != nil && x.receiver.Multiplex().Service(*x.Service) == nil:
-		return fmt.Errorf("%w: the multiplex has no service %d", ErrNothing, *x.Service)
-	case x.PID != nil:
-		return fmt.Errorf("%w: PID 0x%04x carries no carousel, data stream or event; stbd inspect lists those that do", ErrNothing, *x.PID)
-	}
-	return fmt.Errorf("%w: no carousel, data stream or event was found", ErrNothing)
-}
