@@ -30,6 +30,7 @@ func (r *Receiver) onTuner(event tuner.Event) {
 		r.Kernel.Reopen()
 		if event.Retuned {
 			r.Signalling.Reset()
+			tell(r.consumer.Multiplex, r.Multiplex()) // Reset is silent if there was no signalling
 		}
 	}
 }
