@@ -101,7 +101,9 @@ func (c *Config) Validate() error {
 	if c.Bitrate < 0 {
 		problems = append(problems, errors.New("bitrate: it is negative"))
 	}
-	if max(c.Cache.Memory, c.Cache.Disk) < minCache {
+	if min(c.Cache.Memory, c.Cache.Disk) < 0 {
+		problems = append(problems, errors.New("cache: a size is negative"))
+	} else if max(c.Cache.Memory, c.Cache.Disk) < minCache {
 		problems = append(problems, fmt.Errorf(`cache: memory or disk must be at least %d KiB; write sizes as in "16MiB"`, minCache>>10))
 	}
 	return errors.Join(problems...)
