@@ -100,9 +100,9 @@ func TestCrashesBackOffAndThenYield(t *testing.T) {
 	withRig(t, func(r *rig) {
 		r.signal(app(1, Autostart, 9), app(2, Autostart, 1))
 		r.expect(0, "running1 ready2", "run1")
-		for _, pause := range []time.Duration{1, 2, 4, 8} {
+		for _, pause := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second, 8 * time.Second} {
 			r.exits <- errors.New("exit status 3")
-			r.expect(pause*time.Second-1, "stopped1 ready2", "")
+			r.expect(pause-1, "stopped1 ready2", "")
 			r.expect(1, "running1 ready2", "run1")
 		}
 		r.exits <- errors.New("exit status 3")

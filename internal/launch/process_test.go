@@ -109,7 +109,9 @@ func TestNothingOutlivesARun(t *testing.T) {
 			if c.kill {
 				close(kill)
 			}
-			<-done
+			if err := <-done; err != nil && strings.Contains(err.Error(), "keeper") {
+				t.Error(err)
+			}
 			if !allGone(pids) {
 				t.Errorf("some of %v are left", pids)
 			}
