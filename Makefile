@@ -5,8 +5,9 @@ VERSION ?= $(shell bash -c '. scripts/lib.sh && project_version')
 
 .PHONY: build demo test test-race test-vm test-cross lint fuzz bench cross packages clean
 
+# Without HTTP/2, which nothing here needs, a binary is 0.6 MB smaller.
 build:
-	go build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o bin/ ./cmd/...
+	go build -trimpath -tags nethttpomithttp2 -ldflags "-s -w -X main.version=$(VERSION)" -o bin/ ./cmd/...
 
 demo: build
 	bin/stbd demo
