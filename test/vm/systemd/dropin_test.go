@@ -49,12 +49,12 @@ func TestBootIsConfirmed(t *testing.T) {
 	}
 	systemctl(t, "stop", "stbd.service")
 
-	// U-Boot has spent one try on this boot. The environment is on NOR flash, behind the sandbox.
+	// U-Boot has spent one try on this boot. The environment is on NAND flash, behind the sandbox.
 	writeFile(t, "/etc/udev/rules.d/61-stbd-slots.rules",
-		strings.ReplaceAll(readFile(t, "/usr/share/stbd/systemd/61-stbd-slots.rules"), "u-boot-env*", "mtdram*"))
+		strings.ReplaceAll(readFile(t, "/usr/share/stbd/systemd/61-stbd-slots.rules"), "u-boot-env*", "NAND simulator partition 0"))
 	guest.Run(t, "udevadm", "control", "--reload")
-	guest.Modprobe(t, "mtdram", "total_size=256", "erase_size=64")
-	writeFile(t, "/etc/fw_env.config", "/dev/mtd0 0 0x10000 0x10000\n/dev/mtd0 0x10000 0x10000 0x10000\n")
+	guest.Modprobe(t, "nandsim", "id_bytes=0x20,0xa2,0x00,0x15", "parts=2")
+	writeFile(t, "/etc/fw_env.config", "/dev/mtd0 0 0x20000 0x20000\n/dev/mtd0 0x20000 0x20000 0x20000\n")
 	writeFile(t, "/tmp/defaults", "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n")
 	guest.Run(t, "fw_setenv", "--defenv", "/tmp/defaults", "BOOT_A_LEFT", "2")
 	guest.Run(t, "sh", "-c", "openssl genpkey -algorithm ed25519 | openssl pkey -pubout -out /etc/stbd/vendor.pem")
