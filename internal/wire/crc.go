@@ -70,11 +70,9 @@ var mirrorBuffers = sync.Pool{New: func() any { return new([4096]byte) }}
 func updateMirrored(crc uint32, data []byte) uint32 {
 	buffer := mirrorBuffers.Get().(*[4096]byte)
 	ieee := ^bits.Reverse32(crc)
-	for len(data) >= 8 {
-		n := min(len(data)&^7, len(buffer))
-		for from, to := data[:n], buffer[:n]; len(from) >= 8 && len(to) >= 8; from, to = from[8:], to[8:] {
-			binary.BigEndian.PutUint64(to, bits.Reverse64(binary.LittleEndian.Uint64(from)))
-		}
+	for len(data) >= 16 {
+		n := min(len(data)&^15, len(buffer))
+		mirror(buffer[:n], data[:n])
 		ieee = crc32.Update(ieee, crc32.IEEETable, buffer[:n])
 		data = data[n:]
 	}
