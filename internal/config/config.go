@@ -83,7 +83,10 @@ const minCache = 64 << 10
 // Validate names each setting that cannot work. It reads the public keys.
 func (c *Config) Validate() error {
 	_, _, inputErr := receiver.Adapter(c.Input)
-	_, levelErr := zapcore.ParseLevel(c.LogLevel)
+	var levelErr error
+	if level, err := zapcore.ParseLevel(c.LogLevel); err != nil || level > zapcore.ErrorLevel {
+		levelErr = fmt.Errorf("%q is not debug, info, warn or error", c.LogLevel)
+	}
 	_, textErr := c.Text.Decoder()
 	problems := []error{
 		under("input", inputErr), under("log_level", levelErr), textErr,

@@ -34,6 +34,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		"\n\nsokcet = 'x'":                      "line 3: unknown key sokcet",
 		"[device]\noiu = 1":                     "line 2: unknown key device.oiu",
 		"\nservice = 70000":                     "line 2",
+		"service = '16'":                        "takes no string",
+		"channel = 'T\xe9l\xe9'":                "save the file as UTF-8",
 		"input = dvb://adapter0":                "line 1",
 		"[cache]\nmemory = 'lots'":              "not a size",
 		"[cache]\nmemory = 16\ndisk = 64":       "at least 64 KiB",

@@ -57,9 +57,22 @@ func parse(name string, text []byte) (Config, error) {
 	}
 	if problem, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := problem.Position()
-		return Config{}, fmt.Errorf("%s: line %d: %s%s", name, line, strings.TrimPrefix(problem.Error(), "toml: "), quoteLine(text, line))
+		return Config{}, fmt.Errorf("%s: line %d: %s%s", name, line, explain(problem), quoteLine(text, line))
 	}
 	return config, under(name, err)
+}
+
+// explain puts the commonest mistakes in a user's words.
+func explain(problem *toml.DecodeError) string {
+	message := strings.TrimPrefix(problem.Error(), "toml: ")
+	if strings.Contains(message, "invalid UTF-8") {
+		return "the text is not UTF-8; save the file as UTF-8"
+	}
+	if mismatch, ok := strings.CutPrefix(message, "cannot decode TOML "); ok {
+		given, _, _ := strings.Cut(mismatch, " into ")
+		return fmt.Sprintf("this key takes no %s; write text in quotes, and numbers and true or false without", given)
+	}
+	return message
 }
 
 func quoteLine(text []byte, number int) string {
