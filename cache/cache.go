@@ -56,6 +56,7 @@ type Cache struct {
 	memory, disk tier
 	doomed       []string // files to remove once the lock is released
 	nextFile     uint64
+	diskFailing  bool // the last write failed
 	stats        Stats
 }
 
@@ -131,6 +132,16 @@ func (c *Cache) Get(key, version string) (*Item, error) {
 		return nil, ErrMiss
 	}
 	return item, nil
+}
+
+// Expire forgets key unless this is the version held. Where version numbers
+// come round again, it keeps old content from passing for new.
+func (c *Cache) Expire(key, version string) {
+	c.mu.Lock()
+	defer c.mu.Unlock() // the file goes with the next Put or Close, which may wait for the disk
+	if e := c.entries[key]; e != nil && e.version != version {
+		c.remove(e)
+	}
 }
 
 // SetPriority changes how long key stays when room is needed. Higher stays longer.

@@ -202,3 +202,26 @@ func FuzzHeader(f *testing.F) {
 		}
 	})
 }
+
+func TestExpireKeepsOnlyTheVersionNamed(t *testing.T) {
+	c, err := Open(Options{MemoryBytes: 1 << 20})
+	if err != nil {
+		t.Fatal(err)
+	}
+	item, err := c.Put("key", "1", 0, 3, strings.NewReader("one"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if c.Expire("key", "1"); !c.Has("key", "1") {
+		t.Error("the current version has gone")
+	}
+	if c.Expire("key", "2"); c.Has("key", "1") {
+		t.Error("the old version stays")
+	}
+	if n, err := item.ReadAt(make([]byte, 3), 0); n != 3 {
+		t.Errorf("open content gives %v", err)
+	}
+	if item.Close(); c.Stats().MemoryBytes != 0 {
+		t.Errorf("got %+v", c.Stats())
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"syscall"
 )
 
 // memoryShare is the part of memory that one entry may take when the disk can
@@ -15,8 +16,8 @@ const memoryShare = 4
 
 // Put stores one version of key in place of any other, and returns it open.
 // It reads content to its end, which must come within maxSize bytes; content's
-// own error is returned as it is. If the disk fails, content that fits in
-// memory is kept there.
+// own error is returned as it is. If the disk fails, content is kept in memory
+// where it had room there. If not, Put fails, and the next one prefers memory.
 func (c *Cache) Put(key, version string, priority uint8, maxSize int64, content io.Reader) (*Item, error) {
 	if maxSize < 0 || len(key) > math.MaxUint16 || len(version) > math.MaxUint16 {
 		return nil, errors.New("cache: negative size, or a key or version over 65535 bytes")
@@ -35,6 +36,9 @@ func (c *Cache) Put(key, version string, priority uint8, maxSize int64, content 
 	}
 	if onDisk {
 		c.disk.used -= c.disk.charge(maxSize)
+	}
+	if onDisk && (err == nil || isDiskFault(err, e)) {
+		c.diskFailing = !written
 	}
 	if err != nil {
 		return nil, err
@@ -63,19 +67,26 @@ func (c *Cache) makeRoom(e *entry, size int64) (inMemory, onDisk bool) {
 	if old := c.entries[e.key]; old != nil {
 		c.remove(old)
 	}
-	if !c.reserve(&c.disk, c.disk.charge(size), math.MaxUint8) {
-		return size <= math.MaxInt32 && c.reserve(&c.memory, c.memory.charge(size), math.MaxUint8), false
+	if onDisk = c.reserve(&c.disk, c.disk.charge(size), math.MaxUint8); onDisk {
+		c.nextFile++
+		e.file = c.fileName(c.nextFile)
 	}
-	c.nextFile++
-	e.file = c.fileName(c.nextFile)
-	return size <= min(c.memory.limit/memoryShare, math.MaxInt32) && c.reserve(&c.memory, c.memory.charge(size), e.priority), true
+	largest, displaces := c.memory.limit/memoryShare, e.priority
+	if !onDisk || c.diskFailing {
+		largest, displaces = c.memory.limit, math.MaxUint8
+	}
+	return size <= min(largest, math.MaxInt32) && c.reserve(&c.memory, c.memory.charge(size), displaces), onDisk
 }
 
 // fill reads content into the tiers that have room, and reports whether it
 // reached the disk.
 func (c *Cache) fill(e *entry, content *boundedReader, inMemory, onDisk bool) (written bool, err error) {
 	if !inMemory {
-		err = writeFile(e, content)
+		size := content.left
+		if err = writeFile(e, content); isDiskFault(err, e) {
+			c.onDiskError(err)
+			c.yieldDisk(err, size, math.MaxUint8)
+		}
 		return err == nil, err
 	}
 	if e.data, err = readAll(content); err != nil {
@@ -84,11 +95,36 @@ func (c *Cache) fill(e *entry, content *boundedReader, inMemory, onDisk bool) (w
 	e.size = int64(len(e.data))
 	if onDisk {
 		err := writeFile(e, bytes.NewReader(e.data))
+		if e.priority > 0 && c.yieldDisk(err, e.size, e.priority-1) {
+			err = writeFile(e, bytes.NewReader(e.data))
+		}
 		if written = err == nil; !written {
 			c.onDiskError(err)
 		}
 	}
 	return written, nil
+}
+
+// isDiskFault tells an error of e's file from one of its content.
+func isDiskFault(err error, e *entry) bool {
+	fault, ok := errors.AsType[*os.PathError](err)
+	return ok && fault.Path == e.file
+}
+
+// yieldDisk frees size bytes, of entries up to a priority, if err tells that
+// the file system is full before the budget is.
+func (c *Cache) yieldDisk(err error, size int64, priority uint8) bool {
+	if !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, syscall.EDQUOT) {
+		return false
+	}
+	c.mu.Lock()
+	defer c.unlock()
+	need := c.disk.limit - c.disk.used + c.disk.charge(size)
+	if !c.reserve(&c.disk, need, priority) {
+		return false
+	}
+	c.disk.used -= need
+	return true
 }
 
 func readAll(content *boundedReader) ([]byte, error) {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -192,9 +194,21 @@ func (s *spill) release() {
 	}()
 }
 
-// scratchFile returns a file without a name, which a crash cannot leave behind.
+const scratchPrefix = "assembly-"
+
+// removeScratchFiles clears away those that a crash caught while they had a name.
+func removeScratchFiles(dir string) {
+	entries, _ := os.ReadDir(dir) // a faulty folder shows when it is written to
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), scratchPrefix) {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
+}
+
+// scratchFile returns a file without a name.
 func scratchFile(dir string) (*os.File, error) {
-	file, err := os.CreateTemp(dir, "assembly-")
+	file, err := os.CreateTemp(dir, scratchPrefix)
 	if err != nil {
 		return nil, err
 	}

@@ -70,7 +70,7 @@ func (m *Manager) onBlock(pid uint16, section []byte) {
 	if mod := m.moduleFor(pid, keyOf(block.BlockID)); mod != nil {
 		m.addBlock(mod, pid, block)
 	} else if !m.closed {
-		m.early.add(pid, block)
+		m.early.add(pid, block, m.sequence)
 	}
 }
 

@@ -64,7 +64,7 @@ func (m *Manager) Finish() []*Contents {
 		for _, pid := range c.pids() {
 			used[pid] = true
 		}
-		if m.listed(c) {
+		if m.listed(c.feed) {
 			all = append(all, c.finish())
 		}
 	}
@@ -72,7 +72,7 @@ func (m *Manager) Finish() []*Contents {
 	for _, f := range m.sortedFeeds() {
 		orphan := &Contents{ID: fmt.Sprintf("%04x", f.pid), PIDs: []uint16{f.pid}}
 		switch {
-		case used[f.pid]:
+		case used[f.pid] || !m.listed(f):
 			continue
 		case len(f.problems) > 0:
 			orphan.addProblem(".", errors.Join(f.problems...))
@@ -84,6 +84,11 @@ func (m *Manager) Finish() []*Contents {
 			continue
 		}
 		all = append(all, orphan)
+	}
+	if pid := m.refusedPID; pid != nil {
+		refused := &Contents{ID: fmt.Sprintf("%04x", *pid), PIDs: []uint16{*pid}}
+		refused.addProblem(".", refuse("this and all later PIDs: more than %d carry carousels", maxFeeds))
+		all = append(all, refused)
 	}
 	return all
 }

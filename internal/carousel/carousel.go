@@ -130,7 +130,8 @@ func (c *Carousel) listedDownloads() (listed []*download) {
 func (c *Carousel) downloadOf(group dsmcc.Group) *download {
 	on := func(f *feed) (latest *download) {
 		for _, d := range f.downloads {
-			if !d.objects && d.transaction.Matches(group.ID) && (latest == nil || latest.transaction != group.ID) {
+			matches := d.transaction == group.ID || d.transaction.Matches(group.ID) && !c.feed.listsGroup(d.transaction)
+			if !d.objects && matches && (latest == nil || latest.transaction != group.ID) {
 				latest = d
 			}
 		}

@@ -2,6 +2,7 @@ package carousel
 
 import (
 	"cmp"
+	"maps"
 	"path"
 	"slices"
 )
@@ -66,8 +67,8 @@ func compareVersions(before, after map[string]version) (changes []Change) {
 			changes = append(changes, Change{name, "removed", old.kind})
 		}
 	}
-	for name, old := range carried {
-		after[name] = old
+	if len(after)+len(carried) <= 2*maxTreeEntries { // or folders that never arrive could pile up
+		maps.Copy(after, carried)
 	}
 	slices.SortFunc(changes, func(a, b Change) int { return cmp.Compare(a.Path, b.Path) })
 	return changes

@@ -11,10 +11,6 @@ import (
 	"example.com/stbd/internal/si"
 )
 
-// missesBeforeRetiring is how often a DII must be seen in another's place,
-// under a new downloadId, for that other to count as gone.
-const missesBeforeRetiring = 3
-
 // download is a DII and its modules.
 type download struct {
 	message
@@ -24,7 +20,7 @@ type download struct {
 	modules []*module
 	byID    map[uint16]*module
 
-	missed       int
+	sightings    [sightingsToRetire]uint64 // its latest, in the feed's count, oldest first
 	cancelled    bool
 	unreferenced bool // no folder of any carousel leads to it
 }
@@ -47,18 +43,19 @@ func (m *Manager) onControl(pid uint16, section []byte) {
 		}
 		return
 	}
+	var changed bool
 	switch control := control.(type) {
 	case *dsmcc.DSI:
-		m.onDSI(f, control, section)
+		changed = m.onDSI(f, control, section)
 	case *dsmcc.DII:
-		m.onDII(f, control, section)
+		changed = m.onDII(f, control, section)
 	case *dsmcc.Cancel:
-		if !m.onCancel(f, control) {
-			return
-		}
+		changed = m.onCancel(f, control)
 	}
-	m.wake(f)
-	m.restructure()
+	if changed {
+		m.wake(f)
+		m.restructure()
+	}
 }
 
 func (m *Manager) isRepeat(f *feed, section []byte) bool {
@@ -83,22 +80,7 @@ func (message *message) seen() {
 	message.lastSeen = time.Now()
 }
 
-// retireRivals drops a download whose place d has taken: in ISDB a new
-// downloadId is a new carousel. Two that take turns both stay.
-func (m *Manager) retireRivals(d *download) (retired bool) {
-	d.missed = 0
-	for i := len(d.feed.downloads) - 1; i >= 0 && m.options.Mode == Live; i-- {
-		if rival := d.feed.downloads[i]; rival != d && rival.transaction.Matches(d.transaction) && !rival.provisional() {
-			if rival.missed++; rival.missed >= missesBeforeRetiring {
-				m.dropDownload(rival)
-				retired = true
-			}
-		}
-	}
-	return retired
-}
-
-func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) {
+func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) (changed bool) {
 	var gateway *dsmcc.ObjectLocation
 	var groups dsmcc.GroupList
 	var err error
@@ -106,7 +88,7 @@ func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) {
 		var info dsmcc.GatewayInfo
 		if info, err = dsmcc.ParseGatewayInfo(dsi.PrivateData); err != nil {
 			m.complain(f, fmt.Errorf("DSI: %w", err))
-			return
+			return false
 		}
 		gateway = &info.Gateway
 	} else if len(dsi.PrivateData) > 0 {
@@ -122,8 +104,9 @@ func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) {
 	before := c.listedDownloads()
 	f.dsi = &message{section: section, transaction: dsi.TransactionID, lastSeen: time.Now()}
 	c.gateway, c.groups = gateway, groups.Groups
+	after := c.listedDownloads()
 	for _, d := range before {
-		if m.options.Mode == Live && !slices.Contains(c.listedDownloads(), d) {
+		if m.options.Mode == Live && !slices.Contains(after, d) {
 			m.dropDownload(d)
 		}
 	}
@@ -132,18 +115,15 @@ func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) {
 			m.describe(d, d.dii)
 		}
 	}
+	return true
 }
 
-func (m *Manager) onDII(f *feed, dii *dsmcc.DII, section []byte) {
-	at := slices.IndexFunc(f.downloads, func(d *download) bool {
-		return d.dii.DownloadID == dii.DownloadID && !d.provisional() && d.transaction.Matches(dii.TransactionID)
-	})
-	var d *download
-	if at >= 0 {
+func (m *Manager) onDII(f *feed, dii *dsmcc.DII, section []byte) (changed bool) {
+	d := f.predecessor(dii)
+	if d != nil {
 		m.beforeChange(f)
-		d = f.downloads[at]
 	} else if d = m.addDownload(f); d == nil {
-		return
+		return false
 	}
 	d.message = message{section: section, transaction: dii.TransactionID, lastSeen: time.Now()}
 	d.cancelled, d.unreferenced = false, false
@@ -157,6 +137,7 @@ func (m *Manager) onDII(f *feed, dii *dsmcc.DII, section []byte) {
 	if !d.objects {
 		m.carouselOn(f)
 	}
+	return true
 }
 
 // onCancel stops a group, or with the DSI's transaction id all of them
@@ -218,10 +199,12 @@ func (m *Manager) beforeChange(f *feed) {
 				c.keepComplete()
 			}
 		}
-	} else {
-		m.review() // changes are told against what was known until now
-		f.problems = nil
+		return
 	}
+	if m.reviewedNames <= promptReviewNames {
+		m.review() // changes are told against what was known until now
+	}
+	f.problems = nil
 }
 
 func (m *Manager) addDownload(f *feed) *download {

@@ -27,6 +27,9 @@ type job struct {
 	digests  bool
 	// suspect is the CRC of blocks that have proved corrupt before, if any have.
 	suspect *uint32
+	// indexBytes is what all indexes take, and replacedBytes the share of the module's last one.
+	indexBytes    *atomic.Int64
+	replacedBytes int64
 
 	item     *cache.Item
 	index    *index
@@ -51,7 +54,7 @@ func (j *job) run(halt *atomic.Bool) {
 	}
 	switch {
 	case j.item != nil && j.module.objects:
-		j.index, j.err = buildIndex(j.module, j.item, j.digests)
+		j.index, j.err = j.buildIndex()
 	case j.item != nil && j.digests:
 		j.digest, j.err = digestOf(j.item, 0, j.item.Size())
 	}

@@ -33,6 +33,8 @@ type earlyBlock struct {
 	data   []byte // nil if it is in the file
 	offset int64
 	length int
+	// sequence is that of the newest module when the block came.
+	sequence uint64
 }
 
 // Each entry is charged for its bookkeeping too.
@@ -52,11 +54,11 @@ func (p *earlyPool) wants(pid uint16, id dsmcc.BlockID) bool {
 	return p.blocks < maxEarlyBlocks && (p.memory < earlyMemory || p.dir != "" && p.fileEnd < earlyFileSize)
 }
 
-func (p *earlyPool) add(pid uint16, block dsmcc.DDB) {
+func (p *earlyPool) add(pid uint16, block dsmcc.DDB, sequence uint64) {
 	if !p.wants(pid, block.BlockID) {
 		return
 	}
-	stored := earlyBlock{length: len(block.Data)}
+	stored := earlyBlock{length: len(block.Data), sequence: sequence}
 	if p.memory < earlyMemory {
 		stored.data = bytes.Clone(block.Data)
 	} else if stored.offset = p.fileEnd; p.spill(block.Data) != nil {
@@ -86,8 +88,9 @@ func (p *earlyPool) spill(data []byte) (err error) {
 	return err
 }
 
-// take removes a module's blocks from the PIDs that it accepts, and passes them to use.
-func (p *earlyPool) take(key moduleKey, accepts func(pid uint16) bool, use func(pid uint16, block dsmcc.DDB)) {
+// take removes a module's blocks from the PIDs that it accepts, and passes
+// to use those that came once the module with the sequence since was known.
+func (p *earlyPool) take(key moduleKey, since uint64, accepts func(pid uint16) bool, use func(pid uint16, block dsmcc.DDB)) {
 	held := p.modules[key]
 	if held == nil {
 		return
@@ -102,7 +105,7 @@ func (p *earlyPool) take(key moduleKey, accepts func(pid uint16) bool, use func(
 		delete(held.blocks, id)
 		p.blocks--
 		p.memory -= len(stored.data) + earlyBlockOverhead
-		if use == nil {
+		if use == nil || stored.sequence < since {
 			continue
 		}
 		if stored.data == nil && stored.length > 0 {
@@ -122,7 +125,13 @@ func (p *earlyPool) take(key moduleKey, accepts func(pid uint16) bool, use func(
 	}
 }
 
-func (p *earlyPool) purge(key moduleKey) { p.take(key, func(uint16) bool { return true }, nil) }
+func (p *earlyPool) purge(key moduleKey) { p.take(key, 0, func(uint16) bool { return true }, nil) }
+
+func (p *earlyPool) purgePID(pid uint16) {
+	for key := range p.modules {
+		p.take(key, 0, func(other uint16) bool { return other == pid }, nil)
+	}
+}
 
 func (p *earlyPool) expire(before time.Time) {
 	for key, held := range p.modules {

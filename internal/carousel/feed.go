@@ -1,6 +1,7 @@
 package carousel
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"strconv"
@@ -17,7 +18,8 @@ type feed struct {
 	pid        uint16
 	signalled  bool // a PMT lists it
 	discovered bool // found by table id
-	onDemand   bool // nothing is fetched unasked: it carries software updates
+	updates    bool // its signalling points to software updates
+	wasListed  bool // a followed service has had it, at some point of a capture
 	opened     time.Time
 	tags       tagResolver
 
@@ -25,6 +27,7 @@ type feed struct {
 	downloads []*download
 	carousel  *Carousel
 	problems  []error
+	sightings uint64 // of DIIs
 
 	control    []demux.Filter
 	quietSince time.Time // zero while every control message is received
@@ -33,6 +36,9 @@ type feed struct {
 	blockSeen  bool // since the last tick
 	lastBlock  time.Time
 }
+
+// onDemand reports whether nothing is fetched unasked.
+func (f *feed) onDemand() bool { return f.updates && (f.carousel == nil || f.carousel.gateway == nil) }
 
 // message is a control section as last received.
 type message struct {
@@ -47,6 +53,7 @@ func (m *Manager) feed(pid uint16) *feed {
 	if m.feeds[pid] == nil {
 		if len(m.feeds) == maxFeeds {
 			m.options.Log.Warn("too many carousel PIDs", zap.Uint16("pid", pid), zap.Int("limit", maxFeeds))
+			m.refusedPID = cmp.Or(m.refusedPID, new(pid))
 			return nil
 		}
 		m.feeds[pid] = &feed{pid: pid, opened: time.Now(), tags: m.resolverFor(pid)}
@@ -72,6 +79,7 @@ func (m *Manager) dropFeed(f *feed) {
 	if f.carousel != nil {
 		m.dropCarousel(f.carousel)
 	}
+	m.early.purgePID(f.pid)
 	delete(m.feeds, f.pid)
 }
 
@@ -134,7 +142,7 @@ func (m *Manager) hush(f *feed) {
 	f.quietSince = time.Now()
 	f.setControl(func() (filters []demux.Filter) {
 		for _, message := range messages {
-			filters = append(filters, m.source.OpenSections(newVersionOf(f.pid, message.transaction), m.onControl))
+			filters = append(filters, m.source.OpenSections(newVersionOf(f.pid, message.transaction, len(messages) == 1), m.onControl))
 		}
 		return filters
 	})
@@ -142,16 +150,17 @@ func (m *Manager) hush(f *feed) {
 
 // newVersionOf matches the control messages whose transactionId has the same
 // identification, and differs in any other bit. For a DSI that means table id
-// extension 0 or 1.
-func newVersionOf(pid uint16, transaction dsmcc.TransactionID) demux.SectionFilter {
-	const (
-		at             = 10 // the filter's index of section byte 12
-		identification = 0x0000FFFE
-	)
+// extension 0 or 1. A message that is alone may change in any bit, as ISDB's do.
+func newVersionOf(pid uint16, transaction dsmcc.TransactionID, alone bool) demux.SectionFilter {
+	const at = 10 // the filter's index of section byte 12
+	identification := uint32(0x0000FFFE)
+	if alone {
+		identification = 0
+	}
 	filter := demux.Table(pid, dsmcc.TableControl)
 	binary.BigEndian.PutUint32(filter.Value[at:], uint32(transaction))
 	binary.BigEndian.PutUint32(filter.Mask[at:], 0xFFFFFFFF)
-	binary.BigEndian.PutUint32(filter.Negate[at:], ^uint32(identification))
+	binary.BigEndian.PutUint32(filter.Negate[at:], ^identification)
 	return filter
 }
 
@@ -174,7 +183,7 @@ func (m *Manager) adjustFilters() (busy bool) {
 	everywhere := m.options.Mode != Live
 	wanted, used := map[uint16]bool{}, map[uint16]bool{}
 	for _, f := range m.feeds {
-		everywhere = everywhere || f.carousel != nil && f.carousel.seeking && !f.onDemand
+		everywhere = everywhere || f.carousel != nil && f.carousel.seeking && !f.onDemand()
 	}
 	for mod := range m.allModules() {
 		used[mod.pid] = true
@@ -186,8 +195,10 @@ func (m *Manager) adjustFilters() (busy bool) {
 	now := time.Now()
 	for pid, f := range m.feeds {
 		unexplained := !used[pid] && (len(used) == 0 || now.Sub(f.opened) < controlInterval)
-		m.setData(f, wanted[pid] || !f.onDemand && (everywhere || unexplained))
-		busy = busy || f.data != nil && len(used) > 0
+		needed := wanted[pid] || !f.onDemand() && (everywhere || unexplained)
+		// When a filter closes depends on the workers' speed, which a patient input must not show.
+		m.setData(f, needed || m.options.Patient && !m.options.Quiet && !f.onDemand())
+		busy = busy || needed && len(used) > 0
 		if everywhere && !f.quietSince.IsZero() {
 			m.wake(f)
 		} else if m.options.Quiet && !everywhere && !m.dirty {

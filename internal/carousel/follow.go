@@ -1,6 +1,7 @@
 package carousel
 
 import (
+	"maps"
 	"slices"
 
 	"example.com/stbd/demux"
@@ -50,13 +51,22 @@ func (m *Manager) include(service uint16) {
 }
 
 func (m *Manager) openSignalled(signalled map[uint16]*si.Stream) {
-	for pid, stream := range signalled {
-		if f := m.feed(pid); f != nil {
-			f.signalled, f.onDemand = true, stream.Kind == si.KindSSU && m.options.Mode == Live
+	for _, pid := range slices.Sorted(maps.Keys(signalled)) {
+		if f, stream := m.feed(pid), signalled[pid]; f != nil {
+			f.signalled, f.updates = true, m.options.Mode == Live && m.carriesUpdates(stream)
+			f.wasListed = m.options.Mode != Live && m.listed(f)
 			m.bootEarly(f, stream.Carousel)
 		}
 	}
 	m.restructure()
+}
+
+// carriesUpdates also counts a bare stream beside a UNT, since in that profile
+// only the UNT's stream has a data_broadcast_id (TS 102 006, 7).
+func (m *Manager) carriesUpdates(stream *si.Stream) bool {
+	return stream.Kind == si.KindSSU || stream.Kind == si.KindDSMCC && slices.ContainsFunc(m.relevantServices(), func(s *si.Service) bool {
+		return s.Stream(stream.PID) != nil && slices.ContainsFunc(s.Streams, func(other *si.Stream) bool { return other.Kind == si.KindUNT })
+	})
 }
 
 // signalledPIDs returns the streams on which DSM-CC downloads may come.
@@ -90,7 +100,8 @@ func mayCarryDownloads(stream *si.Stream) bool {
 	}
 }
 
-// relevantServices returns the followed services, then the guests.
+// relevantServices returns the followed services, then the guests. A capture
+// cannot go back for a service that a folder turns out to refer to, so it takes all.
 func (m *Manager) relevantServices() []*si.Service {
 	if m.mux == nil {
 		return nil
@@ -99,7 +110,7 @@ func (m *Manager) relevantServices() []*si.Service {
 	for _, service := range m.mux.Services {
 		if slices.Contains(m.services, service.ID) {
 			followed = append(followed, service)
-		} else if m.guests[service.ID] {
+		} else if m.guests[service.ID] || m.options.Mode == Capture {
 			guests = append(guests, service)
 		}
 	}
@@ -110,11 +121,11 @@ func (m *Manager) inSomePMT(pid uint16) bool {
 	return m.mux != nil && slices.ContainsFunc(m.mux.Services, func(s *si.Service) bool { return s.Stream(pid) != nil })
 }
 
-// listed reports whether a carousel is one of the followed services' own.
-func (m *Manager) listed(c *Carousel) bool {
-	return c.feed.discovered || slices.ContainsFunc(m.services, func(id uint16) bool {
+// listed reports whether a PID is one of the followed services' own.
+func (m *Manager) listed(f *feed) bool {
+	return f.discovered || f.wasListed || slices.ContainsFunc(m.services, func(id uint16) bool {
 		service := m.mux.Service(id)
-		stream := service.Stream(c.feed.pid)
+		stream := service.Stream(f.pid)
 		return stream != nil && (stream.Carousel != nil || !m.bootsElsewhere(service, stream.PID))
 	})
 }

@@ -8,7 +8,6 @@ import (
 	"io"
 	"strings"
 
-	"example.com/stbd/cache"
 	"example.com/stbd/internal/dsmcc"
 )
 
@@ -41,13 +40,10 @@ type object struct {
 	err    error
 }
 
-func errTooManyObjects(mod *module) error {
-	return refuse("%v: too many objects; their names and places exceed %d MiB", mod, indexBudget>>20)
-}
-
-// buildIndex scans a module. With an error that means corruption, it still
-// returns the objects that are whole.
-func buildIndex(mod *module, content *cache.Item, digests bool) (*index, error) {
+// buildIndex scans a module, and charges the result to j.indexBytes. With an
+// error that means corruption, it still returns the objects that are whole.
+func (j *job) buildIndex() (*index, error) {
+	mod, content := j.module, j.item
 	x := &index{objects: map[string]*object{}}
 	var corruption error
 	var end int64
@@ -59,14 +55,15 @@ func buildIndex(mod *module, content *cache.Item, digests bool) (*index, error) 
 			corruption, o.err = cmp.Or(corruption, err), refuse("%v: %v", mod, err)
 		} else {
 			end = found.Offset + found.Size
-			o.read(found, content, digests)
+			o.read(found, content, j.digests)
 		}
 		if x.objects[found.Key] == nil {
 			x.objects[found.Key] = o
-			x.bytes += o.weight() + int64(len(found.Key))
 		}
-		if x.bytes > indexBudget {
-			return nil, errTooManyObjects(mod)
+		weight := o.weight() + int64(len(found.Key))
+		if x.bytes += weight; j.indexBytes.Add(weight)-j.replacedBytes > indexBudget {
+			j.indexBytes.Add(-x.bytes)
+			return nil, refuse("%v: too many objects; their names and places exceed %d MiB", mod, indexBudget>>20)
 		}
 	}
 	return x, corruption

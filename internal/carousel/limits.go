@@ -11,10 +11,14 @@ const (
 	maxModuleSize = 256 << 20
 	// maxTreeSize counts a file once for each name that it has.
 	maxTreeSize    = 4 << 30
-	maxTreeEntries = 200_000
-	maxFolderBody  = 4 << 20
-	maxDepth       = 64
-	maxNameLength  = 255
+	maxTreeEntries = 100_000
+	// maxTreeText bounds the paths, stream descriptions and refusals of one tree.
+	maxTreeText = 8 << 20
+	// maxRegrouped bounds how often one walk or lookup handles names with slashes.
+	maxRegrouped  = 1 << 20
+	maxFolderBody = 4 << 20
+	maxDepth      = 64
+	maxNameLength = 255
 	// maxHops is how many references to other carousels one name may lead through.
 	maxHops = 8
 	// indexBudget holds the names and positions of about 60,000 files.
@@ -30,6 +34,8 @@ const (
 	maxEarlyBlocks = 1 << 17
 
 	maxReportedProblems = 100
+	// Trees of more than promptReviewNames are not reviewed before each new DII.
+	promptReviewNames = 10_000
 )
 
 const (

@@ -12,6 +12,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -76,19 +77,21 @@ type Manager struct {
 	probe    demux.Filter
 
 	feeds      map[uint16]*feed
+	refusedPID *uint16 // the first past maxFeeds
 	modules    map[moduleKey][]*module
 	downloads  int
 	population int // of modules
 	sequence   uint64
 	early      earlyPool
 	assembling assemblyUse
-	indexBytes int64
+	indexBytes atomic.Int64 // workers add to it as they build
 
-	dirty       bool // the trees have changed since the last review
-	reviewTimer *loop.Timer
-	reviewCost  time.Duration
-	tickTimer   *loop.Timer
-	tickBusy    bool
+	dirty         bool // the trees have changed since the last review
+	reviewTimer   *loop.Timer
+	reviewCost    time.Duration
+	reviewedNames int
+	tickTimer     *loop.Timer
+	tickBusy      bool
 }
 
 // New returns a Manager that follows nothing yet.
@@ -101,6 +104,7 @@ func New(source demux.Source, l *loop.Loop, options Options) *Manager {
 	if options.Mode == Capture {
 		m.early.dir = options.ScratchDir
 	}
+	removeScratchFiles(options.ScratchDir)
 	m.workers = newWorkers(func() { l.Post(m.locked(m.collect)) })
 	return m
 }
@@ -176,7 +180,7 @@ func (m *Manager) Close() {
 func (m *Manager) Carousels() []*Carousel {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.DeleteFunc(m.allCarousels(), func(c *Carousel) bool { return !m.listed(c) })
+	return slices.DeleteFunc(m.allCarousels(), func(c *Carousel) bool { return !m.listed(c.feed) })
 }
 
 // allCarousels includes those of guests.

@@ -38,6 +38,7 @@ type module struct {
 	sequence               uint64
 	owners                 int // downloads that list it
 	previous               *moduleKey
+	previousSequence       uint64
 
 	moduleDetails
 	pid     uint16 // of its blocks
@@ -138,7 +139,7 @@ func (m *Manager) describe(d *download, dii *dsmcc.DII) {
 		}
 		mod.moduleDetails, mod.ignored = details, false
 		if before := oldByID[entry.ID]; before != nil && before != mod {
-			mod.previous, mod.renewal = new(before.key), before.fetched
+			mod.previous, mod.previousSequence, mod.renewal = new(before.key), before.sequence, before.fetched
 		}
 		d.modules, d.byID[entry.ID] = append(d.modules, mod), mod
 	}
@@ -186,8 +187,13 @@ func (m *Manager) readModuleInfo(d *download, entry dsmcc.Module) (moduleFormat,
 
 // mayBeISDB reports whether descriptor 0xC2 can have ISDB's meaning on a PID.
 func (m *Manager) mayBeISDB(pid uint16) bool {
-	if m.mux == nil || m.mux.Systems.Has(si.ISDB) || !m.inSomePMT(pid) {
-		return true
+	return !m.inSomePMT(pid) || m.isISDB(pid)
+}
+
+// isISDB reports whether the signalling says that a PID follows ARIB STD-B24.
+func (m *Manager) isISDB(pid uint16) bool {
+	if m.mux == nil || m.mux.Systems.Has(si.ISDB) {
+		return m.mux != nil
 	}
 	for _, service := range m.mux.Services {
 		if stream := service.Stream(pid); stream != nil && stream.Descriptors.Has(si.TagDataComponent) {
@@ -213,7 +219,9 @@ func (m *Manager) adopt(d *download, key moduleKey, format moduleFormat, leaving
 	m.sequence++
 	mod := &module{key: key, moduleFormat: format, feed: d.feed, pid: d.feed.pid, sequence: m.sequence, owners: 1}
 	mod.refusal = m.admit(mod)
-	m.nameInCache(mod, d)
+	if m.nameInCache(mod, d); m.options.Mode == Live {
+		m.options.Cache.Expire(mod.cacheKey, mod.cacheVersion)
+	}
 	m.modules[key] = append(m.modules[key], mod)
 	return mod
 }
@@ -224,7 +232,7 @@ func (m *Manager) nameInCache(mod *module, d *download) {
 	if m.mux != nil {
 		stream = m.mux.TransportStreamID
 	}
-	if !mod.objects { // groups of one download may reuse a module id
+	if !mod.objects && !m.isISDB(mod.feed.pid) { // groups of one download may reuse a module id
 		group = d.transaction.Identification()
 	}
 	mod.cacheKey = fmt.Sprintf("%s/%04x/%04x/%08x/%04x/%04x", m.place, stream, mod.feed.pid, mod.key.download, group, mod.key.id)
@@ -252,12 +260,7 @@ func (m *Manager) disown(mod *module) {
 		return
 	}
 	m.population--
-	m.abandon(mod)
-	m.setIndex(mod, nil)
-	mod.unpin()
-	if mod.stored && m.options.Cache.Has(mod.cacheKey, mod.cacheVersion) {
-		m.options.Cache.SetPriority(mod.cacheKey, 0)
-	}
+	m.release(mod)
 	var others []*module
 	for _, other := range m.modules[mod.key] {
 		if other != mod {

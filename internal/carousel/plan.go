@@ -42,7 +42,7 @@ func (m *Manager) plan() {
 	for _, f := range m.feeds {
 		for _, d := range f.downloads {
 			for _, mod := range d.modules {
-				candidates[mod] = candidates[mod] || !f.onDemand && !d.unreferenced && mod.refusal == nil
+				candidates[mod] = candidates[mod] || !f.onDemand() && !d.unreferenced && mod.refusal == nil
 			}
 		}
 	}
@@ -88,7 +88,8 @@ func (m *Manager) begin(mod *module) {
 	case mod.size == 0:
 		m.decode(mod, &assembly{})
 	default:
-		m.early.take(mod.key, func(pid uint16) bool { return m.moduleFor(pid, mod.key) == mod }, func(pid uint16, block dsmcc.DDB) {
+		// Blocks older than the version before are of an earlier use of this number.
+		m.early.take(mod.key, mod.previousSequence, func(pid uint16) bool { return m.moduleFor(pid, mod.key) == mod }, func(pid uint16, block dsmcc.DDB) {
 			m.addBlock(mod, pid, block)
 		})
 	}

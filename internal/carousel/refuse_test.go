@@ -79,7 +79,7 @@ func TestFaultsAreRefusedOneByOne(t *testing.T) {
 }
 
 func TestTreesThatNeverEnd(t *testing.T) {
-	for want, c := range map[string]struct{ levels, names int }{"64 folders deep": {100, 1}, "200000 names": {40, 2}} {
+	for want, c := range map[string]struct{ levels, names int }{"64 folders deep": {100, 1}, "100000 names": {40, 2}} {
 		var h handmade
 		for level := range c.levels {
 			var bindings []dsmcc.Binding

@@ -17,7 +17,8 @@ type place struct {
 
 // resolver follows names to objects. It lasts for one lookup or one walk.
 type resolver struct {
-	hops int
+	hops      int // taken for the name at hand
+	regrouped int // bindings copied for names with slashes
 	// reached, if set, collects the downloads that references lead to.
 	reached map[*download]bool
 }
@@ -65,7 +66,11 @@ func (r *resolver) child(parent place, name string) (place, error) {
 	if parent.folder == nil {
 		return place{}, fs.ErrNotExist
 	}
+	if r.regrouped > maxRegrouped {
+		return place{}, refuse("too many names with slashes lead here")
+	}
 	direct, nested := parent.folder.lookup(name)
+	r.regrouped += len(nested)
 	implied := func() place {
 		return place{&object{kind: KindFolder, folder: &folder{bindings: nested}}, parent.carousel}
 	}
@@ -85,6 +90,7 @@ func (r *resolver) child(parent place, name string) (place, error) {
 	if err == nil && found.folder != nil && found.carousel == parent.carousel {
 		merged.module, merged.offset = found.module, found.offset
 		merged.folder.bindings = slices.Concat(found.folder.bindings, nested)
+		r.regrouped += len(found.folder.bindings)
 		merged.folder.refusals = slices.Clone(found.folder.refusals)
 		merged.folder.sort()
 	} else {
@@ -182,8 +188,9 @@ func (r *resolver) remote(from *Carousel, location *dsmcc.ServiceLocation) (plac
 	if err != nil {
 		return place{}, err
 	}
-	r.hops++
-	defer func() { r.hops-- }()
+	if r.hops++; r.hops == 1 {
+		defer func() { r.hops = 0 }()
+	}
 	found, err := r.path(c, splitPath(path))
 	if err == fs.ErrNotExist { //nolint:errorlint // a wrapped one has been explained already
 		err = refuse("it refers to %q, which carousel %s does not have", path, c.ID())

@@ -11,7 +11,10 @@ import (
 
 // decode hands a module to the workers: its blocks, or with nil its cached copy.
 func (m *Manager) decode(mod *module, blocks *assembly) {
-	j := &job{module: mod, blocks: blocks, cache: m.options.Cache, priority: mod.priority, digests: m.options.Mode == Live}
+	j := &job{module: mod, blocks: blocks, cache: m.options.Cache, priority: mod.priority, digests: m.options.Mode == Live, indexBytes: &m.indexBytes}
+	if mod.index != nil {
+		j.replacedBytes = mod.index.bytes
+	}
 	if mod.fault != nil && !isLocal(mod.fault) && (mod.index == nil || m.holds(mod)) {
 		j.suspect = new(mod.faultyCRC)
 	}
@@ -28,14 +31,21 @@ func (m *Manager) settle() {
 
 func (m *Manager) collect() {
 	finished := m.workers.takeFinished()
+	overtaken := false
 	for _, j := range finished {
 		j.module.decoding = false
 		if j.module.owners > 0 {
 			m.accept(j)
 		} else if j.item != nil {
-			m.options.Cache.SetPriority(j.module.cacheKey, 0)
-			j.item.Close()
+			j.module.index, j.module.item = j.index, j.item
+			m.release(j.module)
+			overtaken = true
 		}
+	}
+	if overtaken && m.options.Mode == Live { // an old version may have displaced its successor
+		m.expireOldVersions()
+		m.plan()
+		m.adjustFilters()
 	}
 	if len(finished) > 0 {
 		m.touch()
@@ -90,12 +100,31 @@ func (m *Manager) releaseIfUnasked(mod *module) {
 
 func (m *Manager) setIndex(mod *module, next *index) {
 	if mod.index != nil {
-		m.indexBytes -= mod.index.bytes
+		m.indexBytes.Add(-mod.index.bytes)
 	}
-	if next != nil && m.indexBytes+next.bytes > indexBudget {
-		mod.refusal, next = errTooManyObjects(mod), nil
+	mod.index = next
+}
+
+// release gives up what a module holds, once no download lists it.
+func (m *Manager) release(mod *module) {
+	m.abandon(mod)
+	m.setIndex(mod, nil)
+	mod.unpin()
+	if m.options.Mode == Live && m.options.Cache.Has(mod.cacheKey, mod.cacheVersion) {
+		m.options.Cache.SetPriority(mod.cacheKey, 0)
 	}
-	if mod.index = next; next != nil {
-		m.indexBytes += next.bytes
+}
+
+// expireOldVersions drops from the cache what the DIIs have replaced, which
+// would pass for current when its version number comes round again.
+func (m *Manager) expireOldVersions() {
+	latest := map[string]*module{}
+	for mod := range m.allModules() {
+		if other := latest[mod.cacheKey]; other == nil || other.sequence < mod.sequence {
+			latest[mod.cacheKey] = mod
+		}
+	}
+	for key, mod := range latest {
+		m.options.Cache.Expire(key, mod.cacheVersion)
 	}
 }

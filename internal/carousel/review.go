@@ -50,6 +50,7 @@ func (m *Manager) review() {
 		}
 	}
 	reached := map[*download]bool{}
+	m.reviewedNames = 0
 	for _, c := range carousels {
 		c.review(reached)
 	}
@@ -65,7 +66,7 @@ func (c *Carousel) review(reached map[*download]bool) {
 	c.whole, c.seeking, c.lacksDII, c.files, c.problems, c.diiTimeout = true, false, false, 0, nil, 0
 	var streams []Stream
 	versions := map[string]version{}
-	c.walk(reached, func(path string, at place, err error) {
+	c.manager.reviewedNames += c.walk(reached, func(path string, at place, err error) {
 		if c.manager.options.OnChange != nil {
 			noteVersion(versions, path, at, err)
 		}

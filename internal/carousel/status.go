@@ -123,7 +123,7 @@ func (m *Manager) reportStates() {
 		return
 	}
 	for _, c := range m.allCarousels() {
-		if m.listed(c) {
+		if m.listed(c.feed) {
 			c.setState(c.currentState())
 		}
 	}

@@ -128,7 +128,7 @@ func TestCarouselFourTimesTheCache(t *testing.T) {
 		}
 		cycle := cycleOf(objects(tree, headend.ObjectOptions{ObjectsPerModule: 1, Caching: important}), bootPID)
 		store := must(cache.Open(cache.Options{MemoryBytes: budget}))
-		r := newRig(t, Options{Cache: store})
+		r := newRig(t, Options{Cache: store, Quiet: true})
 		r.send(slices.Repeat(cycle, 3)...)
 		if state := r.ByPID(bootPID).Status().State; state != StatePartial || store.Stats().Evictions != 0 || r.feeds[bootPID].data != nil {
 			t.Fatalf("state %s, %+v", state, store.Stats())

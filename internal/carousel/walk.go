@@ -14,27 +14,30 @@ type walker struct {
 	visit   visitor
 	above   []*object
 	entries int
-	bytes   int64
+	bytes   int64 // of files
+	text    int64
 }
 
 // walk visits the carousel's tree as it is known now. The root's path is ".".
-func (c *Carousel) walk(reached map[*download]bool, visit visitor) {
+// It returns the number of names.
+func (c *Carousel) walk(reached map[*download]bool, visit visitor) int {
 	w := walker{resolver: resolver{reached: reached}, visit: visit}
 	root, err := w.root(c)
 	w.enter(".", root, err)
+	return w.entries
 }
 
 // enter reports false once the tree has outgrown a limit.
 func (w *walker) enter(name string, at place, err error) bool {
-	if errors.Is(err, errUnknownKind) {
-		return true
-	}
 	if err == nil {
 		err = w.check(at)
 	}
-	if w.entries++; w.entries > maxTreeEntries || w.bytes > maxTreeSize {
-		w.visit(name, place{}, refuse("this and all later names: the tree exceeds %d names or %d GiB", maxTreeEntries, maxTreeSize>>30))
+	if excess := w.count(name, at, err); excess != nil {
+		w.visit(name, place{}, excess)
 		return false
+	}
+	if errors.Is(err, errUnknownKind) {
+		return true
 	}
 	w.visit(name, at, err)
 	if err != nil || at.folder == nil {
@@ -57,12 +60,35 @@ func (w *walker) enter(name string, at place, err error) bool {
 	return true
 }
 
+// count charges a name to the limits. One folder may have many names, so a few
+// bytes on air can describe a tree without end.
+func (w *walker) count(name string, at place, err error) error {
+	w.entries++
+	w.text += int64(len(name))
+	switch {
+	case err != nil:
+	case at.kind == KindFile:
+		w.bytes += at.length()
+	case at.stream != nil:
+		w.text += at.weight()
+	case at.folder != nil:
+		w.text += int64(len(at.folder.refusals) * (len(name) + 2*maxNameLength))
+	}
+	const rest = "this and all later names: the tree exceeds "
+	switch {
+	case w.entries > maxTreeEntries:
+		return refuse(rest+"%d names", maxTreeEntries)
+	case w.bytes > maxTreeSize:
+		return refuse(rest+"%d GiB", maxTreeSize>>30)
+	case w.text > maxTreeText:
+		return refuse(rest+"%d MiB of paths and descriptions", maxTreeText>>20)
+	}
+	return nil
+}
+
 func (w *walker) check(at place) error {
 	if len(w.above) > maxDepth {
 		return refuse("it lies more than %d folders deep", maxDepth)
-	}
-	if at.kind == KindFile {
-		w.bytes += at.length()
 	}
 	for _, mod := range at.chain {
 		if !mod.fetched || mod.refusal != nil || mod.fault != nil {

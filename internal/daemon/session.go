@@ -165,7 +165,7 @@ func (s *session) openCarousels() {
 			s.timelines.SetObjects(c.ID(), receiver.EventObjects(streams))
 		},
 	}
-	if s.settings.Cache.Disk > 0 {
+	if s.cache.Stats().DiskLimit > 0 {
 		options.ScratchDir = filepath.Join(s.settings.State, cacheFolder)
 	}
 	s.carousels = carousel.New(r.Source, r.Loop, options)

@@ -26,6 +26,7 @@ type sourceState struct {
 	ended     bool
 	packets   uint64
 	timer     *loop.Timer
+	first     demux.Filter // open while the input is silent
 }
 
 func (s *session) setSource(state, err string, locked bool) {
@@ -61,13 +62,25 @@ func (s *session) watchSource() {
 		s.onTuner(tuner.Event{Status: s.receiver.Tuner.Status()})
 		return
 	}
-	s.setSource("waiting", "", false)
+	s.awaitPackets()
 	s.source.timer = s.receiver.Loop.Every(silence, func() {
 		if !s.notePackets() {
-			s.setSource("waiting", "", false)
+			s.awaitPackets()
 		}
 		s.source.packets = s.receiver.Software.Packets()
 	})
+}
+
+// awaitPackets tells of the next packet at once, ahead of the events that it brings.
+func (s *session) awaitPackets() {
+	s.setSource("waiting", "", false)
+	if s.source.first == nil {
+		s.source.first = s.receiver.Source.OpenPackets(demux.AllPIDs, func(demux.Packet, bool) {
+			s.source.first.Close()
+			s.source.first = nil
+			s.setSource("receiving", "", true)
+		})
+	}
 }
 
 func (s *session) notePackets() (flowing bool) {
