@@ -34,7 +34,7 @@ func TestPeakMemoryIsTheCommandsOwn(t *testing.T) {
 }
 
 func TestCompareTreeNoticesEachFault(t *testing.T) {
-	files := makeFiles(4)
+	files := makeFiles(4, largestFile)
 	for name, spoil := range map[string]func(dir string) error{
 		"whole":   func(string) error { return nil },
 		"missing": func(dir string) error { return os.Remove(filepath.Join(dir, "d00/f0001.bin")) },

@@ -10,6 +10,8 @@ import (
 type contender struct {
 	name    string
 	command []string
+	// run, if set, measures in place of a command.
+	run func() (cost, error)
 	// leftovers are the paths that a run makes, and that are removed after it.
 	leftovers []string
 	// verify, if set, checks the result of every run.
@@ -40,14 +42,16 @@ func (s *session) contest(contenders ...contender) ([]cost, error) {
 
 // runOnce keeps the command's output only when warming up, as that takes time.
 func (s *session) runOnce(c contender, warmUp bool) (measured cost, err error) {
+	if c.run != nil {
+		return c.run()
+	}
 	for _, path := range c.leftovers {
 		defer os.RemoveAll(path)
 	}
 	if warmUp {
-		const shown = 2000
 		var log bytes.Buffer
 		if measured, err = measure(s.ctx, &log, c.command...); err != nil {
-			err = fmt.Errorf("%w\n%s", err, log.Bytes()[max(log.Len()-shown, 0):])
+			err = fmt.Errorf("%w\n%s", err, tail(log.Bytes()))
 		}
 	} else {
 		measured, err = measure(s.ctx, nil, c.command...)

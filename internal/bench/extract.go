@@ -15,8 +15,8 @@ const (
 )
 
 func benchExtract(s *session) error {
-	files, stream := makeFiles(workloadFiles), filepath.Join(s.dir, "in.ts")
-	carousel, err := writeMultiplex(stream, files)
+	files, stream := makeFiles(workloadFiles, largestFile), filepath.Join(s.dir, "in.ts")
+	carousel, err := writeMultiplex(stream, files, workloadCycles)
 	if err != nil {
 		return err
 	}
@@ -40,14 +40,18 @@ func benchExtract(s *session) error {
 	return nil
 }
 
-func extractContenders(s *session, stream string, files fstest.MapFS) ([]contender, error) {
+func extractContender(s *session, name, stream string, files fstest.MapFS) contender {
 	out := filepath.Join(s.dir, "out")
-	contenders := []contender{{
-		name:      "stbd extract",
+	return contender{
+		name:      name,
 		command:   []string{s.stbd, "extract", stream, "-o", out},
 		leftovers: []string{out},
 		verify:    func() error { return compareTree(filepath.Join(out, fmt.Sprintf("%04x", carouselPID)), files) },
-	}, {
+	}
+}
+
+func extractContenders(s *session, stream string, files fstest.MapFS) ([]contender, error) {
+	contenders := []contender{extractContender(s, "stbd extract", stream, files), {
 		name:    "plain read",
 		command: []string{"dd", "if=" + stream, "of=" + os.DevNull, "bs=256k"},
 	}}
@@ -59,6 +63,7 @@ func extractContenders(s *session, stream string, files fstest.MapFS) ([]contend
 	if _, err := os.Lstat(peerCache); err == nil {
 		return nil, fmt.Errorf("%s is left from an earlier run of the peer: remove it", peerCache)
 	}
+	out := filepath.Join(s.dir, "out")
 	return append(contenders, contender{
 		name:      "libdsmcc",
 		command:   []string{peer, "-q", stream, strconv.Itoa(carouselPID), out},

@@ -23,6 +23,12 @@ type benchmark struct {
 
 var benchmarks = []benchmark{
 	{"extract", "stbd extract on a busy multiplex, against libdsmcc and a plain read", benchExtract},
+	{"memory", "the daemon's resident memory", benchMemory},
+	{"size", "the stripped ARMv7 binary", benchSize},
+	{"cycles", "the wait for an application after tuning in, in carousel cycles", benchCycles},
+	{"latency", "a cached file over the socket, against a trivial server", benchLatency},
+	{"scaling", "ten times the files, and ten times the input", benchScaling},
+	{"update", "the daemon's resident memory over a large signed update", benchUpdate},
 	{"lateness", "how late events reach a socket client on a paced stream", benchLateness},
 	{"loss", "what a pipe and MPE lose at 80 Mbit/s over loopback UDP", benchLoss},
 }
@@ -41,6 +47,10 @@ type session struct {
 func main() {
 	if len(os.Args) > 2 && os.Args[1] == launchFlag {
 		exitOn(launch(os.Args[2:]))
+		return
+	}
+	if len(os.Args) > 2 && os.Args[1] == serveFlag {
+		exitOn(serveTrivially(os.Args[2]))
 		return
 	}
 	stbd := flag.String("stbd", "bin/stbd", "the binary to measure")

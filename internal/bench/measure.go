@@ -81,7 +81,7 @@ func printCostHeader(w io.Writer) {
 }
 
 func (c cost) print(w io.Writer, name string) {
-	fmt.Fprintf(w, "  %-24s %7.3f s %7.3f s %8.1f MiB\n", name, c.Wall.Seconds(), c.CPU.Seconds(), float64(c.PeakBytes)/(1<<20))
+	fmt.Fprintf(w, "  %-24s %7.3f s %7.3f s %8.1f MiB\n", name, c.Wall.Seconds(), c.CPU.Seconds(), mebibytes(c.PeakBytes))
 }
 
 func (c cost) printRatio(w io.Writer, name string, base cost) {

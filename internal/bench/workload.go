@@ -28,7 +28,7 @@ const (
 )
 
 // makeFiles returns the same files every time: text and random bytes in turn.
-func makeFiles(count int) fstest.MapFS {
+func makeFiles(count, largest int) fstest.MapFS {
 	source := rand.NewChaCha8([32]byte{})
 	random := rand.New(source)
 	words := make([][]byte, 100)
@@ -40,7 +40,7 @@ func makeFiles(count int) fstest.MapFS {
 	}
 	files := fstest.MapFS{}
 	for i := range count {
-		data, suffix := make([]byte, smallestFile+random.IntN(largestFile-smallestFile+1)), "bin"
+		data, suffix := make([]byte, smallestFile+random.IntN(largest-smallestFile+1)), "bin"
 		if i%2 == 0 {
 			for rest := data; len(rest) > 0; {
 				rest = rest[copy(rest, words[random.IntN(len(words))]):]
@@ -54,9 +54,35 @@ func makeFiles(count int) fstest.MapFS {
 	return files
 }
 
+// randomFiles returns the same files every time, all of one size.
+func randomFiles(count, size int) fstest.MapFS {
+	source, files := rand.NewChaCha8([32]byte{}), fstest.MapFS{}
+	for i := range count {
+		data := make([]byte, size)
+		_, _ = source.Read(data) // never fails
+		files[randomFileName(i)] = &fstest.MapFile{Data: data}
+	}
+	return files
+}
+
+func randomFileName(i int) string { return fmt.Sprintf("f%04d.png", i) }
+
+func oneService(bitRate int, components ...headend.Component) headend.Multiplex {
+	return headend.Multiplex{BitRate: bitRate, Services: []headend.Service{{Name: "bench", Components: components}}}
+}
+
+// oneCycle returns a multiplex that has only an object carousel.
+func oneCycle(files fs.FS) ([]byte, error) {
+	carousel, err := headend.ObjectCarousel(files, headend.ObjectOptions{})
+	if err != nil {
+		return nil, err
+	}
+	return oneService(carouselRate, carousel.Components(carouselPID)...).Cycles(1)
+}
+
 // writeMultiplex writes an object carousel as a quarter of the packets, beside
 // a stream that stands for video.
-func writeMultiplex(path string, files fs.FS) (*headend.Carousel, error) {
+func writeMultiplex(path string, files fs.FS, cycles int) (*headend.Carousel, error) {
 	carousel, err := headend.ObjectCarousel(files, headend.ObjectOptions{
 		Compress: true, ObjectsPerModule: filesPerModule, ModuleSize: 1 << 20,
 	})
@@ -70,12 +96,12 @@ func writeMultiplex(path string, files fs.FS) (*headend.Carousel, error) {
 		return nil, err
 	}
 	defer file.Close()
-	x, err := headend.NewMuxer(file, headend.Multiplex{BitRate: multiplexRate, Services: []headend.Service{{Name: "bench", Components: components}}})
+	x, err := headend.NewMuxer(file, oneService(multiplexRate, components...))
 	if err != nil {
 		return nil, err
 	}
 	defer x.Close()
-	if err := x.WriteCycles(workloadCycles); err != nil {
+	if err := x.WriteCycles(cycles); err != nil {
 		return nil, err
 	}
 	if err := x.Finish(); err != nil {

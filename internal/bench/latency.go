@@ -1,0 +1,97 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"time"
+
+	"example.com/stbd/internal/carousel"
+)
+
+const (
+	// serveFlag makes this program the trivial server, on the socket that follows.
+	serveFlag = "-serve"
+
+	latencyFiles    = 100
+	latencyFileSize = 16 << 10
+	latencyRequests = 10_000
+	latencyTarget   = time.Millisecond
+)
+
+func benchLatency(s *session) error {
+	files, path := randomFiles(latencyFiles, latencyFileSize), filepath.Join(s.dir, "in.ts")
+	stream, err := oneCycle(files)
+	self, selfErr := os.Executable()
+	if err := errors.Join(err, selfErr, os.WriteFile(path, stream, 0o600)); err != nil {
+		return err
+	}
+	socket := filepath.Join(s.dir, "sock")
+	return s.withServer(socket, []string{self, serveFlag, socket}, func(trivial *server) error {
+		return s.withDaemon(looped(path), func(d *server) error { return compareLatency(s, d, trivial) })
+	})
+}
+
+// compareLatency asks the two in turn, so that the machine's load meets both alike.
+func compareLatency(s *session, d, trivial *server) error {
+	id, err := d.awaitCarousel(carousel.StateComplete)
+	if err != nil {
+		return err
+	}
+	files := randomFiles(latencyFiles, latencyFileSize)
+	var times [2][]time.Duration
+	for request := range latencyRequests {
+		name := randomFileName(request % latencyFiles)
+		for i, asked := range []*server{d, trivial} {
+			start := time.Now()
+			if err := asked.expect(filePath(id, name), files[name].Data); err != nil {
+				return err
+			}
+			times[i] = append(times[i], time.Since(start))
+		}
+	}
+	fmt.Fprintf(s.out, "  %d requests each, for files of %d KiB\n", latencyRequests, latencyFileSize>>10)
+	fmt.Fprintf(s.out, "  %-16s %9s %9s %9s %12s\n", "", "median", "99%", "most", "within 1 ms")
+	for i, name := range []string{"stbd", "trivial server"} {
+		slices.Sort(times[i])
+		at := func(percent int) float64 { return percentile(times[i], percent).Seconds() * 1000 }
+		within, _ := slices.BinarySearch(times[i], latencyTarget)
+		fmt.Fprintf(s.out, "  %-16s %6.3f ms %6.3f ms %6.2f ms %11.2f%%\n", name, at(50), at(99), at(100), 100*float64(within)/latencyRequests)
+	}
+	ratio := func(percent int) float64 {
+		return percentile(times[0], percent).Seconds() / percentile(times[1], percent).Seconds()
+	}
+	fmt.Fprintf(s.out, "  %-16s %9.2f %9.2f   target 99%% within 1 ms %s\n",
+		"stbd / trivial", ratio(50), ratio(99), verdict(percentile(times[0], 99), latencyTarget))
+	return nil
+}
+
+// serveTrivially answers from a map, which is the least that net/http can do.
+func serveTrivially(socket string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	defer stop()
+	listener, err := net.Listen("unix", socket)
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, func() { _ = listener.Close() }) // which ends Serve
+	files := randomFiles(latencyFiles, latencyFileSize)
+	err = http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if file := files[filepath.Base(r.URL.Path)]; file != nil {
+			w.Header().Set("Content-Type", "application/octet-stream")
+			w.Header().Set("Content-Length", fmt.Sprint(len(file.Data)))
+			_, _ = w.Write(file.Data) // the client checks what it gets
+		}
+	}))
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
