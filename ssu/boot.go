@@ -135,6 +135,9 @@ func (u *Updater) reviewInstalled(ctx context.Context) {
 	u.locked(func() {
 		if last.BootID != u.bootID {
 			last.Reboot = NextRestart
+			if found == fateUndone && !last.Confirmed && u.ledger.countUndone(last.Digest) {
+				found = fateRolledBack
+			}
 		}
 		switch found {
 		case fateRunning, fatePending:

@@ -64,13 +64,13 @@ func (u *Updater) claimFolder(t task) error {
 			return err
 		}
 	}
+	if err := durable.MkdirAll(u.downloadFolder(), 0o700); err != nil {
+		return err
+	}
 	u.locked(func() {
 		u.ledger.Staged = &staged{Notice: t.offer.Notice, Origin: t.offer.Origin, Revision: t.revision, Index: t.plan.index, plan: t.plan}
 	})
-	if err := u.save(); err != nil {
-		return err
-	}
-	return durable.MkdirAll(u.downloadFolder(), 0o700)
+	return u.save()
 }
 
 // clearDownload removes the files first, which frees room for the state.

@@ -16,6 +16,8 @@ const (
 	firstPause = time.Second
 	// longestWait keeps within the hour of TS 102 006, 8.3.
 	longestWait = time.Hour
+	// longestRewriteWait spares the flash of a box whose installations keep failing.
+	longestRewriteWait = 24 * time.Hour
 )
 
 // entry is what the Updater knows of one offer.
@@ -37,6 +39,7 @@ type entry struct {
 
 	failure   *refusal
 	retry     time.Duration
+	rewrite   time.Duration
 	pause     time.Duration
 	notBefore time.Time
 
@@ -69,7 +72,7 @@ func (e *entry) follow(offer Offer) {
 	e.interrupt()
 	e.revision, e.digest, e.index, e.suspect = offer.Revision, "", "", ""
 	e.plan, e.verdict, e.failure, e.progress = nil, nil, nil, Progress{}
-	e.retry, e.pause = 0, 0
+	e.retry, e.rewrite, e.pause = 0, 0, 0
 	if offer.Polling == nil || offer.Polling.Interval == 0 || !e.notBefore.After(time.Now()) {
 		e.notBefore = time.Time{}
 		e.holdOff()
@@ -106,6 +109,15 @@ func (e *entry) holdOff() {
 		e.notBefore = now
 	}
 	e.notBefore = e.notBefore.Add(rand.N(e.offer.Polling.HoldOff))
+}
+
+// spareFlash puts off what follows a failed write. It counts apart from retry,
+// which each good download resets.
+func (e *entry) spareFlash() {
+	e.rewrite = min(max(2*e.rewrite, firstRetry), longestRewriteWait)
+	if due := time.Now().Add(e.rewrite); due.After(e.notBefore) {
+		e.notBefore = due
+	}
 }
 
 // rest spaces out the looks at an update that is not wanted as it is. took is

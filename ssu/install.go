@@ -47,7 +47,10 @@ func (u *Updater) install(ctx context.Context, t task) func() {
 	default:
 		u.reviewInstalled(ctx)
 	}
-	return func() { u.blameOrFail(e, err) }
+	return func() {
+		u.blameOrFail(e, err)
+		e.spareFlash()
+	}
 }
 
 func (u *Updater) write(ctx context.Context, t task) (slot string, err error) {

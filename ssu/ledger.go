@@ -20,6 +20,10 @@ const (
 	// maxRefusals is how many refusals of each of the two kinds are kept.
 	maxRefusals = 16
 
+	// maxUndone is how often an update may vanish from the boot order over a
+	// reboot, unconfirmed, before that counts as a fallback.
+	maxUndone = 3
+
 	rolledBackDetail = "the box did not confirm a boot of this update, and fell back"
 )
 
@@ -31,6 +35,23 @@ type ledger struct {
 	Staged    *staged    `json:"staged,omitempty"`
 	Installed *installed `json:"installed,omitempty"`
 	Refusals  []*refusal `json:"refusals,omitempty"`
+	Undone    undone     `json:"undone,omitzero"`
+}
+
+// undone counts the reboots that one update's activation did not outlast.
+type undone struct {
+	Digest string `json:"digest"`
+	Times  int    `json:"times"`
+}
+
+// countUndone reports whether the update has now had all its chances. Some boot
+// loaders fall back by rewriting the order, which leaves no other trace.
+func (l *ledger) countUndone(digest string) bool {
+	if l.Undone.Digest != digest {
+		l.Undone = undone{Digest: digest}
+	}
+	l.Undone.Times++
+	return l.Undone.Times >= maxUndone
 }
 
 // staged is the update that has the download's folder.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
@@ -56,7 +57,8 @@ func New(config Config) (*Updater, error) {
 	if err := u.openSlots(); err != nil {
 		return nil, err
 	}
-	if err := durable.MkdirAll(config.Folder, 0o700); err != nil {
+	// A full disk must not keep the boot from being confirmed. Each download makes the folder again.
+	if err := durable.MkdirAll(config.Folder, 0o700); err != nil && !errors.Is(err, syscall.ENOSPC) {
 		return nil, fmt.Errorf("make the folder for updates: %w", err)
 	}
 	u.lifetime, u.stop = context.WithCancel(context.Background())
