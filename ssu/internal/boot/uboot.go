@@ -23,6 +23,12 @@ const (
 // fw_printenv and fw_setenv. An empty config means /etc/fw_env.config.
 func UBoot(config string) Environment { return uboot(cmp.Or(config, defaultEnvConfig)) }
 
+// IsUBoot tells a boot loader's environment from a stand-in for one.
+func IsUBoot(environment Environment) bool {
+	_, is := environment.(uboot)
+	return is
+}
+
 type uboot string
 
 func (u uboot) Get(ctx context.Context, names []string) (Variables, error) {

@@ -59,7 +59,11 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		reason manifest.Reason
 		text   string
 	}{
-		"unknown slot":        {func(b *box, _ update) { b.Booted = "C" }, "", boot.ErrUnknownSlot.Error()},
+		"unknown slot": {func(b *box, _ update) { b.Booted = "C" }, "", boot.ErrUnknownSlot.Error()},
+		"stale booted": {func(b *box, _ update) {
+			kernelSlot = func() (string, error) { return "B", nil }
+			b.Cleanup(func() { kernelSlot = boot.BootedSlot })
+		}, "", "the kernel command line B"},
 		"unconfirmed":         {func(b *box, _ update) { b.env.Store(b, "BOOT_A_LEFT=2") }, "", ErrUnconfirmed.Error()},
 		"symbolic link":       {relink(os.Symlink), "", "same device"},
 		"hard link":           {relink(os.Link), "", "same device"},

@@ -68,13 +68,26 @@ func (in *Installer) Confirm(ctx context.Context) error {
 
 func (c Config) slotNames() []string { return slices.Sorted(maps.Keys(c.Slots)) }
 
+// kernelSlot is replaced in tests.
+var kernelSlot = boot.BootedSlot
+
+// bootedSlot distrusts a setting that was left in an image: on the other slot,
+// it would have the running system overwritten.
+func (c Config) bootedSlot() (string, error) {
+	named, err := kernelSlot()
+	switch {
+	case c.Booted == "":
+		return named, err
+	case named != c.Booted && c.Slots[named] != nil && boot.IsUBoot(c.Environment):
+		return "", fmt.Errorf("%w: the configuration says %s, and the kernel command line %s", boot.ErrUnknownSlot, c.Booted, named)
+	}
+	return c.Booted, nil
+}
+
 func (c Config) selector() (*boot.Selector, error) {
-	booted := c.Booted
-	if booted == "" {
-		var err error
-		if booted, err = boot.BootedSlot(); err != nil {
-			return nil, err
-		}
+	booted, err := c.bootedSlot()
+	if err != nil {
+		return nil, err
 	}
 	names := c.slotNames()
 	at := slices.Index(names, booted)

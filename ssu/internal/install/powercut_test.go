@@ -15,15 +15,21 @@ import (
 func TestPowerCuts(t *testing.T) {
 	earlier := twoImages(t, 1)
 	u := newUpdate().with(t, "kernel", manifest.Gzip, noise(3, 150_000)).with(t, "rootfs", manifest.None, noise(4, 300_001))
-	total := 0
+	total, step := 0, 1
+	if testing.Short() {
+		step = len(powercut.Damages()) // each change with one kind of damage
+	}
 	for name, prepare := range map[string]func(*box){
 		"first update":         func(*box) {},
 		"over a pending one":   func(b *box) { must(b, b.install(earlier)) },
 		"variables are a file": func(b *box) { b.Environment = boot.File(filepath.Join(b.TempDir(), "boot")) },
 	} {
-		for _, damage := range powercut.Damages() {
+		for i, damage := range powercut.Damages() {
+			if testing.Short() && name != "over a pending one" {
+				break
+			}
 			t.Run(name+"/"+string(damage), func(t *testing.T) {
-				for at, finished := 1, false; !finished; at++ {
+				for at, finished := 1+i%step, false; !finished; at += step {
 					b := newBox(t, "A B/3/3")
 					prepare(b)
 					finished = b.cutAndRecover(powercut.Plan{At: at, Damage: damage, External: b.env.Copies}, u, earlier)
