@@ -110,7 +110,7 @@ func (c *carousel) listing(id dsmcc.TransactionID) *listing {
 	return c.diis[uint16(id^1)]
 }
 
-// groups returns those of the DSI, or the one of a one-layer carousel.
+// groups returns those of the DSI that continue no other, or the one of a one-layer carousel.
 func (c *carousel) groups() []dsmcc.Group {
 	if top := c.listing(0); c.dsi == nil && top != nil {
 		group := dsmcc.Group{ID: top.TransactionID, Compatibility: top.Compatibility, CompatibilityErr: top.CompatibilityErr}
@@ -119,7 +119,7 @@ func (c *carousel) groups() []dsmcc.Group {
 		}
 		return []dsmcc.Group{group}
 	}
-	return c.listed
+	return slices.DeleteFunc(slices.Clone(c.listed), c.continuesAnother)
 }
 
 func (c *carousel) isRead() bool { return c.dsi != nil || c.listing(0) != nil }

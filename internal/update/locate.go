@@ -28,7 +28,7 @@ func (s *search) resolve(f *finding, common, operational si.Descriptors) {
 
 // locate finds an entry's group. A scheduled update's stream may not exist yet.
 func (s *search) locate(f *finding) {
-	_, component := s.multiplex.Resolve(f.service, *f.Carousel)
+	service, component := s.multiplex.Resolve(f.service, *f.Carousel)
 	if component == nil {
 		return
 	}
@@ -39,7 +39,7 @@ func (s *search) locate(f *finding) {
 		return
 	}
 	if f.group = s.selectGroup(f, c); f.group != nil {
-		f.listing = c.listing(f.group.ID)
+		f.content = s.gather(f, service)
 	}
 }
 

@@ -34,10 +34,10 @@ func (f *finding) id() string {
 // groupKey names the version of the group that carries the update. It is empty
 // while there is none, or only an empty one, which announces an update (8.1.0).
 func (f *finding) groupKey() string {
-	if f.listing == nil || len(f.listing.Modules) == 0 {
+	if len(f.content.modules) == 0 {
 		return ""
 	}
-	return shortDigest(fmt.Sprintf("%d %s", f.carouselPID, f.listing.section))
+	return f.content.key
 }
 
 func (f *finding) revision() string {

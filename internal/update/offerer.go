@@ -140,7 +140,7 @@ func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
 		offer.Source = web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles}
 	case key != "":
 		if o.groups[key] = unused[key]; o.groups[key] == nil {
-			o.groups[key] = group.New(o.reception, f.carouselPID, f.listing.DII)
+			o.groups[key] = group.New(o.reception, f.content.modules)
 		}
 		delete(unused, key)
 		offer.Source = o.groups[key]

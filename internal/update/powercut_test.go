@@ -30,8 +30,12 @@ func TestAPowerCutAtAnyStepOfAnUpdate(t *testing.T) {
 	}
 	cuts := map[durable.Kind]int{}
 	var total int
-	for _, damage := range powercut.Damages() {
-		for at, more := 1, true; more && !t.Failed(); at++ {
+	damages, step := powercut.Damages(), 1
+	if testing.Short() {
+		step = 4 * len(damages) // a quarter of the changes, each with one kind of damage
+	}
+	for i, damage := range damages {
+		for at, more := 1+4*i%step, true; more && !t.Failed(); at += step {
 			t.Run(fmt.Sprint(damage, " at ", at), func(t *testing.T) {
 				onBox(t, func(t *testing.T, b *box) {
 					life := cutLife{box: b, stream: stream, kernel: kernel}
@@ -47,7 +51,7 @@ func TestAPowerCutAtAnyStepOfAnUpdate(t *testing.T) {
 	}
 	t.Logf("%d power cuts: %v", total, cuts)
 	for _, kind := range []durable.Kind{durable.OpWrite, durable.OpSync, durable.OpRename, durable.OpRemove} {
-		if cuts[kind] == 0 {
+		if cuts[kind] == 0 && (total == 0 || !testing.Short()) {
 			t.Errorf("the power was never cut at a %s", kind)
 		}
 	}

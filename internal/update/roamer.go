@@ -50,6 +50,9 @@ type roamer struct {
 	done  int
 	away  bool
 	home  destination
+	// fetching is the update last seen downloading on this visit, and fetched tells that it is all there.
+	fetching string
+	fetched  bool
 
 	began, arrived, progressed time.Time
 }
@@ -73,8 +76,11 @@ func (r *roamer) setIdle(idle bool) {
 func usesTuner(update ssu.Update) bool { return update.State == ssu.Downloading && update.URI == "" }
 
 func (r *roamer) notice(update ssu.Update) {
-	if usesTuner(update) {
-		r.progressed = time.Now()
+	switch {
+	case usesTuner(update):
+		r.progressed, r.fetching, r.fetched = time.Now(), update.ID, false
+	case update.ID == r.fetching:
+		r.fetched = update.State == ssu.AwaitingApproval || update.State == ssu.Installing || update.State == ssu.Installed
 	}
 }
 
@@ -88,7 +94,7 @@ func (r *roamer) step() {
 	switch {
 	case r.isDownloading():
 	case r.away:
-		if time.Since(r.arrived) >= dwellTime {
+		if r.fetched || time.Since(r.arrived) >= dwellTime {
 			r.extend(multiplex)
 			r.moveOn()
 		}
@@ -112,7 +118,7 @@ func (r *roamer) extend(multiplex *si.Multiplex) {
 }
 
 func (r *roamer) moveOn() {
-	r.arrived = time.Now()
+	r.arrived, r.fetching, r.fetched = time.Now(), "", false
 	for r.done < len(r.route) {
 		d := r.route[r.done]
 		r.done++

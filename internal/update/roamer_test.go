@@ -85,7 +85,7 @@ func TestAnotherMultiplexIsVisitedOnlyWhileIdle(t *testing.T) {
 		tuner.expect("2")
 		b.feed(remote)
 		b.expectInstalled(image)
-		b.wait(2 * time.Minute)
+		b.wait(20 * time.Second) // it has what it came for
 		tuner.expect("home")
 		b.feed(home)
 		b.wait(58 * time.Minute)

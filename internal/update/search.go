@@ -17,6 +17,8 @@ const maxFindings = 1024
 var (
 	errNeedsTable = errors.New("its group is only for boxes that a UNT sends there")
 	errPreceded   = errors.New("an earlier entry of the UNT is for this box")
+
+	errUnknownRequirement = errors.New("its compatibility descriptor has a type that is neither hardware nor software")
 )
 
 // finding is one update on air, or announced.
@@ -35,7 +37,7 @@ type finding struct {
 
 	carouselPID uint16
 	group       *dsmcc.Group
-	listing     *listing
+	content     content
 }
 
 // search is one pass over all that the watcher holds (TS 102 006, 9.2).
@@ -103,7 +105,7 @@ func (s *search) visitCarousel(signalled stream) {
 	}
 	for _, group := range c.groups() {
 		f := finding{stream: signalled, Operation: unt.Operation{Policy: unt.DefaultPolicy}}
-		f.carouselPID, f.group, f.listing = signalled.pid, &group, c.listing(group.ID)
+		f.carouselPID, f.group = signalled.pid, &group
 		var wrapped bool
 		f.compatibility, wrapped = unt.Unwrap(group.Compatibility)
 		f.version, f.mismatch = s.match(f.compatibility, group.CompatibilityErr)
@@ -112,6 +114,9 @@ func (s *search) visitCarousel(signalled stream) {
 			f.mismatch = cmp.Or(f.mismatch, errNeedsTable)
 		case c.dsi == nil && len(f.compatibility) == 0 && s.box != nil && signalled.OUI == s.box.OUI:
 			f.mismatch = group.CompatibilityErr // the maker's own stream; the manifest decides
+		}
+		if f.mismatch == nil || s.thorough {
+			f.content = s.gather(&f, s.multiplex.Service(signalled.service))
 		}
 		s.add(f)
 	}
@@ -139,6 +144,11 @@ func (s *search) visitTable(signalled stream) {
 	}
 }
 
+// isUnknown is true of a descriptor that makes a UNT's platform incompatible (9.4.2.2).
+func isUnknown(q dsmcc.Requirement) bool {
+	return q.Type != dsmcc.RequireHardware && q.Type != dsmcc.RequireSoftware
+}
+
 // judge decides whether an entry is the first that is for the box.
 func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
 	f.version, f.mismatch = s.match(f.compatibility, malformed)
@@ -147,6 +157,8 @@ func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
 	}
 	switch {
 	case s.box == nil || f.mismatch != nil || !s.box.Heeds(f.OUI):
+	case slices.ContainsFunc(f.compatibility, isUnknown):
+		f.mismatch = errUnknownRequirement
 	case !s.box.IsTarget(f.targets):
 		f.mismatch = unt.ErrNotTargeted
 	case *decided:

@@ -142,10 +142,7 @@ func (f *finding) sighting() Sighting {
 		}
 	}
 	if f.group != nil {
-		s.Group = &Group{PID: f.carouselPID, ID: uint32(f.group.ID), Size: f.group.Size}
-		if f.listing != nil {
-			s.Group.Modules = len(f.listing.Modules)
-		}
+		s.Group = &Group{PID: f.carouselPID, ID: uint32(f.group.ID), Size: max(f.group.Size, f.content.size), Modules: len(f.content.modules)}
 	}
 	return s
 }

@@ -32,7 +32,7 @@ func (d *download) open(want ssu.File) error {
 		rawPath += ".zlib"
 		d.inflated += l.plainSize
 	}
-	raw, err := staging.Open(rawPath, d.group.key(l))
+	raw, err := staging.Open(rawPath, l.key())
 	if err != nil {
 		return err
 	}

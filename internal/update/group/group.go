@@ -6,6 +6,7 @@ package group
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -31,16 +32,13 @@ type Reception struct {
 	queued atomic.Int32 // bytes, in all groups
 }
 
-// Group is one version of a group, as its DII describes it. It is an
+// Group is one version of a group, as its DIIs describe it. It is an
 // ssu.Source. Apart from that interface's, its methods belong to the loop.
 type Group struct {
 	reception *Reception
-	pid       uint16
-	dii       *dsmcc.DII
 	modules   []module
 
-	filter    demux.Filter
-	selection demux.SectionFilter
+	taps      map[uint16]tap // by PID
 	lingering *loop.Timer
 	closed    bool
 
@@ -48,13 +46,13 @@ type Group struct {
 	queue queue
 }
 
-// New begins to receive the group on a PID. It keeps dii.
-func New(reception *Reception, pid uint16, dii *dsmcc.DII) *Group {
-	g := &Group{reception: reception, pid: pid, dii: dii, modules: describeModules(dii)}
+// New begins to receive a group's modules.
+func New(reception *Reception, modules []Module) *Group {
+	g := &Group{reception: reception, modules: describeModules(modules), taps: map[uint16]tap{}}
 	g.queue.init(g)
 	g.lingering = reception.Loop.After(linger, func() {
 		if g.queue.endEagerness() {
-			g.closeFilter()
+			g.closeFilters()
 			g.tune()
 		}
 	})
@@ -70,61 +68,78 @@ func (g *Group) Close() {
 	g.tune()
 }
 
-// tune keeps a filter open on the blocks that are wanted, if any are. One that
+// tap is an open filter on a PID's blocks.
+type tap struct {
+	demux.Filter
+	selection demux.SectionFilter
+}
+
+// tune keeps filters open on the blocks that are wanted, if any are. One that
 // is wider than need be stays, since replacing it would lose a section.
 func (g *Group) tune() {
-	modules := g.queue.wantedModules()
-	if len(modules) == 0 || g.closed {
-		g.closeFilter()
-		return
+	wanted := g.queue.wantedModules()
+	if g.closed {
+		wanted = nil
 	}
-	if g.filter == nil || slices.ContainsFunc(modules, g.excludes) {
-		g.closeFilter()
-		g.selection = g.selectModules(modules)
-		g.filter = g.reception.Source.OpenSections(g.selection, g.receive)
+	for pid, t := range g.taps {
+		if len(wanted[pid]) == 0 || slices.ContainsFunc(wanted[pid], t.excludes) {
+			t.Close()
+			delete(g.taps, pid)
+		}
 	}
-}
-
-func (g *Group) excludes(moduleID uint16) bool {
-	return moduleID&binary.BigEndian.Uint16(g.selection.Mask[1:]) != binary.BigEndian.Uint16(g.selection.Value[1:])
-}
-
-func (g *Group) closeFilter() {
-	if g.filter != nil {
-		g.filter.Close()
-		g.filter = nil
+	for pid, modules := range wanted {
+		if _, open := g.taps[pid]; !open {
+			selection := g.selectModules(pid, modules)
+			g.taps[pid] = tap{g.reception.Source.OpenSections(selection, g.receive), selection}
+		}
 	}
 }
 
-// selectModules tests the downloadId, and the bits that the modules' ids share.
-func (g *Group) selectModules(ids []uint16) demux.SectionFilter {
-	const downloadIDAt = 10
-	filter := demux.Table(g.pid, dsmcc.TableData)
-	filter.Wanted = func(_ uint16, head []byte) bool {
-		id, known := dsmcc.PeekDDB(head)
-		return !known || g.queue.wants(id)
+func (g *Group) closeFilters() {
+	for _, t := range g.taps {
+		t.Close()
 	}
-	for i := range 4 {
-		filter.Value[downloadIDAt+i], filter.Mask[downloadIDAt+i] = byte(g.dii.DownloadID>>(24-8*i)), 0xFF
-	}
-	shared, value := uint16(0xFFFF), uint16(0)
-	for _, id := range ids {
-		shared &^= id ^ ids[0]
-		value = id & shared
-	}
-	filter.Value[1], filter.Value[2] = byte(value>>8), byte(value)
-	filter.Mask[1], filter.Mask[2] = byte(shared>>8), byte(shared)
+	clear(g.taps)
+}
+
+// selection passes the blocks with this module's id and downloadId.
+func (m *module) selection() demux.SectionFilter {
+	const moduleIDAt, downloadIDAt = 1, 10
+	filter := demux.Table(m.PID, dsmcc.TableData)
+	binary.BigEndian.PutUint16(filter.Value[moduleIDAt:], m.ID)
+	binary.BigEndian.PutUint16(filter.Mask[moduleIDAt:], math.MaxUint16)
+	binary.BigEndian.PutUint32(filter.Value[downloadIDAt:], m.DownloadID)
+	binary.BigEndian.PutUint32(filter.Mask[downloadIDAt:], math.MaxUint32)
 	return filter
 }
 
-func (g *Group) receive(_ uint16, section []byte) {
-	if block, err := dsmcc.ParseDDB(section); err == nil {
-		g.queue.put(block)
+func (t tap) excludes(m *module) bool {
+	for i, value := range m.selection().Value {
+		if value&t.selection.Mask[i] != t.selection.Value[i] {
+			return true
+		}
 	}
+	return false
 }
 
-// blockLength returns the size that a block must have, or 0 if there is no such block.
-func (g *Group) blockLength(m *module, number uint16) int {
-	size := int64(g.dii.BlockSize)
-	return int(max(0, min(size, int64(m.Size)-int64(number)*size)))
+// selectModules tests the bits that the modules' selections share.
+func (g *Group) selectModules(pid uint16, modules []*module) demux.SectionFilter {
+	filter := modules[0].selection()
+	for _, m := range modules[1:] {
+		for i, value := range m.selection().Value {
+			filter.Mask[i] &^= value ^ filter.Value[i]
+			filter.Value[i] &= filter.Mask[i]
+		}
+	}
+	filter.Wanted = func(_ uint16, head []byte) bool {
+		id, known := dsmcc.PeekDDB(head)
+		return !known || g.queue.wants(pid, id)
+	}
+	return filter
+}
+
+func (g *Group) receive(pid uint16, section []byte) {
+	if block, err := dsmcc.ParseDDB(section); err == nil {
+		g.queue.put(pid, block)
+	}
 }

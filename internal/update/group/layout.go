@@ -13,11 +13,25 @@ import (
 // the usual size it is 16 GB.
 const maxBlocks = 1 << 22
 
-// module is one entry of the DII.
-type module struct {
+// Module is one entry of a DII, with what it takes to find its blocks.
+type Module struct {
 	dsmcc.Module
+	PID        uint16
+	DownloadID uint32
+	BlockSize  uint16
+}
+
+// module is a Module whose descriptors have been read.
+type module struct {
+	Module
 	name       string
 	attributes dsmcc.Attributes
+}
+
+// blockLength returns the size that a block must have, or 0 if there is no such block.
+func (m *module) blockLength(number uint16) int {
+	size := int64(m.BlockSize)
+	return int(max(0, min(size, int64(m.Size)-int64(number)*size)))
 }
 
 func (m *module) startsFile() bool {
@@ -36,9 +50,9 @@ func (m *module) plainSize() int64 {
 	return int64(m.Size)
 }
 
-func describeModules(dii *dsmcc.DII) []module {
-	modules := make([]module, len(dii.Modules))
-	for i, entry := range dii.Modules {
+func describeModules(entries []Module) []module {
+	modules := make([]module, len(entries))
+	for i, entry := range entries {
 		attributes, _ := dsmcc.ParseAttributes(entry.Info) // whole descriptors still count
 		modules[i] = module{Module: entry, name: si.TextDecoder{}.FileName(attributes.Name), attributes: attributes}
 		if modules[i].name == "" {
@@ -64,9 +78,11 @@ type layout struct {
 }
 
 // key tells this version of the file from any other.
-func (g *Group) key(l layout) string {
-	key := fmt.Sprintf("%08x/%d", g.dii.DownloadID, g.dii.BlockSize)
-	for _, p := range l.pieces {
+func (l *layout) key() (key string) {
+	for i, p := range l.pieces {
+		if before := l.pieces[max(0, i-1)]; i == 0 || p.DownloadID != before.DownloadID || p.BlockSize != before.BlockSize {
+			key += fmt.Sprintf("%08x/%d", p.DownloadID, p.BlockSize)
+		}
 		key += fmt.Sprintf(" %04x.%d/%d", p.ID, p.Version, p.Size)
 		if crc := p.attributes.CRC; crc != nil {
 			key += fmt.Sprintf("/%08x", *crc)
@@ -91,7 +107,7 @@ func (g *Group) layoutOf(want ssu.File) (layout, error) {
 		return l, fmt.Errorf("the group has no module %q", want.Name)
 	}
 	for {
-		if err := l.add(m, g.dii.BlockSize); err != nil {
+		if err := l.add(m); err != nil {
 			return l, fmt.Errorf("module %04x of %q: %w", m.ID, want.Name, err)
 		}
 		if m.endsFile() {
@@ -112,8 +128,8 @@ func (g *Group) layoutOf(want ssu.File) (layout, error) {
 	return l, nil
 }
 
-func (l *layout) add(m *module, blockSize uint16) error {
-	blocks := m.Blocks(blockSize)
+func (l *layout) add(m *module) error {
+	blocks := m.Blocks(m.BlockSize)
 	if blocks > dsmcc.MaxBlocks {
 		return fmt.Errorf("it has %d blocks, more than can be numbered", blocks)
 	}

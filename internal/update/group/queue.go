@@ -65,12 +65,13 @@ func signal(c chan struct{}) {
 
 // budget returns the bytes in the queue up to which a block is welcome, and
 // the length that it must have. Both are 0 for an unwanted one.
-func (q *queue) budget(id dsmcc.BlockID) (budget int32, length int) {
+func (q *queue) budget(pid uint16, id dsmcc.BlockID) (budget int32, length int) {
 	m := q.modules[id.ModuleID]
-	if m == nil || m.Version != id.Version || q.blocks[blockKey{id.ModuleID, id.Number}] != nil {
+	if m == nil || m.PID != pid || m.DownloadID != id.DownloadID || m.Version != id.Version ||
+		q.blocks[blockKey{id.ModuleID, id.Number}] != nil {
 		return 0, 0
 	}
-	length = q.group.blockLength(m, id.Number)
+	length = m.blockLength(id.Number)
 	switch held, asked := q.held[id.ModuleID]; {
 	case length == 0, asked && held.has(int(id.Number)), !asked && !q.eager:
 		return 0, 0
@@ -83,20 +84,20 @@ func (q *queue) budget(id dsmcc.BlockID) (budget int32, length int) {
 	}
 }
 
-func (q *queue) wants(id dsmcc.BlockID) bool {
+func (q *queue) wants(pid uint16, id dsmcc.BlockID) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget, _ := q.budget(id)
+	budget, _ := q.budget(pid, id)
 	return budget > 0 && (q.group.reception.Patient || q.group.reception.queued.Load() < budget)
 }
 
-func (q *queue) put(block dsmcc.DDB) {
-	if q.offer(block) || !q.group.reception.Patient {
+func (q *queue) put(pid uint16, block dsmcc.DDB) {
+	if q.offer(pid, block) || !q.group.reception.Patient {
 		return
 	}
 	deadline := time.NewTimer(maxStall)
 	defer deadline.Stop()
-	for !q.offer(block) {
+	for !q.offer(pid, block) {
 		select {
 		case <-q.taken:
 		case <-deadline.C:
@@ -107,10 +108,10 @@ func (q *queue) put(block dsmcc.DDB) {
 }
 
 // offer returns false if the block is wanted and there is no room for it.
-func (q *queue) offer(block dsmcc.DDB) bool {
+func (q *queue) offer(pid uint16, block dsmcc.DDB) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget, length := q.budget(block.BlockID)
+	budget, length := q.budget(pid, block.BlockID)
 	if budget == 0 || len(block.Data) < length { // some encoders pad the last block
 		return true
 	}
@@ -165,15 +166,17 @@ func (q *queue) remove(key blockKey) {
 	delete(q.blocks, key)
 }
 
-func (q *queue) wantedModules() (ids []uint16) {
+// wantedModules returns them by PID.
+func (q *queue) wantedModules() map[uint16][]*module {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for id := range q.modules {
+	wanted := map[uint16][]*module{}
+	for id, m := range q.modules {
 		if q.eager || q.held[id] != nil {
-			ids = append(ids, id)
+			wanted[m.PID] = append(wanted[m.PID], m)
 		}
 	}
-	return ids
+	return wanted
 }
 
 type block struct {

@@ -62,7 +62,7 @@ func (r *request) add(t *target) error {
 		for number := range p.blocks {
 			if t.held.has(p.firstBlock + number) {
 				r.held[p.ID].set(number)
-				r.Done += int64(r.group.blockLength(p.module, uint16(number)))
+				r.Done += int64(p.blockLength(uint16(number)))
 			} else {
 				r.missing++
 			}
@@ -100,7 +100,7 @@ func (r *request) run(ctx context.Context, last bool, stored func() error) (err 
 func (r *request) store(b block) error {
 	p := r.places[b.module]
 	if p.target.out != nil {
-		offset := p.offset + int64(b.number)*int64(r.group.dii.BlockSize)
+		offset := p.offset + int64(b.number)*int64(p.BlockSize)
 		if _, err := p.target.out.WriteAt(b.data, offset); err != nil {
 			return err
 		}
