@@ -14,11 +14,12 @@ import (
 )
 
 const (
-	cyclesFiles = 90
+	cyclesFiles   = 32
+	cyclesBitRate = 1_000_000
 	// cyclesOnAir is more than the unluckiest start needs at 1% loss.
 	cyclesOnAir = 16
 	aitPID      = 0x0201
-	entryFile   = "d00/f0044.txt"
+	entryFile   = "d00/f0016.txt"
 	packetLoss  = 0.01
 )
 
@@ -41,7 +42,7 @@ func benchCycles(s *session) error {
 		}
 		target := 1 + b.inCycles(b.diiInterval)
 		fmt.Fprintf(s.out, "  a cycle of %.1f s and %d blocks, a DII each %.2f cycles; %d starts; target %.2f\n",
-			headend.Airtime(int64(b.cycle)*demux.PacketSize, headend.DefaultBitRate).Seconds(), b.blocks, target-1, len(b.starts), target)
+			headend.Airtime(int64(b.cycle)*demux.PacketSize, cyclesBitRate).Seconds(), b.blocks, target-1, len(b.starts), target)
 		fmt.Fprintf(s.out, "  %-30s %17s %17s\n  %-30s %8s %8s %8s %8s\n", "", "first file", "whole carousel", "", "mean", "most", "mean", "most")
 		for _, t := range []trial{
 			{name: "stbd"}, {name: "waits for the DII", waitsForDII: true},
@@ -86,7 +87,7 @@ func (b *broadcast) summary(waits []int) string {
 }
 
 func newBroadcast(files fstest.MapFS, controlInterval time.Duration) (*broadcast, error) {
-	carousel, err := headend.ObjectCarousel(files, headend.ObjectOptions{Compress: true})
+	carousel, err := headend.ObjectCarousel(files, headend.ObjectOptions{})
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +103,7 @@ func newBroadcast(files fstest.MapFS, controlInterval time.Duration) (*broadcast
 		return nil, err
 	}
 	b := &broadcast{files: files}
-	if b.stream, err = oneService(headend.DefaultBitRate, append(carousel.Components(carouselPID), ait)...).Cycles(cyclesOnAir); err != nil {
+	if b.stream, err = oneService(cyclesBitRate, append(carousel.Components(carouselPID), ait)...).Cycles(cyclesOnAir); err != nil {
 		return nil, err
 	}
 	b.survey()

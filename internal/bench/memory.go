@@ -27,7 +27,9 @@ const (
 	standInFiles    = 3
 	standInFileSize = 256 << 10
 
-	smallCache       = 16 * mebibyte
+	// cacheBudget is the default of cache.memory.
+	cacheBudget      = 16 * mebibyte
+	fullCacheTarget  = servingTarget + cacheBudget
 	oversizeFileSize = 512 << 10
 )
 
@@ -117,12 +119,12 @@ func readTree(tree fs.FS) (fstest.MapFS, error) {
 
 // oversizeMemory has no disk cache, so that memory alone must hold what is read.
 func oversizeMemory(s *session) error {
-	files := randomFiles(4*smallCache/oversizeFileSize, oversizeFileSize)
+	files := randomFiles(4*cacheBudget/oversizeFileSize, oversizeFileSize)
 	cycle, err := oneCycle(files)
 	if err != nil {
 		return err
 	}
-	return s.withDaemon(input("-")+fmt.Sprintf("[cache]\nmemory = %d\ndisk = 0\n", smallCache), func(d *server) error {
+	return s.withDaemon(input("-")+fmt.Sprintf("[cache]\nmemory = %d\ndisk = 0\n", cacheBudget), func(d *server) error {
 		go func() {
 			for err := error(nil); err == nil; { // until the daemon ends
 				_, err = d.stdin.Write(cycle)
@@ -135,6 +137,6 @@ func oversizeMemory(s *session) error {
 		if err := d.readAll(id, files); err != nil {
 			return err
 		}
-		return d.printResidence(s, fmt.Sprintf("%d MiB through a %d MiB cache", 4*smallCache/mebibyte, smallCache/mebibyte), servingTarget+smallCache)
+		return d.printResidence(s, fmt.Sprintf("%d MiB through a %d MiB cache", 4*cacheBudget/mebibyte, cacheBudget/mebibyte), fullCacheTarget)
 	})
 }

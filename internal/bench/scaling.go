@@ -18,6 +18,8 @@ const (
 	// scalingFileSize is small, so that a cost for each file is not lost in that of its bytes.
 	scalingFileSize = 2000
 	scalingRuns     = 3
+	// scalingTarget is "about ten times".
+	scalingTarget = 12.0
 )
 
 // load is one size of the work.
@@ -54,6 +56,9 @@ func benchScaling(s *session) error {
 		for i, l := range loads[1:] {
 			medians[i+1].printRatio(s.out, l.name+" / base", medians[0])
 		}
+		wall, peak := max(medians[1].Wall, medians[2].Wall), max(medians[1].PeakBytes, medians[2].PeakBytes)
+		fmt.Fprintf(s.out, "  target %.0f x the time %s; target %d MiB %s\n", scalingTarget,
+			verdict(wall.Seconds()/medians[0].Wall.Seconds(), scalingTarget), fullCacheTarget/mebibyte, verdict(peak, fullCacheTarget))
 	}
 	return nil
 }

@@ -58,7 +58,7 @@ type box struct {
 }
 
 func newBox(source demux.Source) (*box, error) {
-	store, err := cache.Open(cache.Options{MemoryBytes: smallCache})
+	store, err := cache.Open(cache.Options{MemoryBytes: cacheBudget})
 	if err != nil {
 		return nil, err
 	}
