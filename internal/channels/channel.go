@@ -3,6 +3,7 @@
 package channels
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -33,6 +34,8 @@ type Channel struct {
 
 	// Extra holds the keys that mean nothing to stbd, to be written back.
 	Extra map[string]string `json:"extra,omitempty"`
+	// Lines is the entry as it was read, if it has a Fault, to be written back.
+	Lines []string `json:"-"`
 }
 
 // Multiplex is the part of a channel that the tuner needs.
@@ -49,10 +52,17 @@ type Multiplex struct {
 	Port int `json:"diseqc_port,omitempty"`
 	// WaitMilliseconds is extra time for the DiSEqC switch.
 	WaitMilliseconds uint16 `json:"diseqc_wait_ms,omitempty"`
+
+	// Fault names the line that could not be read, and why. With one, the other
+	// fields may be incomplete, and Tuning refuses.
+	Fault string `json:"fault,omitempty"`
 }
 
 // Tuning returns what to ask of the frontend.
 func (m Multiplex) Tuning() (dvbapi.Tuning, error) {
+	if m.Fault != "" {
+		return dvbapi.Tuning{}, errors.New(m.Fault)
+	}
 	tuning := dvbapi.Tuning{System: m.System, Frequency: m.Frequency, Parameters: m.Parameters}
 	if !m.System.Satellite() {
 		return tuning, nil
@@ -69,8 +79,11 @@ func (m Multiplex) horizontal() bool {
 }
 
 // Same reports whether both are one multiplex. Lists, NITs and frontends differ
-// by small offsets over its frequency.
+// by small offsets over its frequency. One with a Fault is like no other.
 func (m Multiplex) Same(other Multiplex) bool {
+	if m.Fault != "" || other.Fault != "" {
+		return false
+	}
 	tolerance := uint32(600_000) // Hz
 	if m.System.Satellite() {
 		tolerance = 1500 // kHz
@@ -117,4 +130,15 @@ func Find(list []Channel, name string) (Channel, bool) {
 		}
 	}
 	return Channel{}, false
+}
+
+// Faults returns the Fault of each channel that has one.
+func Faults(list []Channel) []string {
+	var faults []string
+	for _, c := range list {
+		if c.Fault != "" {
+			faults = append(faults, c.Fault)
+		}
+	}
+	return faults
 }

@@ -2,6 +2,7 @@ package channels
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"os"
 	"os/exec"
@@ -94,9 +95,45 @@ func TestErrorsGiveLineAndCause(t *testing.T) {
 		good + "POLARIZATION = up":                 "line 4: POLARIZATION must be",
 		"[A]\r\n\r\nFREQUENCY = 474.0 # megahertz": "line 3: FREQUENCY must be a whole number",
 	} {
-		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: got %v, want %q", text, err, want)
+		list, err := Parse([]byte(text))
+		if got := fmt.Sprint(Faults(list), err); !strings.Contains(got, want) {
+			t.Errorf("%q: got %s, want %q", text, got, want)
 		}
+	}
+}
+
+func TestABadLineSpoilsOnlyItsChannel(t *testing.T) {
+	text, sound := fixture(t)
+	const rest = "\n\tNETWORK_ID = 9\n\tTRANSPORT_ID = 9\n\tFREQUENCY = 11494000\n\tDELIVERY_SYSTEM = DVBS2\n\n"
+	for start, line := range map[string]int{
+		"[B]\n\tINNER_FEC = 13/45": 2, "[B]\n\tDELIVERY_SYSTEM = DVBC2": 2, "[B]\n\tSYMBOL_RATE 22000000": 2,
+		"[B]\n\tFREQUENCY = 1": 5, "[B": 1, "[\xcf\xe5\xf0\xe2]": 1,
+	} {
+		path, content := filepath.Join(t.TempDir(), "list"), text+start+rest+text
+		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		list, err := Load(path)
+		if err != nil || len(Faults(list)) != 1 {
+			t.Fatalf("%q: %q, %v", start, Faults(list), err)
+		}
+		at := len(sound)
+		if diff := cmp.Diff(sound, list[:at]) + cmp.Diff(sound, list[at+1:]) + cmp.Diff(content, string(Format(list))); diff != "" {
+			t.Errorf("%q: %s", start, diff)
+		}
+		want := fmt.Sprintf("%s: line %d: ", path, strings.Count(text, "\n")+line)
+		if _, err := list[at].Tuning(); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("%q: tuning gave %v, want %q", start, err, want)
+		}
+		if ways := Locate(list, nil, Multiplex{}, 9, 9); len(ways) > 0 {
+			t.Errorf("%q: offered %v", start, ways)
+		}
+	}
+}
+
+func TestAFileWithNoSoundChannelIsRefused(t *testing.T) {
+	if _, err := Parse([]byte("[tuner]\nfilters = 4\n[cache]\n")); err == nil || !strings.HasPrefix(err.Error(), "line 1: ") {
+		t.Error(err)
 	}
 }
 
@@ -163,8 +200,8 @@ func TestPublishedScanTables(t *testing.T) {
 		testenv.Lacks(t, "dtv-scan-tables is not installed")
 	}
 	for _, path := range append(paths, atsc...) {
-		if _, err := Load(path); err != nil {
-			t.Error(err)
+		if list, err := Load(path); err != nil || len(Faults(list)) > 0 {
+			t.Error(err, Faults(list))
 		}
 	}
 }
@@ -172,6 +209,7 @@ func TestPublishedScanTables(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	text, _ := fixture(f)
 	f.Add([]byte(text))
+	f.Add([]byte(text + "[B]\nINNER_FEC = 13/45"))
 	f.Add([]byte("\xff\xfe[\x00]\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		list, err := Parse(data)
@@ -179,7 +217,7 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		again, err := Parse(Format(list))
-		if err != nil || len(again) != len(list) {
+		if err != nil || len(again) != len(list) || len(Faults(again)) != len(Faults(list)) {
 			t.Fatalf("%d channels became %d: %v", len(list), len(again), err)
 		}
 		for i := range list {

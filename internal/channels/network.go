@@ -21,7 +21,7 @@ func Locate(list []Channel, received *si.Multiplex, tuned Multiplex, networkID, 
 		}
 	}
 	for _, c := range slices.Concat(list, Announced(received, tuned)) {
-		if c.NetworkID == networkID && c.TransportID == transportID {
+		if c.NetworkID == networkID && c.TransportID == transportID && c.Fault == "" {
 			add(c.Multiplex)
 		}
 	}

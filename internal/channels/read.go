@@ -43,11 +43,18 @@ func Load(path string) ([]Channel, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	for i := range list {
+		if list[i].Fault != "" {
+			list[i].Fault = path + ": " + list[i].Fault
+		}
+	}
 	return list, nil
 }
 
 // Parse reads a channel list. It takes UTF-8 and marked UTF-16, any line ends,
-// letter case and spacing, and comments. An error gives the line.
+// letter case and spacing, and comments. A bad line spoils only its own channel,
+// which gets a Fault. An error means that the data is no list, or that every
+// channel has a Fault. Both give the line.
 func Parse(data []byte) ([]Channel, error) {
 	var p parser
 	for line := range strings.Lines(decode(data)) {
@@ -56,8 +63,9 @@ func Parse(data []byte) ([]Channel, error) {
 			return nil, err
 		}
 	}
-	if err := p.finish(); err != nil {
-		return nil, err
+	p.finish()
+	if faults := Faults(p.list); len(faults) > 0 && len(faults) == len(p.list) {
+		return nil, errors.New(faults[0])
 	}
 	return p.list, nil
 }
@@ -86,41 +94,50 @@ type parser struct {
 func (p *parser) read(line string) (err error) {
 	switch {
 	case isComment(line):
+		return nil
 	case strings.ContainsRune(line, 0):
-		err = errors.New("this is not text in UTF-8, nor in UTF-16 with a byte-order mark")
+		return fmt.Errorf("line %d: this is not text in UTF-8, nor in UTF-16 with a byte-order mark", p.line)
 	case line[0] == '[':
-		if err := p.finish(); err != nil {
-			return err
-		}
-		err = p.begin(line[1:])
+		p.finish()
+		p.list, p.heading, p.seen = append(p.list, Channel{}), p.line, map[string]string{}
+		p.current().Name, err = parseHeading(line[1:])
 	default:
 		err = p.assign(line)
 	}
-	if err != nil {
+	if len(p.list) == 0 {
 		return fmt.Errorf("line %d: %w", p.line, err)
+	}
+	p.current().Lines = append(p.current().Lines, line)
+	if err != nil {
+		p.blame(p.line, err.Error())
 	}
 	return nil
 }
 
+func (p *parser) current() *Channel { return &p.list[len(p.list)-1] }
+
+// blame keeps a channel's first fault, from which later ones often follow.
+func (p *parser) blame(line int, cause string) {
+	if c := p.current(); c.Fault == "" {
+		c.Fault = fmt.Sprintf("line %d: %s", line, cause)
+	}
+}
+
 func isComment(text string) bool { return text == "" || text[0] == '#' || text[0] == ';' }
 
-// begin reads a heading, whose name may hold brackets itself.
-func (p *parser) begin(text string) error {
+// parseHeading returns a channel's name, which may hold brackets itself.
+func parseHeading(text string) (string, error) {
 	for at := range len(text) {
 		if text[at] != ']' || !isComment(strings.TrimSpace(text[at+1:])) {
 			continue
 		}
 		name, err := decodeName(text[:at])
-		if err != nil {
-			return err
-		}
 		if strings.EqualFold(name, unnamed) {
 			name = ""
 		}
-		p.list, p.heading, p.seen = append(p.list, Channel{Name: name}), p.line, map[string]string{}
-		return nil
+		return name, err
 	}
-	return errors.New("a channel's name must end in ] and stand alone on its line")
+	return "", errors.New("a channel's name must end in ] and stand alone on its line")
 }
 
 // decodeName takes a stray byte among Latin letters for Windows-1252, as some
@@ -155,24 +172,26 @@ func (p *parser) assign(line string) error {
 		return fmt.Errorf("%.60q is %.60q here and %.60q above: is a [NAME] missing?", key, value, earlier)
 	}
 	p.seen[key] = value
-	return p.list[len(p.list)-1].set(key, value)
+	return p.current().set(key, value)
 }
 
 // finish checks the channel whose keys have all been read.
-func (p *parser) finish() error {
+func (p *parser) finish() {
 	if len(p.list) == 0 {
-		return nil
+		return
 	}
-	c := &p.list[len(p.list)-1]
+	c := p.current()
 	switch {
 	case c.System == "":
-		return fmt.Errorf("line %d: the channel has no DELIVERY_SYSTEM", p.heading)
+		p.blame(p.heading, "the channel has no DELIVERY_SYSTEM")
 	case c.Frequency == 0:
-		return fmt.Errorf("line %d: the channel has no FREQUENCY", p.heading)
+		p.blame(p.heading, "the channel has no FREQUENCY")
 	case c.System == dvbapi.ATSC && strings.HasPrefix(c.Parameters["MODULATION"], "QAM/") && c.Parameters["MODULATION"] != "QAM/AUTO":
 		c.System = dvbapi.ClearQAM // Older lists call North American cable ATSC.
 	}
-	return nil
+	if c.Fault == "" {
+		c.Lines = nil
+	}
 }
 
 // oneLine makes text safe for a line of the file.

@@ -15,10 +15,15 @@ import (
 // Save replaces a channel file, so that a power cut leaves the old or the new.
 func Save(path string, list []Channel) error { return durable.WriteFile(path, Format(list), 0o644) }
 
-// Format returns a list as dvbv5-scan would write it.
+// Format returns a list as dvbv5-scan would write it, and a channel with a
+// Fault as it was read.
 func Format(list []Channel) []byte {
 	var w writer
 	for _, c := range list {
+		if c.Fault != "" {
+			w.WriteString(strings.Join(c.Lines, "\n\t") + "\n\n")
+			continue
+		}
 		fmt.Fprintf(&w, "[%s]\n", cmp.Or(oneLine(c.Name), unnamed))
 		w.service(c)
 		w.multiplex(c.Multiplex)

@@ -72,7 +72,8 @@ func Run(ctx context.Context, adapter int, config tuner.Config, initial []channe
 		return readDevice(ctx, adapter, config, options)
 	}}
 	for _, c := range initial {
-		s.enqueue(channels.Channel{Multiplex: config.WithDish(c.Multiplex)})
+		c.Multiplex = config.WithDish(c.Multiplex)
+		s.enqueue(c)
 	}
 	return s.run(ctx)
 }
@@ -90,7 +91,7 @@ type scanner struct {
 	options Options
 	visit   func(channels.Multiplex) (*si.Multiplex, error)
 
-	// queue holds what was tried too. Only what a NIT announced has ids.
+	// queue holds what was tried too: the initial entries, then those from NITs.
 	queue     []channels.Channel
 	announced int
 	received  map[transport]bool
@@ -130,7 +131,16 @@ func (s *scanner) run(ctx context.Context) ([]channels.Channel, error) {
 	if len(found) == 0 {
 		return nil, ErrNothingFound
 	}
-	return found, nil
+	return append(found, unread(s.queue, found)...), nil
+}
+
+// unread returns the listed channels that could not be tried and were not found
+// in another way, so that the new list keeps them for their owner to mend.
+func unread(listed, found []channels.Channel) []channels.Channel {
+	return slices.DeleteFunc(slices.Clone(listed), func(c channels.Channel) bool {
+		again := func(other channels.Channel) bool { return other.Name == c.Name && other.ServiceID == c.ServiceID }
+		return c.Fault == "" || c.Name == "" && c.ServiceID == 0 || slices.ContainsFunc(found, again)
+	})
 }
 
 func (s *scanner) try(m channels.Multiplex) Step {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -91,6 +92,23 @@ func TestScanFollowsTheNIT(t *testing.T) {
 	}
 	if got, err := scanCaptures(t, cableNetwork(t), Options{NoNIT: true}, cable(474)); err != nil || len(got) != 1 {
 		t.Errorf("without the NIT: %v, %v", got, err)
+	}
+}
+
+func TestRescanKeepsWhatItCouldNotRead(t *testing.T) {
+	const spoilt = "[Far]\n\tSERVICE_ID = 7\n\tINNER_FEC = 13/45\n\n"
+	old, err := channels.Parse(append([]byte(spoilt+"[TV 2]\nSERVICE_ID = 200\nFREQUENCY = x\n"), channels.Format(cableChannels()[:1])...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := channels.Format(unread(old, cableChannels()))
+	if string(got) != spoilt {
+		t.Errorf("kept %q", got)
+	}
+	var first error
+	_, _ = Run(t.Context(), 99, tuner.Config{}, old[:1], Options{Progress: func(s Step) { first = s.Err }})
+	if !strings.HasPrefix(fmt.Sprint(first), "line 3: INNER_FEC") {
+		t.Errorf("the step says %v", first)
 	}
 }
 
