@@ -2,6 +2,8 @@ package tuner
 
 import (
 	"cmp"
+	"errors"
+	"syscall"
 	"time"
 
 	"example.com/stbd/dvbapi"
@@ -17,6 +19,9 @@ const (
 	// maxRetunePause is the longest wait before a lost signal is tuned afresh,
 	// which a switch or an LNB needs after a power cut.
 	maxRetunePause = time.Minute
+	// maxMissedReads is how many reads of the lock may fail in a row, as on a
+	// busy I2C or USB bus, before the frontend is opened and tuned afresh.
+	maxMissedReads = 3
 )
 
 // keeper is the part of a Tuner that belongs to Run's goroutine.
@@ -28,6 +33,9 @@ type keeper struct {
 	device frontend
 	name   string
 	retry  time.Duration
+
+	signal      dvbapi.Signal // the last that was read
+	missedReads int
 
 	target      *dvbapi.Tuning // nil while watching
 	searchEnds  time.Time      // zero once the first search for target is over
@@ -51,13 +59,13 @@ func (k *keeper) aim(target *dvbapi.Tuning) {
 func (k *keeper) close() {
 	if k.device != nil {
 		_ = k.device.Close() // It is released whatever this returns.
-		k.device, k.retuneAt = nil, time.Time{}
+		k.device, k.retuneAt, k.signal = nil, time.Time{}, dvbapi.Signal{}
 	}
 }
 
 // step looks at the frontend once, and says when to look again.
 func (k *keeper) step() (Event, time.Duration) {
-	event := Event{Status: Status{Shared: k.target == nil}}
+	event := Event{Status: Status{Shared: k.target == nil}, target: k.target}
 	if k.target != nil {
 		event.System, event.Frequency = k.target.System, k.target.Frequency
 	}
@@ -69,7 +77,6 @@ func (k *keeper) step() (Event, time.Duration) {
 		event.State, event.Error, event.Signal = stateOf(err), err.Error(), dvbapi.Signal{}
 		return event, k.retry
 	}
-	k.retry = 0
 	if event.State == Locked {
 		event.Retuned, k.moved = k.moved, false
 	}
@@ -106,7 +113,7 @@ func (k *keeper) hold(status *Status) (err error) {
 		k.searchEnds = time.Now().Add(k.lockTimeout)
 		return err
 	}
-	if status.Signal, err = k.device.Signal(); err != nil {
+	if status.Signal, err = k.readSignal(); err != nil {
 		return err
 	}
 	switch now := time.Now(); {
@@ -123,7 +130,23 @@ func (k *keeper) hold(status *Status) (err error) {
 	return nil
 }
 
+// readSignal lets the last reading stand in for one that fails in passing, or
+// during a search. EAGAIN is how drivers say that the demodulator sleeps.
+func (k *keeper) readSignal() (dvbapi.Signal, error) {
+	signal, err := k.device.Signal()
+	switch {
+	case err == nil || errors.Is(err, syscall.EAGAIN):
+		k.signal, k.missedReads, k.retry = signal, 0, 0
+	case stateOf(err) == Failed && (k.missedReads < maxMissedReads || time.Now().Before(k.searchEnds)):
+		k.missedReads++
+	default:
+		return signal, err
+	}
+	return k.signal, nil
+}
+
 func (k *keeper) tune() error {
+	k.signal = dvbapi.Signal{}
 	err := k.device.Tune(*k.target)
 	k.retunePause = min(2*k.retunePause, maxRetunePause)
 	k.retuneAt = time.Now().Add(k.retunePause)
@@ -133,7 +156,7 @@ func (k *keeper) tune() error {
 // watch follows another program's tuning. A read-only frontend gets no events,
 // so a retune shows only as a change of parameters or a loss of lock.
 func (k *keeper) watch(status *Status) (err error) {
-	if status.Signal, err = k.device.Signal(); err != nil {
+	if status.Signal, err = k.readSignal(); err != nil {
 		return err
 	}
 	if !status.Signal.Locked {

@@ -47,6 +47,8 @@ type Event struct {
 	// Retuned comes with Locked, and tells that this may be another multiplex
 	// than at the last lock. It is false when a signal merely returns.
 	Retuned bool `json:"retuned"`
+
+	target *dvbapi.Tuning
 }
 
 // Error is why WaitLock gave up.

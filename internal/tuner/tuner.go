@@ -82,6 +82,15 @@ func (t *Tuner) Tune(channel channels.Channel) (moved bool, err error) {
 	return true, nil
 }
 
+// Overtaken reports whether Tune has moved on since the event, as it may have
+// while the event waited in a queue. Such a lock is that of the old multiplex,
+// and must be ignored; the new one gets its own.
+func (t *Tuner) Overtaken(event Event) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return event.target != t.target
+}
+
 // Channel returns the channel last asked for, which at first is the zero one.
 func (t *Tuner) Channel() channels.Channel {
 	t.mu.Lock()

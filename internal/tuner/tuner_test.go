@@ -1,6 +1,7 @@
 package tuner
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,7 +19,7 @@ import (
 // fakeFrontend locks on any frequency while it has a signal.
 type fakeFrontend struct {
 	sync.Mutex
-	fault              error
+	fault, readFault   error
 	noSignal, readOnly bool
 	tuned              dvbapi.Tuning
 	tunes              int
@@ -51,7 +52,10 @@ func (f *fakeFrontend) Tuned(...string) (tuned dvbapi.Tuning, _ error) {
 }
 
 func (f *fakeFrontend) Signal() (signal dvbapi.Signal, err error) {
-	f.with(func() { signal.Locked, err = !f.noSignal && f.tuned.Frequency != 0, f.fault })
+	f.with(func() {
+		err = cmp.Or(f.fault, f.readFault)
+		signal.Locked = err == nil && !f.noSignal && f.tuned.Frequency != 0
+	})
 	return signal, err
 }
 
@@ -127,6 +131,67 @@ func TestFaultsAreNamedAndOutlasted(t *testing.T) {
 			f.after(t, func() { f.fault = nil }, "tuning", "locked anew")
 		})
 	}
+}
+
+func TestAPassingReadErrorKeepsTheLock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tuner, f := startFake(t, Config{})
+		f.after(t, func() {}, "idle")
+		f.after(t, tune(t, tuner, cable("A", 474), true), "tuning", "locked anew")
+		for range 2 * maxMissedReads {
+			f.with(func() { f.readFault = syscall.EREMOTEIO })
+			time.Sleep(2 * steadyPoll)
+			f.after(t, func() { f.readFault = nil })
+		}
+	})
+}
+
+func TestALastingReadErrorBacksOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tuner, f := startFake(t, Config{})
+		f.after(t, func() {}, "idle")
+		f.after(t, tune(t, tuner, cable("A", 474), true), "tuning", "locked anew")
+		f.with(func() { f.readFault = syscall.EREMOTEIO })
+		tune(t, tuner, cable("B", 482), true)()
+		if err := tuner.WaitLock(t.Context()); !strings.HasPrefix(fmt.Sprint(err), "failed: ") {
+			t.Errorf("the old lock stood in for the new one: %v", err)
+		}
+		time.Sleep(time.Minute)
+		f.with(func() { f.tunes = 0 })
+		time.Sleep(10 * (lastRetry + defaultLockTimeout))
+		f.with(func() {
+			if f.tunes < 9 || f.tunes > 11 {
+				t.Errorf("tuned %d times", f.tunes)
+			}
+		})
+	})
+}
+
+func TestASleepingDemodulatorIsNoFault(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, f := startFake(t, Config{Shared: true})
+		f.after(t, func() { f.readFault = syscall.EAGAIN }, "no lock")
+		f.after(t, func() { f.readFault, f.tuned = nil, dvbapi.Tuning{System: dvbapi.DVBT, Frequency: 474e6} }, "locked anew")
+	})
+}
+
+func TestAQueuedLockIsOvertakenByTheNextTune(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var last Event
+		tuner := New(0, Config{}, func(e Event) { last = e })
+		tuner.open = func(bool) (frontend, error) { return new(fakeFrontend), nil }
+		go tuner.Run(t.Context())
+		tune(t, tuner, cable("A", 474), true)()
+		time.Sleep(steadyPoll / 2)
+		synctest.Wait()
+		lock := last
+		if tune(t, tuner, cable("B", 474), false)(); lock.State != Locked || tuner.Overtaken(lock) {
+			t.Errorf("a lock that still holds is overtaken: %+v", lock)
+		}
+		if tune(t, tuner, cable("C", 482), true)(); !tuner.Overtaken(lock) {
+			t.Error("the old multiplex's lock counts for the new one")
+		}
+	})
 }
 
 func TestSharedFrontendIsFollowedAndNeverTuned(t *testing.T) {
