@@ -52,6 +52,7 @@ type Kernel struct {
 	packets  *packetFile // nil while no PID needs it
 	software *Software   // demultiplexes packets; nil without them
 	limits   limits
+	barred   map[uint16]bool // PIDs that the packet filter cannot take
 
 	ready  chan wakeup
 	buffer []byte
@@ -87,6 +88,7 @@ func NewKernel(path string, options KernelOptions) *Kernel {
 		requests: map[uint16][]*request{},
 		sections: map[uint16][]*sectionFile{},
 		limits:   newLimits(options.Filters),
+		barred:   map[uint16]bool{},
 		ready:    make(chan wakeup),
 		buffer:   make([]byte, kernelReadSize),
 	}

@@ -17,6 +17,10 @@ type fakeAdapter struct {
 	files, sections, feeds int
 	noWholeStream          bool
 	splitReads             bool
+	alwaysReady            bool   // poll says so even with nothing to read
+	decoded                uint16 // the player has this PID, and no packet filter gets it
+	wholeStreamBusy        bool
+	opens, waits           int
 
 	t        *testing.T
 	wake     *sync.Cond
@@ -68,6 +72,7 @@ func (a *fakeAdapter) openFilter() (*fakeFilter, error) {
 			return syscall.EMFILE
 		}
 		a.open = append(a.open, f)
+		a.opens++
 		return nil
 	})
 }
@@ -149,7 +154,7 @@ func (f *fakeFilter) FilterPES(pid uint16, _ dvbapi.Output) error {
 		if pid == AllPIDs && f.adapter.noWholeStream {
 			return syscall.EINVAL
 		}
-		if f.adapter.full(false) {
+		if f.adapter.full(false) || pid != 0 && pid == f.adapter.decoded || pid == AllPIDs && f.adapter.wholeStreamBusy {
 			return syscall.EBUSY
 		}
 		f.pids = append(f.pids, pid)
@@ -183,6 +188,9 @@ func (f *fakeFilter) Check() error { return f.adapter.locked(func() error { retu
 func (f *fakeFilter) Wait() error {
 	f.adapter.wake.L.Lock()
 	defer f.adapter.wake.L.Unlock()
+	if f.adapter.waits++; f.adapter.alwaysReady && f.adapter.waits < 1000 {
+		return nil
+	}
 	for len(f.queue) == 0 && f.err == nil {
 		if f.closed {
 			return os.ErrClosed

@@ -3,6 +3,7 @@ package demux
 import (
 	"errors"
 	"syscall"
+	"time"
 )
 
 const (
@@ -11,15 +12,20 @@ const (
 	// drainReads empties a buffer that is about to be dropped, yet ends even if
 	// data keeps coming.
 	drainReads = 4096
+	// A driver whose poll promises data in vain maxIdleWakeups times in a row is
+	// asked only once in each idlePause.
+	maxIdleWakeups = 3
+	idlePause      = 20 * time.Millisecond
 )
 
 // deviceFile is an open filter of the device. A goroutine waits on it; all
 // reading is done in Run, straight into the buffer that handlers see.
 type deviceFile struct {
-	device              device
-	size, maxSize       int // of the kernel's buffer
-	closed              bool
-	served, stopWatcher chan struct{}
+	device        device
+	size, maxSize int // of the kernel's buffer
+	closed        bool
+	served        chan bool // whether the wakeup brought data
+	stopWatcher   chan struct{}
 
 	take   func(data []byte)
 	forget func() // if set, hears of an overflow
@@ -40,7 +46,7 @@ func (k *Kernel) openFile(size int) (*deviceFile, error) {
 	}
 	file := &deviceFile{
 		device: opened, maxSize: min(size, unlimited/maxBufferGrowth) * maxBufferGrowth,
-		served: make(chan struct{}, 1), stopWatcher: make(chan struct{}),
+		served: make(chan bool, 1), stopWatcher: make(chan struct{}),
 	}
 	file.resize(size)
 	return file, nil
@@ -62,14 +68,24 @@ func (f *deviceFile) close() {
 }
 
 func (f *deviceFile) watch(ready chan<- wakeup) {
-	for {
+	for idle := 0; ; {
+		if idle == maxIdleWakeups {
+			select {
+			case <-time.After(idlePause):
+			case <-f.stopWatcher:
+				return
+			}
+		}
 		select {
 		case ready <- wakeup{f, f.device.Wait()}:
 		case <-f.stopWatcher:
 			return
 		}
 		select {
-		case <-f.served:
+		case fruitful := <-f.served:
+			if idle = min(idle+1, maxIdleWakeups); fruitful {
+				idle = 0
+			}
 		case <-f.stopWatcher:
 			return
 		}
@@ -81,7 +97,8 @@ func (k *Kernel) serve(woken wakeup) {
 	if file.closed {
 		return
 	}
-	if before := k.reads; err == nil {
+	before := k.reads
+	if err == nil {
 		if k.read(file, batchReads); k.reads == before && !file.closed {
 			err = file.device.Check()
 		}
@@ -89,7 +106,7 @@ func (k *Kernel) serve(woken wakeup) {
 	if err != nil {
 		k.abandon(err)
 	}
-	file.served <- struct{}{}
+	file.served <- k.reads != before
 }
 
 // read delivers until the filter is empty, or for so many reads.

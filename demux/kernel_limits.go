@@ -38,6 +38,7 @@ func (l limits) allow(u usage) bool {
 type refusal struct {
 	step step
 	err  error
+	pid  uint16 // for stepPID
 }
 
 type step int
@@ -54,7 +55,14 @@ func refused(at step, err error) *refusal {
 	if err == nil {
 		return nil
 	}
-	return &refusal{at, err}
+	return &refusal{step: at, err: err}
+}
+
+func refusedPID(pid uint16, err error) *refusal {
+	if err == nil {
+		return nil
+	}
+	return &refusal{step: stepPID, err: err, pid: pid}
 }
 
 // learn lowers a limit to what is held. It reports whether a new plan may help.

@@ -50,7 +50,7 @@ func (k *Kernel) openPackets(pid uint16) *refusal {
 		if pid == AllPIDs {
 			return refused(stepWholeStream, err)
 		}
-		return refused(stepPID, err)
+		return refusedPID(pid, err)
 	}
 	k.packets, k.software = &packetFile{deviceFile: file, pids: []uint16{pid}}, NewSoftware(nil)
 	file.take = k.takePackets
@@ -89,19 +89,14 @@ func (k *Kernel) addPID(pid uint16) *refusal {
 		return nil
 	}
 	// DMX_ADD_PID must not fail (see dvbapi.Demux.AddPID), so ask in a way that may.
-	probe, err := k.open()
-	if err != nil {
-		return refused(stepOpen, err)
+	if refusal := k.probePID(pid); refusal != nil {
+		return refusal
 	}
-	err = probe.FilterPES(pid, dvbapi.Packets)
-	_ = probe.Close()
-	if err == nil {
-		err = k.packets.device.AddPID(pid)
-	}
+	err := k.packets.device.AddPID(pid)
 	if err == nil {
 		k.packets.pids = slices.Insert(k.packets.pids, at, pid)
 	}
-	return refused(stepPID, err)
+	return refusedPID(pid, err)
 }
 
 func (k *Kernel) closePackets() {

@@ -16,7 +16,7 @@ func (k *Kernel) settle() {
 		switch {
 		case refusal == nil:
 			k.report(nil)
-		case k.limits.learn(refusal, k.held()):
+		case k.learn(refusal):
 			k.changed = true
 		default:
 			k.fail(refusal.err)

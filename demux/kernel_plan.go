@@ -1,7 +1,6 @@
 package demux
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 )
@@ -11,6 +10,7 @@ type demand struct {
 	pid        uint16
 	matches    []match
 	inSoftware bool // it must take the packet filter
+	barred     bool // it cannot
 	penalty    int  // of moving it there; the lowest moves first
 }
 
@@ -45,10 +45,10 @@ func (k *Kernel) plan() plan {
 }
 
 func (k *Kernel) demandOn(pid uint16) demand {
-	d := demand{pid: pid, penalty: penaltyTables}
+	d := demand{pid: pid, barred: k.barred[pid], penalty: penaltyTables}
 	for _, r := range k.requests[pid] {
 		if r.onSection == nil {
-			d.inSoftware = true
+			d.inSoftware = !d.barred || !k.limits.noWholeStream // or else it waits
 		} else if d.matches = include(d.matches, matchOf(&r.filter)); len(d.matches) > k.limits.budget {
 			d.matches = share(d.matches)
 		}
@@ -70,7 +70,7 @@ func (k *Kernel) demandOn(pid uint16) demand {
 
 // fit shares filters, then moves PIDs to software, until the limits are kept.
 func fit(demands []demand, limits limits) (plan, bool) {
-	if len(demands) > 0 && demands[len(demands)-1].pid == AllPIDs {
+	if slices.ContainsFunc(demands, func(d demand) bool { return d.pid == AllPIDs || d.inSoftware && d.barred }) {
 		return plan{}, false
 	}
 	for !limits.allow(cost(demands)) {
@@ -83,7 +83,7 @@ func fit(demands []demand, limits limits) (plan, bool) {
 			if len(d.matches) > 1 && (crowded == nil || len(d.matches) > len(crowded.matches)) {
 				crowded = d
 			}
-			if cheapest = cmp.Or(cheapest, d); d.penalty < cheapest.penalty {
+			if !d.barred && (cheapest == nil || d.penalty < cheapest.penalty) {
 				cheapest = d
 			}
 		}

@@ -102,6 +102,7 @@ func (k *Kernel) fail(err error) {
 		k.Reopen()
 	}
 	k.changed, k.limits = false, newLimits(k.options.Filters)
+	clear(k.barred)
 	k.health.retry = min(cmp.Or(2*k.health.retry, firstRetry), lastRetry)
 	k.health.timer.Reset(k.health.retry)
 	k.report(err)
@@ -120,6 +121,7 @@ func (k *Kernel) checkHealth() {
 	}
 	if k.health.checks++; k.health.checks%checksPerRelearn == 0 {
 		k.relearn()
+		k.liftBars()
 	}
 }
 
