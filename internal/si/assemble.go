@@ -35,7 +35,8 @@ func (t *Tables) Multiplex(text TextDecoder) *Multiplex {
 	m := &Multiplex{HasPAT: t.PAT != nil, HasSDT: t.SDT != nil, NIT: t.NIT, CAT: t.CAT, TSDT: t.TSDT, MGT: t.MGT}
 	m.TransportStreamID, m.OriginalNetworkID = t.identity()
 	a := assembly{Multiplex: m, byID: make(map[uint16]*Service)}
-	if m.Systems = t.systems(m.OriginalNetworkID); m.Systems.Has(ISDB) {
+	m.Systems = t.systems(m.OriginalNetworkID)
+	if m.Systems.Has(ISDB) && (!m.Systems.Has(DVB) || t.siIsISDB(m.OriginalNetworkID)) {
 		m.Region = t.region(m.OriginalNetworkID)
 	}
 	m.Text = text.in(m.Region)

@@ -7,7 +7,7 @@ import "strings"
 const iso6937High = "\u00A0¡¢£€¥#§¤‘“«←↑→↓" +
 	"°±²³×µ¶·÷’”»¼½¾¿" +
 	"\uFFFD\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u0308\u030A\u0327\u0332\u030B\u0328\u030C" +
-	"—¹®©™♪¬¦\uFFFD\uFFFD\uFFFD\uFFFD⅛⅜⅝⅞" +
+	"\u2015¹®©™♪¬¦\uFFFD\uFFFD\uFFFD\uFFFD⅛⅜⅝⅞" +
 	"\u2126ÆĐªĦ\uFFFDĲĿŁØŒºÞŦŊŉ" +
 	"ĸæđðħıĳŀłøœßþŧŋ\u00AD"
 

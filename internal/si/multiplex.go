@@ -14,7 +14,7 @@ type Multiplex struct {
 	OriginalNetworkID uint16
 	HasPAT, HasSDT    bool
 	Systems           Systems
-	// Region is set where Systems has ISDB.
+	// Region is set where the text and the clock are ISDB's.
 	Region Region
 	// Text decodes this multiplex's text: the settings, or its system's default.
 	Text TextDecoder

@@ -120,6 +120,7 @@ func TestResolve(t *testing.T) {
 func TestSystems(t *testing.T) {
 	const dvbT, isdbT = "5a0b 02d34440 1f 82 5a ffffffff", "fa04 5a56 0cf0"
 	bml := oneService(PMTStream{0x0D, 0x200, loop("fd02 000c")}).PMTs
+	mixed := map[Program]PMT{{1, 0x100}: bml[Program{1, 0x100}], {2, 0x101}: {Streams: []PMTStream{{0x06, 0x300, loop("5600")}}}}
 	named := func(name string) *SDT {
 		return describedAs(Descriptors{{TagService, append([]byte{1, 0, byte(len(name))}, name...)}})
 	}
@@ -149,6 +150,11 @@ func TestSystems(t *testing.T) {
 		"shifted name":          {Tables{NIT: transmitted(isdbT), SDT: named("\x0ENHK\x0FAm9g")}, ISDB, Japan},
 		"kanji name":            {Tables{PMTs: bml, SDT: named("Am9g")}, ISDB, Japan},
 		"kana name":             {Tables{PMTs: bml, SDT: named("\xC6\xEC\xD3")}, ISDB, Japan},
+		"katakana by its row":   {Tables{PMTs: bml, SDT: named("%F%9%H")}, ISDB, Japan},
+		"katakana by a shift":   {Tables{PMTs: bml, SDT: named("\x1B\x7C\xC6\xEC\xD3")}, ISDB, Japan},
+		"narrow digit":          {Tables{PMTs: bml, SDT: named("Am9g\x89\x0E1")}, ISDB, Japan},
+		"ISDB beside a TSDT":    {Tables{PMTs: bml, TSDT: loop("6703 445642")}, DVB | ISDB, ""},
+		"a service of each":     {Tables{PMTs: mixed, SDT: named("A")}, DVB | ISDB, ""},
 		"ISDB with PSIP beside": {Tables{PMTs: bml, OtherPSIP: true}, ATSC | ISDB, Japan},
 	} {
 		if m := c.tables.Multiplex(TextDecoder{}); m.Systems != c.want || m.Region != c.region {

@@ -61,8 +61,9 @@ func isLatinAmerican(pmt PMT) bool {
 // kana, or by common kanji, which read as capitals and digits that alternate
 // with small letters and symbols.
 func looksJapanese(name []byte) bool {
-	const lastCommonRow = 0x4F
-	if bytes.ContainsAny(name, string([]byte{aribShift0, aribSingle2, aribSingle3})) || bytes.Contains(name, []byte{escape, '$'}) {
+	const hiraganaRow, katakanaRow, lastCommonRow, invokeKatakana = 0x24, 0x25, 0x4F, 0x7C
+	if bytes.ContainsAny(name, string([]byte{aribShift0, aribSingle2, aribSingle3})) ||
+		bytes.Contains(name, []byte{escape, '$'}) || bytes.Contains(name, []byte{escape, invokeKatakana}) {
 		return true
 	}
 	var kana, kanji, jumbled int
@@ -72,10 +73,10 @@ func looksJapanese(name []byte) bool {
 			kana++
 		case b > ' ' && b <= lastCommonRow && i+1 < len(name) && name[i+1] > ' ' && name[i+1] < 0x7F:
 			kanji++
-			if i++; name[i] > 'Z' || b < 'A' && name[i] < '0' {
+			if i++; name[i] > 'Z' || b < 'A' && name[i] < '0' || b == hiraganaRow || b == katakanaRow {
 				jumbled++
 			}
-		case b == aribShift1 && i > 0:
+		case b == aribShift1 && i > 0, b == aribMiddleSize:
 			return true
 		default:
 			return false

@@ -27,22 +27,29 @@ func (s Systems) Names() []string {
 }
 
 // systems weighs the evidence. DVB and ISDB share their tables' PIDs and ids,
-// so those are DVB's unless something is ISDB's, and only a TSDT can say both.
+// so those are DVB's unless something is ISDB's. Both are present if a TSDT
+// says so, or if each has a service.
 func (t *Tables) systems(originalNetworkID uint16) Systems {
 	systems := declaredSystems(t.TSDT)
 	if t.OtherPSIP || t.MGT != nil || t.TVCT != nil || t.CVCT != nil || t.PAT != nil && t.PAT.NetworkPID == PIDPSIP || t.anyPMT(isATSC) {
 		systems |= ATSC
 	}
-	if systems.Has(DVB | ISDB) {
-		return systems
-	}
 	switch {
+	case systems.Has(ISDB):
+	case systems.Has(DVB):
+		if t.networkIsISDB() || t.anyPMT(isISDB) {
+			systems |= ISDB
+		}
 	case t.networkIsISDB():
 		systems |= ISDB
 	case t.networkIsDVB():
 		systems |= DVB
-	case isJapaneseTerrestrial(originalNetworkID) || t.Country == "JPN" || t.anyPMT(isISDB) || t.hasLogos():
+	case t.siIsISDB(originalNetworkID):
 		systems |= ISDB
+	case t.anyPMT(isISDB):
+		if systems |= ISDB; t.anyPMT(isOnlyDVB) {
+			systems |= DVB
+		}
 	case t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0 || systems == 0 && t.anyPMT(isDVB):
 		systems |= DVB
 	}
@@ -87,6 +94,19 @@ func isDVB(pmt PMT) bool {
 	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
 		return slices.ContainsFunc(s.Descriptors, func(d Descriptor) bool { return d.Tag >= 0x40 && d.Tag <= TagExtension })
 	})
+}
+
+// isOnlyDVB looks for components that ISDB does not have.
+func isOnlyDVB(pmt PMT) bool {
+	return !isISDB(pmt) && slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
+		kind := s.Descriptors.dvbKind()
+		return kind == KindTeletext || kind == KindSubtitles || s.Descriptors.Has(TagDataBroadcastID)
+	})
+}
+
+// siIsISDB tells whose text and clock the shared tables have.
+func (t *Tables) siIsISDB(originalNetworkID uint16) bool {
+	return t.networkIsISDB() || isJapaneseTerrestrial(originalNetworkID) || t.Country == "JPN" || t.hasLogos()
 }
 
 // isISDB asks for an assigned value, as DVB networks use these tags privately.

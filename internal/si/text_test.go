@@ -131,7 +131,8 @@ func TestISO6937AgainstIconv(t *testing.T) {
 	}
 	var compared int
 	for i, text := range bytes.Split(encoded, []byte("\n")) {
-		if len(text) == 0 || i >= len(repertoire)/2 || repertoire[2*i] == 'Ð' { // the table has one letter for Ð and Đ
+		// The table has one letter for Ð and Đ, and DVB's dash is a horizontal bar.
+		if len(text) == 0 || i >= len(repertoire)/2 || repertoire[2*i] == 'Ð' || repertoire[2*i] == '\u2014' {
 			continue
 		}
 		compared++
@@ -142,4 +143,8 @@ func TestISO6937AgainstIconv(t *testing.T) {
 	if compared < 230 {
 		t.Errorf("only %d characters were compared", compared)
 	}
+}
+
+func TestDashIsAHorizontalBar(t *testing.T) {
+	equal(t, TextDecoder{}.Decode([]byte("a\xD0b")), "a\u2015b")
 }
