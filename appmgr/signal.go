@@ -65,7 +65,7 @@ func (m *Manager) review() {
 	for _, o := range offers {
 		if e := m.find(o.app.ID); e != nil {
 			m.revise(e, o)
-		} else if len(m.entries) < maxApplications {
+		} else if len(m.entries) < MaxApplications {
 			m.entries = append(m.entries, &entry{app: *o.app, source: o.source, stale: true})
 		}
 	}
@@ -79,7 +79,7 @@ func (m *Manager) offers() []offer {
 	for _, table := range m.tables {
 		for i := range table.Applications {
 			o := offer{&table.Applications[i], table.source()}
-			if at, seen := index[o.app.ID]; !seen && len(offers) < maxApplications {
+			if at, seen := index[o.app.ID]; !seen && len(offers) < MaxApplications {
 				index[o.app.ID], offers = len(offers), append(offers, o)
 			} else if seen && m.prefers(o.app, offers[at].app) {
 				offers[at] = o

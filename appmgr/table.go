@@ -11,11 +11,14 @@ import (
 // TableID is the table id of AIT sections.
 const TableID = 0x74
 
+// MaxApplications bounds the applications of a table, and of a service. Later
+// ones are left out.
+const MaxApplications = 256
+
 // Limits on what the air can make a receiver hold.
 const (
-	maxApplications = 256 // in a table, and in a service
-	maxTransports   = 8   // of one application
-	maxURLSets      = 16  // of one transport
+	maxTransports = 8  // of one application
+	maxURLSets    = 16 // of one transport
 )
 
 // Table is an AIT sub-table: the sections of one application type on one PID.
@@ -27,6 +30,8 @@ type Table struct {
 	Test         bool
 	Applications []Application
 	External     []Authorisation
+	// Omitted counts the applications past MaxApplications.
+	Omitted int
 }
 
 // Authorisation lets an application from another service keep running
@@ -92,8 +97,12 @@ func assemble(sections []section, decodeName func([]byte) string) Table {
 	}
 	for _, s := range sections {
 		s.common.inherit(&common)
-		for r := wire.NewReader(s.applications); r.More() && len(table.Applications) < maxApplications; {
-			if app, ok := table.parseApplication(r, &s.common, decodeName); ok {
+		for r := wire.NewReader(s.applications); r.More(); {
+			switch app, ok := table.parseApplication(r, &s.common, decodeName); {
+			case !ok:
+			case len(table.Applications) == MaxApplications:
+				table.Omitted++
+			default:
 				table.Applications = append(table.Applications, app)
 			}
 		}

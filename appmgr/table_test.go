@@ -146,8 +146,8 @@ func TestFaultsSpoilOnlyTheirOwnPart(t *testing.T) {
 
 func TestApplicationsAreBounded(t *testing.T) {
 	section := sectionBytes("\x00\x10", "", strings.Repeat(entryBytes(1, 4), 200))
-	if got := len(parse(t, section, section).Applications); got != maxApplications {
-		t.Errorf("%d applications", got)
+	if got := parse(t, section, section); len(got.Applications) != MaxApplications || got.Omitted != 400-MaxApplications {
+		t.Errorf("%d applications, %d omitted", len(got.Applications), got.Omitted)
 	}
 }
 

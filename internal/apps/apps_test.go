@@ -5,6 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/headend"
 )
 
@@ -188,4 +192,35 @@ func TestSurveySeesEveryService(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestURLsAreSafeForABrowser(t *testing.T) {
+	withRig(t, Config{}, func(r *rig) {
+		option, second := broadcast(1, 9, "index.html"), broadband(2, 1, "file:///etc/")
+		option.Transports = append(option.Transports, headend.AppTransport{URL: "--renderer-cmd-prefix=/"})
+		second.Transports = append(second.Transports, headend.AppTransport{URL: web})
+		r.air(service(files(0x200, 0, "index.html"), ait(0x300, hbbtv, option, second, broadband(3, 1, "javascript://"))))
+		r.expect(shortly, "running1, ready2, signalled3: cannot load: its URL is not http or https")
+		for i, want := range []string{"dvb://233a.1004.1.a/index.html", web + "go", ""} {
+			if got := r.List()[i].URL; got != want {
+				t.Errorf("got %q, want %q", got, want)
+			}
+		}
+	})
+}
+
+func TestTooManyApplicationsAreLogged(t *testing.T) {
+	withRig(t, Config{}, func(r *rig) {
+		core, logged := observer.New(zap.WarnLevel)
+		r.log = zap.New(core)
+		var many []headend.Application
+		for id := range uint16(appmgr.MaxApplications + 1) {
+			many = append(many, broadband(id+1, 1, web))
+		}
+		r.air(service(ait(0x300, hbbtv, many[:100]...), ait(0x301, hbbtv, many[100:]...)))
+		r.play(shortly)
+		if got := len(r.List()); got != appmgr.MaxApplications || logged.FilterField(zap.Int("applications", len(many))).Len() == 0 {
+			t.Errorf("%d applications, and the log has %v", got, logged.All())
+		}
+	})
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"example.com/stbd/appmgr"
@@ -24,7 +23,7 @@ func (l loader) Load(ctx context.Context, app appmgr.Application, via appmgr.Tra
 		return l.loadEntry(ctx, &app, via.Carousel)
 	case appmgr.ProtocolHTTP:
 		// Any other scheme would let the air point a browser at the box's own files.
-		if url := strings.ToLower(app.URLOn(via)); !strings.HasPrefix(url, "http://") && !strings.HasPrefix(url, "https://") {
+		if !isWebURL(app.URLOn(via)) {
 			return errors.New("its URL is not http or https")
 		}
 		return nil

@@ -71,7 +71,7 @@ func (r *rig) tune(service uint16) {
 
 // multiplex numbers its services from 1.
 func multiplex(services ...[]headend.Component) headend.Multiplex {
-	m := headend.Multiplex{BitRate: 400_000, NetworkID: 0x233A, TransportStreamID: 0x1004}
+	m := headend.Multiplex{BitRate: 600_000, NetworkID: 0x233A, TransportStreamID: 0x1004}
 	for i, components := range services {
 		m.Services = append(m.Services, headend.Service{ID: uint16(i + 1), Name: "TV", Components: components})
 	}

@@ -82,6 +82,29 @@ func (s selection) present(table appmgr.Table, languages []string) appmgr.Table 
 	return table
 }
 
+// confineURLs makes each url one that a launcher may hand to a browser. An
+// application that loads from its carousel could otherwise name a local file,
+// or an option.
+func (s selection) confineURLs(applications []appmgr.Application) {
+	for i := range applications {
+		app := &applications[i]
+		web := slices.IndexFunc(app.Transports, func(t appmgr.Transport) bool { return isWebURL(app.URLOn(t)) })
+		switch carousels := components(app); {
+		case web >= 0:
+			app.URL = app.URLOn(app.Transports[web])
+		case len(carousels) > 0:
+			app.URL = s.locatorOf(app, carousels[0])
+		default:
+			app.URL = ""
+		}
+	}
+}
+
+func isWebURL(text string) bool {
+	scheme, _, found := strings.Cut(text, "://")
+	return found && (strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https"))
+}
+
 func (s selection) locatorOf(app *appmgr.Application, c *appmgr.Component) string {
 	network, transportStream, service := c.OriginalNetworkID, c.TransportStreamID, c.ServiceID
 	if !c.Remote && s.multiplex != nil {

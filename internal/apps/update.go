@@ -1,6 +1,9 @@
 package apps
 
 import (
+	"go.uber.org/zap"
+
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/carousel"
 	"example.com/stbd/internal/si"
 )
@@ -44,7 +47,22 @@ func (a *Apps) signal() {
 	tables := a.watcher.snapshot()
 	for i, table := range tables {
 		tables[i] = selected.present(table, a.config.Languages)
+		selected.confineURLs(tables[i].Applications)
+	}
+	if count := countApplications(tables); count > appmgr.MaxApplications {
+		a.log.Warn("applications past the limit are left out", zap.Int("applications", count), zap.Int("limit", appmgr.MaxApplications))
 	}
 	service := selected.service()
 	a.manager.Signal(tables, service != nil && service.HasPMT && a.watcher.complete())
+}
+
+func countApplications(tables []appmgr.Table) (count int) {
+	ids := map[appmgr.ID]bool{}
+	for _, table := range tables {
+		count += table.Omitted
+		for i := range table.Applications {
+			ids[table.Applications[i].ID] = true
+		}
+	}
+	return count + len(ids)
 }

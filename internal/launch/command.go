@@ -5,6 +5,7 @@ package launch
 import (
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"unicode"
@@ -29,13 +30,15 @@ func (c Command) Check(names []string) error {
 		return errors.New("the command has no program")
 	}
 	for i, argument := range c {
-		if argument == parametersPlaceholder && i > 0 {
+		if argument == parametersPlaceholder && i > 0 && !c.isScript(i) {
 			continue
 		}
 		_, err := substitute(argument, func(before, name string) (string, error) {
 			switch {
 			case i == 0:
 				return "", errors.New("the program cannot be a placeholder")
+			case c.isScript(i):
+				return "", errors.New(`a shell would run the broadcast's text: pass it after the script, and use "$1"; write "{{" for a brace`)
 			case "{"+name+"}" == parametersPlaceholder:
 				return "", errors.New("{params} must be an argument of its own")
 			case !slices.Contains(names, name):
@@ -50,6 +53,15 @@ func (c Command) Check(names []string) error {
 		}
 	}
 	return nil
+}
+
+// isScript reports whether an argument is what a shell is to run: its first
+// operand, whether text or a file's name.
+func (c Command) isScript(index int) bool {
+	shell := slices.IndexFunc(c[:index], func(argument string) bool {
+		return slices.Contains([]string{"sh", "ash", "dash", "bash", "ksh", "mksh", "zsh"}, path.Base(argument))
+	})
+	return shell >= 0 && !slices.ContainsFunc(c[shell+1:index], func(argument string) bool { return !looksLikeOption(argument) })
 }
 
 // Fill returns the arguments of a checked command. It refuses a value that

@@ -9,15 +9,19 @@ import (
 func TestCheck(t *testing.T) {
 	for command, want := range map[string]string{
 		"browser --app={name} -Dx={name} a{name} {{} {params}": "",
-		"":               "no program",
-		"{name}":         "program cannot",
-		"{params}":       "program cannot",
-		"run {nmae}":     "{nmae} is not one of {name}",
-		"run x{params}":  "of its own",
-		"run --{name}":   `after "="`,
-		"run -{name}=1":  `after "="`,
-		"run {name":      "not closed",
-		"run @{name}.rc": `after "="`,
+		"":                        "no program",
+		"{name}":                  "program cannot",
+		"{params}":                "program cannot",
+		"run {nmae}":              "{nmae} is not one of {name}",
+		"run x{params}":           "of its own",
+		"run --{name}":            `after "="`,
+		"run -{name}=1":           `after "="`,
+		"/bin/sh -c run;{name}":   "a shell would",
+		"env bash -e -c {params}": "a shell would",
+		"sh -c run sh {name}":     "",
+		"sh run.sh {name}":        "",
+		"run {name":               "not closed",
+		"run @{name}.rc":          `after "="`,
 	} {
 		err := Command(strings.Fields(command)).Check([]string{"name"})
 		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
