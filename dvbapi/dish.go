@@ -36,6 +36,9 @@ const (
 	maxPort = 4
 	// diseqcPause is the silence that the DiSEqC bus needs around a message.
 	diseqcPause = 15 * time.Millisecond
+	// switchStartup is for a switch that has only just got power, and would miss
+	// the command. The bus allows it 100 ms, and some take longer.
+	switchStartup = 250 * time.Millisecond
 	// errNotSupported is the kernel's internal ENOTSUPP, which some versions
 	// return for what a driver lacks.
 	errNotSupported = syscall.Errno(524)
@@ -78,7 +81,10 @@ func (f *Frontend) steer(dish Dish, r route) error {
 		return err
 	}
 	time.Sleep(diseqcPause)
-	if dish.Port != 0 {
+	if dish.Port != 0 && !f.powered {
+		time.Sleep(switchStartup)
+	}
+	if f.powered = true; dish.Port != 0 {
 		if err := f.selectPort(dish, r); err != nil {
 			return err
 		}

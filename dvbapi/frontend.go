@@ -10,7 +10,10 @@ import (
 )
 
 // Frontend is a tuner and its demodulator. It stays tuned while it is open.
-type Frontend struct{ device device }
+type Frontend struct {
+	device  device
+	powered bool // the dish has had its voltage since the frontend was opened
+}
 
 // OpenFrontend opens a frontend for tuning, which one program at a time may do.
 func OpenFrontend(path string) (*Frontend, error) { return openFrontend(path, os.O_RDWR) }
@@ -24,7 +27,7 @@ func openFrontend(path string, access int) (*Frontend, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Frontend{device}, nil
+	return &Frontend{device: device}, nil
 }
 
 // Close releases the frontend.
@@ -57,7 +60,7 @@ func (f *Frontend) Info() (Info, error) {
 }
 
 // Tune sets up the dish, if there is one, and starts the search for a signal.
-// It does not wait for lock: poll Signal for that.
+// It does not wait for lock: poll Signal for that. One goroutine at a time may call it.
 func (f *Frontend) Tune(t Tuning) error {
 	r := route{intermediate: t.Frequency}
 	if t.System.Satellite() {

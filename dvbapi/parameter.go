@@ -120,7 +120,7 @@ func (p parameter) encode(value string) (uint32, error) {
 		// The kernel takes -1 for "any"; libdvbv5 writes it unsigned.
 		n, err := strconv.ParseInt(value, 10, 64)
 		if err != nil || n < -1 || n > math.MaxUint32 {
-			return 0, fmt.Errorf("%s must be a whole number, not %q", p.name, value)
+			return 0, fmt.Errorf("%s must be a whole number, not %.60q", p.name, value)
 		}
 		return uint32(n), nil
 	}
@@ -130,5 +130,5 @@ func (p parameter) encode(value string) (uint32, error) {
 	if encoded, ok := p.values.value(value); ok {
 		return encoded, nil
 	}
-	return 0, fmt.Errorf("%s must be one of %s, not %q", p.name, p.values.names, value)
+	return 0, fmt.Errorf("%s must be one of %s, not %.60q", p.name, p.values.names, value)
 }

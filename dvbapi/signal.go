@@ -61,6 +61,9 @@ func (f *Frontend) addLegacyStatistics(s *Signal) {
 	if read(s.Strength, "FE_READ_SIGNAL_STRENGTH", feReadSignalStrength, unsafe.Pointer(&level)) {
 		s.Strength = relative(level)
 	}
+	if !s.Locked { // The rest would be noise, and some drivers wait long for it.
+		return
+	}
 	if read(s.CarrierToNoise, "FE_READ_SNR", feReadSNR, unsafe.Pointer(&level)) {
 		s.CarrierToNoise = Measure{Value: float64(level), Unit: "raw"}
 	}

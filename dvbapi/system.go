@@ -32,7 +32,7 @@ func ParseSystem(name string) (System, error) {
 	}
 	value, ok := systems.value(name)
 	if !ok || value == 0 {
-		return "", fmt.Errorf("%q is not a delivery system, such as DVBT2, DVBS2, DVBC/ANNEX_A or ATSC", name)
+		return "", fmt.Errorf("%.60q is not a delivery system, such as DVBT2, DVBS2, DVBC/ANNEX_A or ATSC", name)
 	}
 	return System(systems.name(value)), nil
 }

@@ -45,7 +45,10 @@ func (t Tuning) properties(frequency uint32) ([]dtvProperty, error) {
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, newProperty(p.command, value))
+		// Zero is the default, and kernels before 4.16 refuse this property.
+		if name != "SCRAMBLING_SEQUENCE_INDEX" || value != 0 {
+			list = append(list, newProperty(p.command, value))
+		}
 	}
 	return append(list, newProperty(dtvTune, 0)), nil
 }

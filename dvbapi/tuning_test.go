@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -52,6 +53,15 @@ func TestParseParameter(t *testing.T) {
 		got, err := ParseParameter(c[0], c[1])
 		if got != c[2] || (err != nil) != (c[2] == "") || err != nil && !strings.Contains(err.Error(), c[0]) {
 			t.Errorf("%s = %s: got %q, %v; want %q", c[0], c[1], got, err, c[2])
+		}
+	}
+}
+
+func TestDefaultScramblingSequenceIsNotSent(t *testing.T) {
+	for index, want := range map[string]bool{"0": false, "8": true} {
+		list, err := Tuning{System: DVBS2, Parameters: map[string]string{"SCRAMBLING_SEQUENCE_INDEX": index}}.properties(1)
+		if sent := slices.ContainsFunc(list, func(p dtvProperty) bool { return p.cmd == 70 }); err != nil || sent != want {
+			t.Errorf("index %s: sent %t, %v", index, sent, err)
 		}
 	}
 }

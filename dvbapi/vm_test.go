@@ -11,6 +11,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"example.com/stbd/test/vm/guest"
 )
@@ -109,6 +111,31 @@ func TestVMStatistics(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestVMLegacyStatisticsWithoutLock(t *testing.T) {
+	dummy := guest.LoadDummy(t, "stats=3")
+	frontend := lockOn(t, Tuning{System: DVBT, Frequency: 474000000})
+	dummy.SetSignal(false)
+	if got := must(frontend.Signal())(t); got != (Signal{Strength: Measure{0, "%"}}) {
+		t.Errorf("got %+v", got)
+	}
+}
+
+// In a synctest bubble, only the pauses take time.
+func TestVMASwitchGetsTimeToStart(t *testing.T) {
+	guest.LoadDummy(t)
+	frontend := must(OpenFrontend(Adapter(0).Frontend(0)))(t)
+	defer frontend.Close()
+	tuning := Tuning{System: DVBS, Frequency: 1200000, Parameters: settings("SYMBOL_RATE=27500000"), Dish: Dish{Port: 3}}
+	synctest.Test(t, func(t *testing.T) {
+		for _, want := range []time.Duration{switchStartup + 2*diseqcPause, 2 * diseqcPause} {
+			start := time.Now()
+			if err := frontend.Tune(tuning); err != nil || time.Since(start) != want {
+				t.Errorf("paused for %v, want %v: %v", time.Since(start), want, err)
+			}
+		}
+	})
 }
 
 func TestVMRefusals(t *testing.T) {
