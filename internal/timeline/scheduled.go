@@ -27,20 +27,33 @@ type scheduledEvent struct {
 	fired     bool
 }
 
-// schedule takes an event, or a new time for it (TS 102 809, B.2.4.2.2.1).
-func (p *programme) schedule(pid uint16, descriptor eventDescriptor) {
+func (d eventDescriptor) sameOccasion(other eventDescriptor) bool {
+	return d.id == other.id && d.npt == other.npt
+}
+
+// schedule takes the events of a section. The times that it gives for an id
+// replace those given before (TS 102 809, B.2.4.2.2.1).
+func (p *programme) schedule(pid uint16, descriptors []eventDescriptor) {
+	p.scheduled = slices.DeleteFunc(p.scheduled, func(s *scheduledEvent) bool {
+		named := func(d eventDescriptor) bool { return d.id == s.id }
+		return s.pid == pid && slices.ContainsFunc(descriptors, named) && !slices.ContainsFunc(descriptors, s.sameOccasion)
+	})
+	for _, descriptor := range descriptors {
+		p.addScheduled(pid, descriptor)
+	}
+}
+
+func (p *programme) addScheduled(pid uint16, descriptor eventDescriptor) {
 	p.clock.Start()
-	i := slices.IndexFunc(p.scheduled, func(s *scheduledEvent) bool { return s.pid == pid && s.id == descriptor.id })
-	if i >= 0 && p.scheduled[i].npt == descriptor.npt {
+	if i := slices.IndexFunc(p.scheduled, func(s *scheduledEvent) bool { return s.pid == pid && s.sameOccasion(descriptor) }); i >= 0 {
 		p.scheduled[i].data = descriptor.data
 		return
 	}
-	if i < 0 && len(p.scheduled) == maxScheduled {
-		if i = p.leastWanted(descriptor.npt); i < 0 {
+	if len(p.scheduled) == maxScheduled {
+		i := p.leastWanted(descriptor.npt)
+		if i < 0 {
 			return
 		}
-	}
-	if i >= 0 {
 		p.scheduled = slices.Delete(p.scheduled, i, i+1)
 	}
 	p.scheduled = append(p.scheduled, &scheduledEvent{

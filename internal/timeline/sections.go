@@ -93,9 +93,7 @@ func (f *Follower) handleSection(pid uint16, section []byte) {
 	p := f.programmeOf(pid)
 	p.takeReferences(pid, list)
 	if f.reports(pid) {
-		for _, event := range list.events {
-			p.schedule(pid, event)
-		}
+		p.schedule(pid, list.events)
 	}
 	p.advance()
 }

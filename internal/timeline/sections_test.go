@@ -166,3 +166,16 @@ func TestScheduledEventsAreBounded(t *testing.T) {
 	}
 	r.expectAfter(second, "event 8000=")
 }
+
+func TestOneSectionGivesAnIDSeveralTimes(t *testing.T) {
+	r := onAir(t, start)
+	events := list(0x8000, 0, streamEvent(0x8001, second, "aa"), streamEvent(0x8001, 2*second, "bb"), streamEvent(0x8001, 3*second, "cc"))
+	r.Sections(eventPID, list(0x4000, 0, reference(0, start, 0, 1, 1)), events)
+	for _, want := range []string{"event 8001=aa", "event 8001=bb"} {
+		r.expectAfter(second, want)
+		r.Sections(eventPID, events)
+		r.expect()
+	}
+	r.Sections(eventPID, list(0x8000, 1, streamEvent(0x8001, 4*second, "dd")))
+	r.expectAfter(2*second, "event 8001=dd")
+}
