@@ -89,6 +89,9 @@ func (c *checkConfigCommand) Run(e *environment) error {
 	if err = errors.Join(settings.Validate(), err); err != nil {
 		return err
 	}
+	for _, fault := range channels.Faults(list) { // which must not hold up a reload
+		e.say("%s; that channel cannot be tuned", fault)
+	}
 	summary := struct {
 		Input       string `json:"input"`
 		Channels    int    `json:"channels"`
