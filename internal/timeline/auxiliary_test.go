@@ -207,3 +207,15 @@ func TestDropFrameAgreesWithCounting(t *testing.T) {
 		}
 	}
 }
+
+func TestASpliceBetweenUnevenPCRsIsNoJumpOfTheTimeline(t *testing.T) {
+	for ticks, want := range map[uint32][]string{1010: nil, 1500: {"timeline 1=1500 true"}} {
+		r := onAir(t, start)
+		r.aux(r.now, direct(1, running, formatMilliseconds, 0))
+		r.expect("timeline 1=0 true")
+		r.play(second)
+		r.jump(500 * second) // 10 ms after the last PCR, where 40 were usual
+		r.aux(r.now, direct(1, running, formatMilliseconds, ticks))
+		r.expect(want...)
+	}
+}

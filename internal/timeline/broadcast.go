@@ -97,6 +97,8 @@ func (b *timebase) predicts(ticks int64, m moment, announced bool) bool {
 		slack := stc.Second / 1000
 		if !m.exact {
 			slack = stc.Second / 2
+		} else if m.at-l.at != stc.Between(b.dvb.pts, m.pts) {
+			slack = stc.Second / 10 // how long a jump of the clock took is known only to a PCR interval
 		}
 		tolerance = max(1, int64(slack)*l.gain/l.period)
 	}
