@@ -20,6 +20,7 @@ type Contents struct {
 	Outdated bool
 
 	unfinished bool
+	omitted    int // problems past maxCapturedProblems
 }
 
 // Item is a folder, or a file if File is set.
@@ -46,7 +47,11 @@ func (c *Contents) Close() {
 	}
 }
 
+// addProblem always keeps the latest, which may be the limit that ended the walk.
 func (c *Contents) addProblem(path string, err error) {
+	if len(c.Problems) == maxCapturedProblems {
+		c.Problems, c.omitted = c.Problems[:maxCapturedProblems-1], c.omitted+1
+	}
 	c.Problems = append(c.Problems, Problem{path, err, isLoss(err)})
 	c.unfinished = c.unfinished || asMissing(err) != nil
 }
@@ -109,7 +114,10 @@ func (c *Carousel) finish() *Contents {
 	whole := &Contents{ID: c.ID(), PIDs: c.pids()}
 	for _, name := range slices.Sorted(maps.Keys(units)) {
 		whole.Items = append(whole.Items, units[name].Items...)
-		whole.Problems = append(whole.Problems, units[name].Problems...)
+		for _, problem := range units[name].Problems {
+			whole.addProblem(problem.Path, problem.Err)
+		}
+		whole.omitted += units[name].omitted
 		whole.Outdated = whole.Outdated || units[name].Outdated
 	}
 	for _, pid := range whole.PIDs {
@@ -118,6 +126,9 @@ func (c *Carousel) finish() *Contents {
 				whole.addProblem(".", err)
 			}
 		}
+	}
+	if whole.omitted > 0 {
+		whole.Problems = append(whole.Problems, Problem{".", fmt.Errorf("%d further problems are not listed", whole.omitted), true})
 	}
 	return whole
 }

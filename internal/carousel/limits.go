@@ -34,6 +34,7 @@ const (
 	maxEarlyBlocks = 1 << 17
 
 	maxReportedProblems = 100
+	maxCapturedProblems = 5000
 	// Trees of more than promptReviewNames are not reviewed before each new DII.
 	promptReviewNames = 10_000
 )

@@ -24,7 +24,7 @@ import (
 	"example.com/stbd/internal/config"
 )
 
-var soakVersions = flag.Int("soak.versions", 200, "version changes in the soak, with a change of service after every ten")
+var soakVersions = flag.Int("soak.versions", 200, "version changes in the soak, with a tenth as many changes of service")
 
 const (
 	// patience bounds every wait. It is never a measure of speed.
@@ -39,6 +39,8 @@ type soak struct {
 	http    http.Client
 	station *station
 	tuned   int
+	// mostCycles is how long the slowest edition took to be served.
+	mostCycles int
 
 	reads, slowReads, vanished atomic.Int64
 }
@@ -74,7 +76,8 @@ func TestSoak(t *testing.T) {
 					t.Fatalf("%+v has grown from %+v", now, first)
 				}
 			}
-			t.Logf("%d whole reads, %d of them slow; %d clients vanished", s.reads.Load(), s.slowReads.Load(), s.vanished.Load())
+			t.Logf("%d whole reads, %d of them slow; %d clients vanished; at most %d cycles to catch up",
+				s.reads.Load(), s.slowReads.Load(), s.vanished.Load(), s.mostCycles)
 		})
 	}
 }
@@ -132,7 +135,7 @@ func (s *soak) run(versions int) {
 		if s.station.transmit(p, 0.05); s.station.random.IntN(3) > 0 {
 			s.catchUp()
 		}
-		if version%10 == 0 {
+		if version%20 == 17 || version%20 == 0 { // the second service costs more to encode
 			s.tuned = 1 - s.tuned
 			response := must(s.http.Post("http://stbd/v1/tune", "", strings.NewReader(fmt.Sprintf(`{"service":%d}`, s.tuned+1))))
 			response.Body.Close()
@@ -144,10 +147,12 @@ func (s *soak) run(versions int) {
 // catchUp repeats the cycle until the daemon serves the edition on air.
 func (s *soak) catchUp() {
 	p := s.station.programmes[s.tuned]
-	for deadline := time.Now().Add(patience); !s.t.Failed(); time.Sleep(time.Millisecond) {
+	for deadline, cycles := time.Now().Add(patience), 0; !s.t.Failed(); cycles++ {
 		if s.fetch(p.routes[0]+"?wait=5ms") == p.edition {
+			s.mostCycles = max(s.mostCycles, cycles)
 			return
 		}
+		time.Sleep(time.Millisecond)
 		if s.station.transmit(p, 0.01); time.Now().After(deadline) {
 			s.t.Fatalf("edition %d of %s never came", p.edition, p.routes[0])
 		}
