@@ -9,6 +9,7 @@ cd "$root"
 version=$(project_version)
 for target; do
 	use_target "$target"
-	go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$dist/$target/" ./cmd/...
+	# Leaving out HTTP/2, which nothing here needs, keeps the ARM daemon under 14 MB.
+	go build -trimpath -tags nethttpomithttp2 -ldflags "-s -w -X main.version=$version" -o "$dist/$target/" ./cmd/...
 	echo "$dist/$target"
 done

@@ -13,6 +13,7 @@ export DIST=$work/dist
 source "$(dirname "$0")/targets.sh"
 cd "$root"
 need_packages qemu-user binutils
+max_armv7_bytes=14000000
 
 emulate() {
 	# shellcheck disable=SC2086 # $qemu has options
@@ -35,6 +36,7 @@ check_binaries() {
 		extract_both "$target" "$source"
 		echo "ok   $target: extracts a carousel; stbd is $(stat -c %s "$dist/$target/stbd") bytes"
 	done
+	(($(stat -c %s "$dist/armv7/stbd") <= max_armv7_bytes)) || die "the ARMv7 stbd exceeds $max_armv7_bytes bytes"
 }
 
 # extract_both crosses the byte orders: the target reads the host's broadcast, and the host the target's.
