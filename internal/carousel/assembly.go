@@ -44,7 +44,7 @@ func (m *Manager) newAssembly(mod *module) *assembly {
 	fitsDisk := func() bool {
 		return m.options.ScratchDir != "" && a.use.files.Load() < maxAssemblyFiles && a.use.disk.Load()+a.size <= m.options.Cache.Capacity()
 	}
-	if m.options.Patient && !fitsMemory() {
+	if m.options.Patient && (!fitsMemory() || m.options.Mode == Live && m.workers.backlog() > patientBacklog) {
 		m.workers.wait()
 	}
 	if mod.demand > 0 && !fitsMemory() && !fitsDisk() {

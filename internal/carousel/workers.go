@@ -11,6 +11,8 @@ const (
 	maxWorkers = 4
 	// spillQueue is how many blocks may wait for the disk: 100 ms at 80 Mbit/s.
 	spillQueue = 256
+	// patientBacklog is how many modules a file may run ahead of a daemon's workers.
+	patientBacklog = 16
 )
 
 // workers decode modules off the loop. Each job holds an assembly or is one
@@ -69,6 +71,12 @@ func (w *workers) work() {
 	if w.running--; w.running == 0 {
 		w.idle.Broadcast()
 	}
+}
+
+func (w *workers) backlog() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return len(w.queue)
 }
 
 // wait returns when no job is queued or running.

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,27 +47,42 @@ func (s *session) chooseStart() error {
 		return nil
 	}
 	s.channels = s.loadChannels()
-	last := s.memory.load()
+	s.tuneToStart(s.memory.load())
+	return nil
+}
+
+func (s *session) tuneToStart(last lastChannel) {
 	channel, found := channels.Find(s.channels, s.settings.Channel)
 	if s.settings.Channel != "" && !found {
 		s.Log.Error("the configured channel is not in the list", zap.String("channel", s.settings.Channel))
 	}
 	if s.settings.Channel == "" || !found {
-		if channel, found = channels.Find(s.channels, last.Channel); found && last.Channel != "" {
-			channel.ServiceID = last.Service
-		} else if found = len(s.channels) > 0; found {
-			channel = s.channels[0]
-		}
+		channel, found = last.findIn(s.channels)
 	}
-	if s.wanted != 0 {
-		channel.ServiceID = s.wanted
-	}
+	channel.ServiceID = cmp.Or(s.wanted, channel.ServiceID)
 	if found && !s.settings.Tuner.Shared {
 		if err := s.goTo(channel); err != nil {
 			s.Log.Error("the channel cannot be tuned", zap.String("channel", channel.Name), zap.Error(err))
 		}
 	}
-	return nil
+}
+
+// findIn returns the last channel if it is listed and sound, else the first that is.
+func (last lastChannel) findIn(list []channels.Channel) (best channels.Channel, found bool) {
+	for _, channel := range list {
+		named := last.Channel != "" && channel.Name == last.Channel
+		switch {
+		case channel.Fault != "":
+		case named && channel.ServiceID == last.Service: // names repeat between multiplexes
+			return channel, true
+		case named && best.Name != last.Channel:
+			best, found = channel, true
+			best.ServiceID = last.Service
+		case !found:
+			best, found = channel, true
+		}
+	}
+	return best, found
 }
 
 // loadChannels never fails: a box with a spoilt list must still start.
@@ -77,6 +93,11 @@ func (s *session) loadChannels() []channels.Channel {
 	} else if err != nil {
 		s.Log.Error("the channel list cannot be read", zap.Error(err))
 	}
+	for _, channel := range list {
+		if channel.Fault != "" {
+			s.Log.Warn("a channel cannot be used", zap.String("channel", channel.Name), zap.String("fault", channel.Fault))
+		}
+	}
 	return list
 }
 
@@ -86,7 +107,12 @@ func (s *session) reloadChannels() {
 		return
 	}
 	if list := s.loadChannels(); len(list) > 0 {
-		s.receiver.Loop.Post(func() { s.channels = list })
+		s.receiver.Loop.Post(func() {
+			if s.channels = list; s.home.Frequency == 0 { // the first scan of a new box
+				s.tuneToStart(lastChannel{})
+				s.refollow()
+			}
+		})
 	}
 }
 

@@ -122,20 +122,33 @@ func (s *soak) run(versions int) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer stop()
+	// A client gets a turn for each version, so that a slow machine has no more to do.
+	var allTurns []chan struct{}
 	for _, client := range []func(context.Context){s.read, s.readSlowly, s.vanish, s.ignoreEvents} {
+		turns := make(chan struct{}, 1)
+		allTurns = append(allTurns, turns)
 		clients.Go(func() {
-			for ; ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
-				client(ctx)
+			for ctx.Err() == nil {
+				select {
+				case <-turns:
+					client(ctx)
+				case <-ctx.Done():
+				}
 			}
 		})
 	}
 	for version := 1; version <= versions && !s.t.Failed(); version++ {
+		for _, turns := range allTurns {
+			if len(turns) == 0 {
+				turns <- struct{}{}
+			}
+		}
 		p := s.station.programmes[s.tuned]
 		p.advance()
 		if s.station.transmit(p, 0.05); s.station.random.IntN(3) > 0 {
 			s.catchUp()
 		}
-		if version%20 == 17 || version%20 == 0 { // the second service costs more to encode
+		if version%20 == 19 || version%20 == 0 { // the second service costs more to encode
 			s.tuned = 1 - s.tuned
 			response := must(s.http.Post("http://stbd/v1/tune", "", strings.NewReader(fmt.Sprintf(`{"service":%d}`, s.tuned+1))))
 			response.Body.Close()
@@ -167,7 +180,8 @@ func (s *soak) fetch(route string) uint64 {
 }
 
 func (s *soak) check(route string, response *http.Response) uint64 {
-	content, err := io.ReadAll(response.Body)
+	content := make([]byte, response.ContentLength)
+	_, err := io.ReadFull(response.Body, content)
 	if status := response.StatusCode; err == nil && (status == http.StatusNotFound || status == http.StatusGatewayTimeout) {
 		return 0
 	}

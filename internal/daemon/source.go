@@ -20,6 +20,7 @@ const silence = time.Second
 // sourceState is what the daemon has last told of its source.
 type sourceState struct {
 	state, err string
+	demuxErr   string
 	locked     bool
 
 	following bool // priming is over
@@ -45,8 +46,8 @@ func (s *session) setSource(state, err string, locked bool) {
 
 func (s *session) describeToSystemd() {
 	text := s.source.state
-	if s.source.err != "" {
-		text += ": " + s.source.err
+	if err := cmp.Or(s.source.err, s.source.demuxErr); err != "" {
+		text += ": " + err
 	}
 	if name := cmp.Or(s.serviceName, s.home.Name); name != "" {
 		text += ", " + name
@@ -124,6 +125,8 @@ func (s *session) place(status tuner.Status) string {
 }
 
 func (s *session) onDemux(status demux.KernelStatus) {
+	s.source.demuxErr = status.Error
+	s.describeToSystemd()
 	if status.Error != "" {
 		s.Log.Warn("the demux has a fault", zap.String("state", status.State), zap.String("error", status.Error))
 	} else {

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"go.uber.org/zap"
+
+	"example.com/stbd/internal/channels"
 )
 
 func TestChannelFormat1StillOpens(t *testing.T) {
@@ -42,4 +44,19 @@ func FuzzLastChannel(f *testing.F) {
 			t.Fatalf("%+v, %v", last, err)
 		}
 	})
+}
+
+func TestTheLastChannelIsFoundAmongNamesakesAndFaults(t *testing.T) {
+	list := []channels.Channel{{Name: "Spoilt", ServiceID: 1}, {Name: "First", ServiceID: 2}, {Name: "News", ServiceID: 3}, {Name: "News", ServiceID: 4}}
+	list[0].Fault = "line 2"
+	for i := range list {
+		list[i].Frequency = uint32(i)
+	}
+	for last, want := range map[lastChannel]struct{ at, service int }{
+		{}: {1, 2}, {1, "Spoilt", 1}: {1, 2}, {1, "Gone", 4}: {1, 2}, {1, "News", 4}: {3, 4}, {1, "News", 9}: {2, 9},
+	} {
+		if got, found := last.findIn(list); !found || int(got.Frequency) != want.at || int(got.ServiceID) != want.service {
+			t.Errorf("%+v gives %+v", last, got)
+		}
+	}
 }

@@ -25,6 +25,9 @@ func (r *Receiver) openAdapter(ctx context.Context, adapter int) {
 }
 
 func (r *Receiver) onTuner(event tuner.Event) {
+	if r.Tuner.Overtaken(event) { // it waited in the queue while another channel was chosen
+		return
+	}
 	tell(r.consumer.Tuner, event)
 	if r.Kernel != nil && event.State == tuner.Locked {
 		r.Kernel.Reopen()
