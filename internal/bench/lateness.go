@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bufio"
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/client"
 	"example.com/stbd/internal/headend"
 )
 
@@ -31,11 +30,10 @@ func latenessMultiplex() (headend.Multiplex, error) {
 	}
 	first, firstErr := auxiliary.Component(0x220)
 	second, secondErr := scheduled.Component(0x221)
-	service := headend.Service{Components: []headend.Component{first, second}}
-	return headend.Multiplex{BitRate: latenessBitRate, Services: []headend.Service{service}}, errors.Join(firstErr, secondErr)
+	return oneService(latenessBitRate, first, second), errors.Join(firstErr, secondErr)
 }
 
-func benchLateness(s *session) (err error) {
+func benchLateness(s *session) error {
 	multiplex, err := latenessMultiplex()
 	if err != nil {
 		return err
@@ -44,39 +42,37 @@ func benchLateness(s *session) (err error) {
 	if err != nil {
 		return err
 	}
-	r, err := startUDPReceiver(s, "")
+	read := make(chan map[string][]time.Duration, 1)
+	err = s.withUDPReceiver("", multiplex, func(r *udpReceiver) error {
+		feed, err := r.Events(r.ctx, "sync_event,stream_event")
+		if err != nil {
+			return err
+		}
+		start := time.Now()
+		go func() { read <- readLateness(feed, start) }()
+		err = r.transmit(stream, latenessBitRate, start)
+		fmt.Fprintf(s.out, "  %s, which counts as lateness\n", r.lagNote())
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	response, err := r.open(multiplex, "/v1/events")
-	if err != nil {
-		_, stopErr := r.stop()
-		return errors.Join(err, stopErr)
-	}
-	defer response.Body.Close()
-	start, read := time.Now(), make(chan map[string][]time.Duration)
-	go func() { read <- readLateness(response.Body, start) }()
-	err = r.transmit(stream, latenessBitRate, start)
-	_, stopErr := r.stop()
 	lateness := <-read
-	if err := errors.Join(err, stopErr); err != nil {
-		return err
-	}
-	fmt.Fprintf(s.out, "  %s, which counts as lateness\n", r.lagNote())
 	fmt.Fprintf(s.out, "  %-14s %7s %9s %9s %9s %9s %13s\n", "", "events", "least", "median", "99%", "most", "within 10 ms")
 	return errors.Join(printLateness(s.out, "sync_event", lateness), printLateness(s.out, "stream_event", lateness))
 }
 
-// readLateness reads server-sent events until they end.
-func readLateness(body io.Reader, start time.Time) map[string][]time.Duration {
+// readLateness reads events until the daemon ends.
+func readLateness(feed *client.Feed, start time.Time) map[string][]time.Duration {
+	defer feed.Close()
 	lateness := map[string][]time.Duration{}
-	for lines := bufio.NewScanner(body); lines.Scan(); {
+	for data, err := feed.Next(); err == nil; data, err = feed.Next() {
 		arrived := time.Since(start)
 		var event struct {
 			Type string `json:"type"`
 			ID   int    `json:"event_id"`
 		}
-		if data, ok := bytes.CutPrefix(lines.Bytes(), []byte("data:")); ok && json.Unmarshal(data, &event) == nil {
+		if json.Unmarshal(data, &event) == nil {
 			lateness[event.Type] = append(lateness[event.Type], arrived-dueAt(event.ID%headend.FirstScheduledID))
 		}
 	}
@@ -88,7 +84,7 @@ func printLateness(w io.Writer, kind string, lateness map[string][]time.Duration
 	if len(sorted) != latenessEvents {
 		return fmt.Errorf("%d of type %s came, where %d were sent", len(sorted), kind, latenessEvents)
 	}
-	at := func(percent int) float64 { return sorted[(len(sorted)-1)*percent/100].Seconds() * 1000 }
+	at := func(percent int) float64 { return percentile(sorted, percent).Seconds() * 1000 }
 	within, _ := slices.BinarySearch(sorted, 10*time.Millisecond)
 	fmt.Fprintf(w, "  %-14s %7d %6.2f ms %6.2f ms %6.2f ms %6.2f ms %12.1f%%\n",
 		kind, len(sorted), at(0), at(50), at(99), at(100), 100*float64(within)/latenessEvents)

@@ -2,11 +2,13 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -33,10 +35,10 @@ var lossGroup = netip.MustParseAddrPort("239.1.2.3:5000")
 
 // lossTrial is one way to carry the payload through the daemon.
 type lossTrial struct {
-	name, config, path string
-	component          headend.Component
-	// receiver returns where the payload comes out, given the response for path.
-	receiver func(response io.ReadCloser) (io.ReadCloser, error)
+	name, config string
+	component    headend.Component
+	// open returns where the payload comes out.
+	open func(*server) (io.ReadCloser, error)
 }
 
 func benchLoss(s *session) error {
@@ -49,10 +51,7 @@ func benchLoss(s *session) error {
 	if err != nil {
 		return err
 	}
-	trial := lossTrial{
-		name: "pipe", path: fmt.Sprint("/v1/streams/", lossPID), component: pipe,
-		receiver: func(response io.ReadCloser) (io.ReadCloser, error) { return response, nil },
-	}
+	trial := lossTrial{name: "pipe", component: pipe, open: openPipe}
 	if err := trial.run(s, payload); err != nil {
 		return err
 	}
@@ -91,10 +90,26 @@ func mpeTrial(payload []byte) lossTrial {
 	}
 	component := headend.MPE{Tag: 1}.Component(lossPID, datagrams)
 	component.Packed = true
-	return lossTrial{name: "MPE", config: "[mpe]\ninterface = \"mpe0\"\n", path: "/v1/status", component: component, receiver: joinGroup}
+	return lossTrial{name: "MPE", config: "[mpe]\ninterface = \"mpe0\"\n", component: component, open: joinGroup}
 }
 
-func joinGroup(io.ReadCloser) (io.ReadCloser, error) {
+// openPipe has a client of its own, as the shared one reads a reply to its end.
+func openPipe(d *server) (io.ReadCloser, error) {
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "unix", d.socket)
+	}
+	streaming := http.Client{Transport: &http.Transport{DialContext: dial}}
+	response, err := streaming.Get(fmt.Sprint("http://stbd/v1/streams/", lossPID))
+	if err != nil {
+		return nil, err
+	}
+	if response.StatusCode != http.StatusOK {
+		return nil, errors.Join(fmt.Errorf("the pipe: %s", response.Status), response.Body.Close())
+	}
+	return response.Body, nil
+}
+
+func joinGroup(*server) (io.ReadCloser, error) {
 	device, err := net.InterfaceByName("mpe0")
 	if err := errors.Join(err, runIP("address", "add", "192.0.2.2/24", "dev", "mpe0")); err != nil {
 		return nil, err
@@ -114,33 +129,26 @@ func runIP(args ...string) error {
 }
 
 func (t lossTrial) run(s *session, payload []byte) error {
-	multiplex := headend.Multiplex{BitRate: lossBitRate, Services: []headend.Service{{Components: []headend.Component{t.component}}}}
+	multiplex := oneService(lossBitRate, t.component)
 	stream, err := multiplex.All()
 	if err != nil {
 		return err
 	}
-	r, err := startUDPReceiver(s, t.config)
-	if err != nil {
-		return err
-	}
-	got, elapsed, err := t.carry(r, multiplex, stream)
-	cpu, stopErr := r.stop()
-	if err := errors.Join(err, stopErr); err != nil {
-		return err
-	}
-	fmt.Fprintf(s.out, "  %-5s %d bytes at %.1f Mbit/s, %d lost, identical: %t; the daemon used %.0f%% of a core; %s\n", t.name, len(payload),
-		float64(len(payload))*8/1e6/elapsed.Seconds(), len(payload)-len(got), bytes.Equal(got, payload),
-		100*cpu.Seconds()/elapsed.Seconds(), r.lagNote())
-	return nil
+	return s.withUDPReceiver(t.config, multiplex, func(r *udpReceiver) error {
+		got, elapsed, err := t.carry(r, stream)
+		cpu, cpuErr := r.cpu()
+		if err := errors.Join(err, cpuErr); err != nil {
+			return err
+		}
+		fmt.Fprintf(s.out, "  %-5s %d bytes at %.1f Mbit/s, %d lost, identical: %t; the daemon used %.0f%% of a core; %s\n", t.name, len(payload),
+			float64(len(payload))*8/1e6/elapsed.Seconds(), len(payload)-len(got), bytes.Equal(got, payload),
+			100*cpu.Seconds()/elapsed.Seconds(), r.lagNote())
+		return nil
+	})
 }
 
-func (t lossTrial) carry(r *udpReceiver, multiplex headend.Multiplex, stream []byte) ([]byte, time.Duration, error) {
-	response, err := r.open(multiplex, t.path)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer response.Body.Close()
-	out, err := t.receiver(response.Body)
+func (t lossTrial) carry(r *udpReceiver, stream []byte) ([]byte, time.Duration, error) {
+	out, err := t.open(r.server)
 	if err != nil {
 		return nil, 0, err
 	}
