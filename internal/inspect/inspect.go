@@ -155,6 +155,11 @@ func (x *inspection) report() *Report {
 		Reception: x.receiver.Source.Stats(),
 	}
 	x.timelines.Finish()
+	for _, t := range x.timelines.Timelines() {
+		if t.Kind != "npt" { // a stream of labels alone fires no event
+			x.kinds[t.PID] = si.KindAuxiliaryData
+		}
+	}
 	findings := Findings{
 		Kinds: x.kinds, BitRates: x.clock.PIDBitRates(), Scrambled: map[uint16]bool{},
 		Apps: func(service *si.Service) []appmgr.Application { return x.apps.Applications(mux, service) },
