@@ -3,6 +3,7 @@ package carousel
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -37,15 +38,20 @@ func TestASmallModuleCannotAskForEndlessWork(t *testing.T) {
 		"names that merge with their own folder": {func(h *handmade) {
 			h.folder("/", slices.Concat(bindMany(800, "%d", folder, "/"), bindMany(800, "%d/x", folder, "/"))...)
 		}, "names with slashes"},
-		"references that multiply": {func(h *handmade) {
-			bindings := []dsmcc.Binding{bind("0", folder, 1, "d")}
-			for level := range maxHops {
-				step := dsmcc.NameComponent{Name: fmt.Sprint(level), Kind: folder}
-				location := &dsmcc.ServiceLocation{CarouselID: 1, Path: []dsmcc.NameComponent{step, step}}
-				bindings = append(bindings, dsmcc.Binding{Name: fmt.Sprint(level + 1), IOR: dsmcc.IOR{Kind: folder, Remote: location}})
+		"references side by side in one path": {func(h *handmade) {
+			link := func(name string, path ...string) dsmcc.Binding {
+				location := &dsmcc.ServiceLocation{CarouselID: 1}
+				for _, step := range path {
+					location.Path = append(location.Path, dsmcc.NameComponent{Name: step, Kind: folder})
+				}
+				return dsmcc.Binding{Name: name, IOR: dsmcc.IOR{Kind: folder, Remote: location}}
 			}
-			bindings[0].IOR = dsmcc.IOR{Kind: folder, Remote: &dsmcc.ServiceLocation{CarouselID: 1}}
-			h.folder("/", bindings...)
+			root := []dsmcc.Binding{link("far", append([]string{"0"}, slices.Repeat([]string{"next"}, maxHops)...)...)}
+			for level := range maxHops + 1 {
+				root = append(root, bind(strconv.Itoa(level), folder, 1, strconv.Itoa(level)))
+				h.folder(strconv.Itoa(level), link("next", strconv.Itoa(level+1)))
+			}
+			h.folder("/", root...)
 		}, "more than 8 references"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -62,19 +68,13 @@ func TestASmallModuleCannotAskForEndlessWork(t *testing.T) {
 	}
 }
 
-func TestNamesUnderFoldersThatNeverArriveDoNotPileUp(t *testing.T) {
-	known := map[string]version{}
-	for round := range 4 {
-		next := map[string]version{".": {kind: KindFolder}}
-		for earlier := range round {
-			next[fmt.Sprint(earlier)] = version{}
-		}
-		for i := range maxTreeEntries * 2 / 3 {
-			next[fmt.Sprint(round, "/", i)] = version{kind: KindFile}
-		}
-		compareVersions(known, next)
-		if known = next; len(known) > 2*maxTreeEntries {
-			t.Fatalf("%d names are remembered", len(known))
-		}
+func TestNamesUnderAFolderThatNeverArrivesDoNotPileUp(t *testing.T) {
+	before := make(map[string]version, 2*maxTreeEntries)
+	for i := range 2 * maxTreeEntries {
+		before["away/"+strconv.Itoa(i)] = version{kind: KindFile}
+	}
+	after := map[string]version{".": {kind: KindFolder}, "away": {}}
+	if compareVersions(before, after); len(after) > 2*maxTreeEntries {
+		t.Errorf("%d names are remembered", len(after))
 	}
 }

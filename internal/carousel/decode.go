@@ -122,7 +122,7 @@ func (r *checkedReader) Read(p []byte) (int, error) {
 	if r.checkCRC {
 		r.crc = wire.UpdateCRC(r.crc, p[:n])
 	}
-	ended := err == io.EOF //nolint:errorlint // io.Reader's contract
+	ended := err == io.EOF
 	switch r.length += int64(n); {
 	case r.halt.Load():
 		return 0, errStopped

@@ -21,8 +21,8 @@ const (
 	maxNameLength = 255
 	// maxHops is how many references to other carousels one name may lead through.
 	maxHops = 8
-	// indexBudget holds the names and positions of about 60,000 files.
-	indexBudget = 24 << 20
+	// indexBudget holds the names and positions of about 40,000 files.
+	indexBudget = 16 << 20
 
 	// Modules are assembled in memory within assemblyBudget, and beyond it in files.
 	assemblyBudget   = 6 << 20

@@ -142,7 +142,7 @@ var excesses = []struct {
 	}},
 	{"objects", "too many objects", "too many objects", func(x *excess) []byte {
 		for range 3 {
-			for key := range 130_000 {
+			for key := range 100_000 {
 				x.file(fmt.Sprint(key), 0)
 			}
 			x.module(x.objects.Len())
