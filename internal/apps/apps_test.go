@@ -216,9 +216,10 @@ func TestTooManyApplicationsAreLogged(t *testing.T) {
 		var many []headend.Application
 		for id := range uint16(appmgr.MaxApplications + 1) {
 			many = append(many, broadband(id+1, 1, web))
+			many[id].Control = headend.ControlDisabled
 		}
 		r.air(service(ait(0x300, hbbtv, many[:100]...), ait(0x301, hbbtv, many[100:]...)))
-		r.play(shortly)
+		r.play(time.Second)
 		if got := len(r.List()); got != appmgr.MaxApplications || logged.FilterField(zap.Int("applications", len(many))).Len() == 0 {
 			t.Errorf("%d applications, and the log has %v", got, logged.All())
 		}

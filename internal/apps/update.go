@@ -52,6 +52,7 @@ func (a *Apps) signal() {
 	if count := countApplications(tables); count > appmgr.MaxApplications {
 		a.log.Warn("applications past the limit are left out", zap.Int("applications", count), zap.Int("limit", appmgr.MaxApplications))
 	}
+	a.options.Carousels.Prefer(selected.prefetchLabels(tables, a.config.Test))
 	service := selected.service()
 	a.manager.Signal(tables, service != nil && service.HasPMT && a.watcher.complete())
 }

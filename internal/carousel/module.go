@@ -71,6 +71,7 @@ type module struct {
 // moduleDetails may change without a new version.
 type moduleDetails struct {
 	name                  []byte
+	labels                [][]byte
 	mediaType             string
 	link                  *dsmcc.ModuleLink
 	priority              uint8
@@ -165,7 +166,7 @@ func (m *Manager) readModuleInfo(d *download, entry dsmcc.Module) (moduleFormat,
 	attributes := &info.Attributes
 	details.name, details.link = attributes.Name, attributes.ModuleLink
 	details.mediaType = cmp.Or(attributes.MediaType, attributes.ContentType)
-	details.priority = attributes.CachingOrDefault().Priority
+	details.priority, details.labels = attributes.CachingOrDefault().Priority, labelsOf(attributes)
 	details.timeout, details.blockTimeout = cmp.Or(info.ModuleTimeout, d.dii.Scenario), info.BlockTimeout
 
 	format := moduleFormat{size: entry.Size, inflatedSize: entry.Size, blockSize: d.dii.BlockSize, objects: d.objects}

@@ -32,8 +32,8 @@ func (m *Manager) restructure() {
 	m.adjustFilters()
 }
 
-// plan chooses the modules to fetch unasked: by caching priority, then in the
-// order announced, until the cache is full.
+// plan chooses the modules to fetch unasked: by preferred label, then by caching
+// priority, then in the order announced, until the cache is full.
 func (m *Manager) plan() {
 	if m.options.Mode == Survey {
 		return
@@ -46,8 +46,9 @@ func (m *Manager) plan() {
 			}
 		}
 	}
+	preference := m.preferences()
 	ranked := slices.SortedFunc(maps.Keys(candidates), func(a, b *module) int {
-		return cmp.Or(cmp.Compare(b.priority, a.priority), cmp.Compare(a.sequence, b.sequence))
+		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.sequence, b.sequence))
 	})
 	room, allFit := m.options.Cache.Capacity(), true
 	if m.options.Mode == Capture {
