@@ -70,11 +70,12 @@ type Manager struct {
 	changed   chan struct{} // closed when a waiting reader should look again
 	closed    bool
 
-	mux      *si.Multiplex
-	place    string          // tells multiplexes apart in the cache
-	services []uint16        // followed
-	guests   map[uint16]bool // services that those refer to
-	probe    demux.Filter
+	mux       *si.Multiplex
+	place     string          // tells multiplexes apart in the cache
+	services  []uint16        // followed
+	guests    map[uint16]bool // services that those refer to
+	probe     demux.Filter
+	preferred map[Label]uint8
 
 	feeds      map[uint16]*feed
 	refusedPID *uint16 // the first past maxFeeds
