@@ -23,6 +23,7 @@ func (c *extractCommand) Run(e *environment) error {
 	if c.PID != nil && *c.PID > 0x1FFF {
 		return exit{exitUsage, "--pid: a PID is at most 0x1FFF"}
 	}
+	limitHeadroom(extractHeadroom)
 	r, _, err := c.open(e)
 	if err != nil {
 		return err

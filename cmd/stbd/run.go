@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -20,12 +19,8 @@ import (
 	"example.com/stbd/internal/terminal"
 )
 
-const (
-	// Each log message may come logBurst times a minute, whatever the air does.
-	logBurst = 20
-	// gcPercent trades a little time for memory, of which a box has less.
-	gcPercent = 25
-)
+// Each log message may come logBurst times a minute, whatever the air does.
+const logBurst = 20
 
 type runCommand struct {
 	Config   string `placeholder:"FILE" help:"The configuration. Without --input, /etc/stbd/stbd.toml is read if it exists."`
@@ -56,9 +51,7 @@ func (c *runCommand) load() (config.Config, error) {
 }
 
 func (c *runCommand) Run(e *environment) error {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
+	limitHeadroom(daemonHeadroom)
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)

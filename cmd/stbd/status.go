@@ -135,7 +135,7 @@ func (c *tuneCommand) list(e *environment) error {
 		return printJSON(e, list)
 	}
 	for _, channel := range list {
-		rows = append(rows, []string{fmt.Sprint(channel.ServiceID), channel.Name, channel.Multiplex.String()})
+		rows = append(rows, []string{fmt.Sprint(channel.ServiceID), channel.Name, fmt.Sprint(channel.Multiplex)})
 	}
 	return e.table(rows)
 }

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -47,9 +49,18 @@ func compareLatency(s *session, d, trivial *server) error {
 	}
 	files := randomFiles(latencyFiles, latencyFileSize)
 	var times [2][]time.Duration
+	var clients [2]*leanClient
+	for i, asked := range []*server{d, trivial} {
+		conn, err := net.Dial("unix", asked.socket)
+		if err != nil {
+			return err
+		}
+		defer conn.Close()
+		clients[i] = &leanClient{conn: conn, replies: bufio.NewReaderSize(conn, 2*latencyFileSize)}
+	}
 	for request := range latencyRequests {
 		name := randomFileName(request % latencyFiles)
-		for i, asked := range []*server{d, trivial} {
+		for i, asked := range clients {
 			start := time.Now()
 			if err := asked.expect(filePath(id, name), files[name].Data); err != nil {
 				return err
@@ -71,6 +82,30 @@ func compareLatency(s *session, d, trivial *server) error {
 	fmt.Fprintf(s.out, "  %-16s %9.2f %9.2f   target 99%% within 1 ms %s\n",
 		"stbd / trivial", ratio(50), ratio(99), verdict(percentile(times[0], 99), latencyTarget))
 	return nil
+}
+
+// leanClient asks on one goroutine and reuses its buffers. An http.Client's
+// own goroutines and garbage would take longer than the server does.
+type leanClient struct {
+	conn    net.Conn
+	replies *bufio.Reader
+	body    bytes.Buffer
+}
+
+func (c *leanClient) expect(path string, want []byte) error {
+	if _, err := fmt.Fprintf(c.conn, "GET %s HTTP/1.1\r\nHost: stbd\r\n\r\n", path); err != nil {
+		return err
+	}
+	reply, err := http.ReadResponse(c.replies, nil)
+	if err != nil {
+		return err
+	}
+	defer reply.Body.Close()
+	c.body.Reset()
+	if _, err = c.body.ReadFrom(reply.Body); err == nil && !bytes.Equal(c.body.Bytes(), want) {
+		err = fmt.Errorf("%s is not what was broadcast", path)
+	}
+	return err
 }
 
 // serveTrivially answers from a map, which is the least that net/http can do.

@@ -150,7 +150,8 @@ func (s *soak) run(versions int) {
 		}
 		if version%20 == 19 || version%20 == 0 { // the second service costs more to encode
 			s.tuned = 1 - s.tuned
-			response := must(s.http.Post("http://stbd/v1/tune", "", strings.NewReader(fmt.Sprintf(`{"service":%d}`, s.tuned+1))))
+			response, err := s.http.Post("http://stbd/v1/tune", "", strings.NewReader(fmt.Sprintf(`{"service":%d}`, s.tuned+1)))
+			must(response, err)
 			response.Body.Close()
 			s.catchUp()
 		}
@@ -174,7 +175,8 @@ func (s *soak) catchUp() {
 
 // fetch returns a file's edition, or zero.
 func (s *soak) fetch(route string) uint64 {
-	response := must(s.http.Get("http://stbd" + route))
+	response, err := s.http.Get("http://stbd" + route)
+	must(response, err)
 	defer response.Body.Close()
 	return s.check(route, response)
 }
@@ -211,7 +213,8 @@ func (s *soak) readSlowly(context.Context) {
 	route := s.station.programmes[1].routes[0]
 	conn := s.ask(route + "?wait=20ms")
 	defer conn.Close()
-	response := must(http.ReadResponse(bufio.NewReader(conn), nil))
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	must(response, err)
 	defer response.Body.Close()
 	time.Sleep(30 * time.Millisecond)
 	if s.check(route, response) != 0 {

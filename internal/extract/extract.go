@@ -202,4 +202,3 @@ func (x *extraction) finish() error {
 	}
 	return err
 }
-

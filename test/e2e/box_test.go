@@ -168,8 +168,15 @@ func (b *box) transmit(input io.Writer) {
 	}
 }
 
-// request returns the response with its body read. Headers are name, value pairs.
-func (b *box) request(method, path, body string, headers ...string) (*http.Response, []byte) {
+// reply is the head of a response whose body has been read.
+type reply struct {
+	Status     string
+	StatusCode int
+	Header     http.Header
+}
+
+// request takes headers as name, value pairs.
+func (b *box) request(method, path, body string, headers ...string) (reply, []byte) {
 	b.t.Helper()
 	request, err := http.NewRequest(method, "http://stbd"+path, strings.NewReader(body))
 	must(b.t, err)
@@ -181,7 +188,7 @@ func (b *box) request(method, path, body string, headers ...string) (*http.Respo
 	defer response.Body.Close()
 	content, err := io.ReadAll(response.Body)
 	must(b.t, err)
-	return response, content
+	return reply{response.Status, response.StatusCode, response.Header}, content
 }
 
 // expect requires a status, and returns the body.

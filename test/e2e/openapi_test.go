@@ -93,7 +93,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 	}
 }
 
-func checkReply(operation *openapi3.Operation, response *http.Response, body []byte) error {
+func checkReply(operation *openapi3.Operation, response reply, body []byte) error {
 	described := operation.Responses.Status(response.StatusCode)
 	if response.StatusCode >= 400 {
 		described = operation.Responses.Default()

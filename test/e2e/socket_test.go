@@ -172,6 +172,7 @@ func TestClientsPastTheLimitAreToldSo(t *testing.T) {
 		must(t, err)
 		if response.StatusCode == 503 {
 			body, _ := io.ReadAll(response.Body)
+			must(t, response.Body.Close())
 			requireText(t, string(body), "more than 128 clients")
 			break
 		}
