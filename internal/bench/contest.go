@@ -20,7 +20,7 @@ type contender struct {
 
 // contest returns each contender's median. They take turns, so that a change in
 // the machine's load meets all alike, after an untimed round that warms caches.
-func (s *session) contest(contenders ...contender) ([]cost, error) {
+func (s *harness) contest(contenders ...contender) ([]cost, error) {
 	costs := make([][]cost, len(contenders))
 	for round := 0; round <= s.runs; round++ {
 		for i, c := range contenders {
@@ -41,7 +41,7 @@ func (s *session) contest(contenders ...contender) ([]cost, error) {
 }
 
 // runOnce keeps the command's output only when warming up, as that takes time.
-func (s *session) runOnce(c contender, warmUp bool) (measured cost, err error) {
+func (s *harness) runOnce(c contender, warmUp bool) (measured cost, err error) {
 	if c.run != nil {
 		return c.run()
 	}

@@ -34,7 +34,7 @@ type broadcast struct {
 	starts []int
 }
 
-func benchCycles(s *session) error {
+func benchCycles(s *harness) error {
 	for _, interval := range []time.Duration{headend.DefaultControlInterval, time.Hour} {
 		b, err := newBroadcast(makeFiles(cyclesFiles, largestFile), interval)
 		if err != nil {
@@ -56,7 +56,7 @@ func benchCycles(s *session) error {
 	return nil
 }
 
-func (t trial) report(s *session, b *broadcast, target float64) error {
+func (t trial) report(s *harness, b *broadcast, target float64) error {
 	var first, whole, floor []int
 	for _, start := range b.starts {
 		waited, err := t.tuneIn(s.ctx, b, start)

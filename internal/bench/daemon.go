@@ -36,7 +36,7 @@ type server struct {
 }
 
 // withServer runs a command for as long as use takes, from when it answers.
-func (s *session) withServer(socket string, command []string, use func(*server) error) (err error) {
+func (s *harness) withServer(socket string, command []string, use func(*server) error) (err error) {
 	ctx, exited := context.WithCancel(s.ctx)
 	defer exited()
 	d := &server{Client: client.New(socket), socket: socket, ctx: ctx, process: exec.CommandContext(s.ctx, command[0], command[1:]...)}
@@ -66,7 +66,7 @@ func (s *session) withServer(socket string, command []string, use func(*server) 
 }
 
 // withDaemon runs stbd with this configuration and an empty state folder.
-func (s *session) withDaemon(config string, use func(*server) error) error {
+func (s *harness) withDaemon(config string, use func(*server) error) error {
 	dir, err := os.MkdirTemp(s.dir, "")
 	if err != nil {
 		return err

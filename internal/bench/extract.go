@@ -14,7 +14,7 @@ const (
 	peerCache = "/tmp/dsmcc-cache"
 )
 
-func benchExtract(s *session) error {
+func benchExtract(s *harness) error {
 	files, stream := makeFiles(workloadFiles, largestFile), filepath.Join(s.dir, "in.ts")
 	carousel, err := writeMultiplex(stream, files, workloadCycles)
 	if err != nil {
@@ -40,7 +40,7 @@ func benchExtract(s *session) error {
 	return nil
 }
 
-func extractContender(s *session, name, stream string, files fstest.MapFS) contender {
+func extractContender(s *harness, name, stream string, files fstest.MapFS) contender {
 	out := filepath.Join(s.dir, "out")
 	return contender{
 		name:      name,
@@ -50,7 +50,7 @@ func extractContender(s *session, name, stream string, files fstest.MapFS) conte
 	}
 }
 
-func extractContenders(s *session, stream string, files fstest.MapFS) ([]contender, error) {
+func extractContenders(s *harness, stream string, files fstest.MapFS) ([]contender, error) {
 	contenders := []contender{extractContender(s, "stbd extract", stream, files), {
 		name:    "plain read",
 		command: []string{"dd", "if=" + stream, "of=" + os.DevNull, "bs=256k"},

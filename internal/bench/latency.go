@@ -28,7 +28,7 @@ const (
 	latencyTarget   = time.Millisecond
 )
 
-func benchLatency(s *session) error {
+func benchLatency(s *harness) error {
 	files, path := randomFiles(latencyFiles, latencyFileSize), filepath.Join(s.dir, "in.ts")
 	stream, err := oneCycle(files)
 	self, selfErr := os.Executable()
@@ -42,7 +42,7 @@ func benchLatency(s *session) error {
 }
 
 // compareLatency asks the two in turn, so that the machine's load meets both alike.
-func compareLatency(s *session, d, trivial *server) error {
+func compareLatency(s *harness, d, trivial *server) error {
 	id, err := d.awaitCarousel(carousel.StateComplete)
 	if err != nil {
 		return err

@@ -33,7 +33,7 @@ func latenessMultiplex() (headend.Multiplex, error) {
 	return oneService(latenessBitRate, first, second), errors.Join(firstErr, secondErr)
 }
 
-func benchLateness(s *session) error {
+func benchLateness(s *harness) error {
 	multiplex, err := latenessMultiplex()
 	if err != nil {
 		return err

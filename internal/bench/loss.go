@@ -41,7 +41,7 @@ type lossTrial struct {
 	open func(*server) (io.ReadCloser, error)
 }
 
-func benchLoss(s *session) error {
+func benchLoss(s *harness) error {
 	payload := make([]byte, lossPayloadRate/8*int(lossDuration.Seconds()))
 	_, _ = rand.NewChaCha8([32]byte{}).Read(payload) // it cannot fail
 	if os.Getenv(namespaceVariable) != "" {
@@ -59,7 +59,7 @@ func benchLoss(s *session) error {
 }
 
 // lossInNamespace measures MPE where its interface touches no other network.
-func lossInNamespace(s *session) error {
+func lossInNamespace(s *harness) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -128,7 +128,7 @@ func runIP(args ...string) error {
 	return nil
 }
 
-func (t lossTrial) run(s *session, payload []byte) error {
+func (t lossTrial) run(s *harness, payload []byte) error {
 	multiplex := oneService(lossBitRate, t.component)
 	stream, err := multiplex.All()
 	if err != nil {

@@ -18,7 +18,7 @@ import (
 // benchmark is one entry of the list. Each has a file of its own.
 type benchmark struct {
 	name, about string
-	run         func(*session) error
+	run         func(*harness) error
 }
 
 var benchmarks = []benchmark{
@@ -33,8 +33,8 @@ var benchmarks = []benchmark{
 	{"loss", "what a pipe and MPE lose at 80 Mbit/s over loopback UDP", benchLoss},
 }
 
-// session is what a benchmark works with.
-type session struct {
+// harness is what a benchmark works with.
+type harness struct {
 	ctx context.Context
 	// stbd is the absolute path of the binary under test.
 	stbd string
@@ -70,7 +70,7 @@ func main() {
 	defer stop()
 	fmt.Printf("%s/%s, %d cores, %s\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version())
 	for _, b := range chosen {
-		exitOn(b.runIn(session{ctx: ctx, stbd: path, runs: *runs, out: os.Stdout}))
+		exitOn(b.runIn(harness{ctx: ctx, stbd: path, runs: *runs, out: os.Stdout}))
 	}
 }
 
@@ -88,7 +88,7 @@ func choose(names []string) (chosen []benchmark, known bool) {
 	return chosen, true
 }
 
-func (b benchmark) runIn(s session) (err error) {
+func (b benchmark) runIn(s harness) (err error) {
 	if s.dir, err = os.MkdirTemp("", "stbd-bench-"); err != nil {
 		return err
 	}

@@ -33,12 +33,12 @@ const (
 	oversizeFileSize = 512 << 10
 )
 
-func benchMemory(s *session) error {
+func benchMemory(s *harness) error {
 	printResidenceHeader(s.out)
 	return errors.Join(idleMemory(s), servingMemory(s), oversizeMemory(s))
 }
 
-func idleMemory(s *session) error {
+func idleMemory(s *harness) error {
 	path := filepath.Join(s.dir, "idle.ts")
 	stream, err := oneService(headend.DefaultBitRate).For(time.Second)
 	if err := errors.Join(err, os.WriteFile(path, stream, 0o600)); err != nil {
@@ -53,7 +53,7 @@ func idleMemory(s *session) error {
 	})
 }
 
-func (d *server) printResidence(s *session, name string, target int64) error {
+func (d *server) printResidence(s *harness, name string, target int64) error {
 	r, err := d.residence()
 	if err == nil {
 		r.print(s.out, name, target)
@@ -61,7 +61,7 @@ func (d *server) printResidence(s *session, name string, target int64) error {
 	return err
 }
 
-func servingMemory(s *session) error {
+func servingMemory(s *harness) error {
 	name, prepare := "serving a generated carousel", generateCapture
 	if os.Getenv(captureVariable) != "" {
 		name, prepare = "serving "+captureVariable, extractCapture
@@ -89,13 +89,13 @@ func servingMemory(s *session) error {
 // contents returns the files that the carousel with this id should have.
 type contents func(id string) (fstest.MapFS, error)
 
-func generateCapture(s *session) (string, contents, error) {
+func generateCapture(s *harness) (string, contents, error) {
 	path, files := filepath.Join(s.dir, "capture.ts"), randomFiles(standInFiles, standInFileSize)
 	stream, err := oneCycle(files)
 	return path, func(string) (fstest.MapFS, error) { return files, nil }, errors.Join(err, os.WriteFile(path, stream, 0o600))
 }
 
-func extractCapture(s *session) (string, contents, error) {
+func extractCapture(s *harness) (string, contents, error) {
 	path, err := filepath.Abs(os.Getenv(captureVariable))
 	if err != nil {
 		return "", nil, err
@@ -118,7 +118,7 @@ func readTree(tree fs.FS) (fstest.MapFS, error) {
 }
 
 // oversizeMemory has no disk cache, so that memory alone must hold what is read.
-func oversizeMemory(s *session) error {
+func oversizeMemory(s *harness) error {
 	files := randomFiles(4*cacheBudget/oversizeFileSize, oversizeFileSize)
 	cycle, err := oneCycle(files)
 	if err != nil {

@@ -22,7 +22,7 @@ type udpReceiver struct {
 }
 
 // withUDPReceiver calls use once the daemon follows the one service of m.
-func (s *session) withUDPReceiver(config string, m headend.Multiplex, use func(*udpReceiver) error) (err error) {
+func (s *harness) withUDPReceiver(config string, m headend.Multiplex, use func(*udpReceiver) error) (err error) {
 	r, loopback := new(udpReceiver), &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}
 	if r.sender, err = net.ListenUDP("udp", loopback); err != nil {
 		return err

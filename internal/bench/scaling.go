@@ -30,7 +30,7 @@ type load struct {
 	stream string
 }
 
-func benchScaling(s *session) error {
+func benchScaling(s *harness) error {
 	s.runs = min(s.runs, scalingRuns)
 	few, many := makeFiles(scalingFiles, scalingFileSize), makeFiles(scalingFactor*scalingFiles, scalingFileSize)
 	loads := []load{
@@ -65,7 +65,7 @@ func benchScaling(s *session) error {
 
 // receive measures the daemon from its start until the input has ended and the
 // carousel is complete. The peak includes serving each file once after that.
-func (l load) receive(s *session) (c cost, err error) {
+func (l load) receive(s *harness) (c cost, err error) {
 	start := time.Now()
 	err = s.withDaemon(input(l.stream), func(d *server) error {
 		err := d.await("the end of the input", func() (bool, error) {

@@ -12,7 +12,7 @@ import (
 const sizeTarget = 14_000_000
 
 // benchSize leaves the flags to the script of `make cross`, so that it measures what is shipped.
-func benchSize(s *session) error {
+func benchSize(s *harness) error {
 	build := exec.CommandContext(s.ctx, "scripts/cross.sh", "armv7")
 	build.Env = append(os.Environ(), "DIST="+s.dir)
 	if log, err := build.CombinedOutput(); err != nil {

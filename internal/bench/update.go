@@ -49,7 +49,7 @@ rootfs = "%[2]s/B"
 
 func updateImage() io.Reader { return io.LimitReader(rand.NewChaCha8([32]byte{}), updateSize) }
 
-func benchUpdate(s *session) error {
+func benchUpdate(s *harness) error {
 	bundle, err := prepareUpdate(s.dir)
 	if err != nil {
 		return err

@@ -38,9 +38,9 @@ type daemon struct {
 	notifier *service.Notifier
 	events   *events.Hub
 
-	// swap is held for writing while there is no session, so that requests wait.
+	// swap is held for writing while there is no instance, so that requests wait.
 	swap    sync.RWMutex
-	current *session
+	current *instance
 }
 
 // Run receives until ctx ends.

@@ -39,20 +39,20 @@ type appEvent struct {
 	App     appmgr.Status `json:"app"`
 }
 
-func (s *session) onCarousel(c *carousel.Carousel, state carousel.State) {
+func (s *instance) onCarousel(c *carousel.Carousel, state carousel.State) {
 	s.Log.Info("carousel", zap.String("id", c.ID()), zap.String("state", string(state)))
 	publish(s.daemon, "carousel", carouselEvent{c.ID(), state, state == carousel.StateComplete})
 }
 
-func (s *session) onFilesChanged(c *carousel.Carousel, changes []carousel.Change) {
+func (s *instance) onFilesChanged(c *carousel.Carousel, changes []carousel.Change) {
 	s.apps.FilesChanged(c, changes)
 	for _, change := range changes {
 		publish(s.daemon, "file_changed", fileEvent{c.ID(), change})
 	}
 }
 
-func (s *session) onApp(status appmgr.Status) {
+func (s *instance) onApp(status appmgr.Status) {
 	publish(s.daemon, "app", appEvent{status.ID, status.State, status.Removed, status})
 }
 
-func (s *session) onUpdate(update ssu.Update) { publish(s.daemon, "update", update) }
+func (s *instance) onUpdate(update ssu.Update) { publish(s.daemon, "update", update) }

@@ -15,7 +15,7 @@ import (
 )
 
 // choose returns the service to follow, or zero.
-func (s *session) choose(mux *si.Multiplex) uint16 {
+func (s *instance) choose(mux *si.Multiplex) uint16 {
 	switch {
 	case s.visiting || s.retuning:
 		return 0
@@ -28,14 +28,14 @@ func (s *session) choose(mux *si.Multiplex) uint16 {
 }
 
 // refollow applies a new selection, once reception is past its priming.
-func (s *session) refollow() {
+func (s *instance) refollow() {
 	if s.source.following {
 		s.onMultiplex(s.receiver.Multiplex())
 	}
 }
 
 // onMultiplex hands the signalling and the chosen service to every consumer.
-func (s *session) onMultiplex(mux *si.Multiplex) {
+func (s *instance) onMultiplex(mux *si.Multiplex) {
 	s.source.following = true
 	if s.retuning {
 		mux = new(si.Multiplex)
@@ -61,7 +61,7 @@ func (s *session) onMultiplex(mux *si.Multiplex) {
 	}
 }
 
-func (s *session) announceService(mux *si.Multiplex, id uint16) {
+func (s *instance) announceService(mux *si.Multiplex, id uint16) {
 	var name string
 	if service := mux.Service(id); service != nil {
 		name = service.Name
@@ -90,7 +90,7 @@ type probe struct {
 
 // adjustProbe looks for unsignalled carousels, unless a PMT that is still to
 // come may claim them for another service.
-func (s *session) adjustProbe(mux *si.Multiplex) {
+func (s *instance) adjustProbe(mux *si.Multiplex) {
 	if s.receiver.Kernel == nil {
 		pending, chosen := false, mux.Service(s.service)
 		for _, service := range mux.Services {
@@ -106,7 +106,7 @@ func (s *session) adjustProbe(mux *si.Multiplex) {
 	}
 }
 
-func (s *session) scheduleProbe(delay time.Duration) {
+func (s *instance) scheduleProbe(delay time.Duration) {
 	s.probe.timer = s.receiver.Loop.After(delay, func() {
 		s.carousels.Discover(true)
 		s.probe.timer = s.receiver.Loop.After(probeDuration, func() {
@@ -121,7 +121,7 @@ func (s *session) scheduleProbe(delay time.Duration) {
 }
 
 // Services implements api.Receiver.
-func (s *session) Services(ctx context.Context) ([]inspect.Service, error) {
+func (s *instance) Services(ctx context.Context) ([]inspect.Service, error) {
 	return ask(ctx, s, func() []inspect.Service {
 		mux := s.receiver.Multiplex()
 		if s.retuning {
@@ -142,7 +142,7 @@ func noteKind(kinds map[uint16]si.Kind, status carousel.Status) {
 	}
 }
 
-func (s *session) appsOf(mux *si.Multiplex, service *si.Service) (list []appmgr.Application) {
+func (s *instance) appsOf(mux *si.Multiplex, service *si.Service) (list []appmgr.Application) {
 	if s.survey != nil {
 		return s.survey.Applications(mux, service)
 	}
@@ -155,6 +155,6 @@ func (s *session) appsOf(mux *si.Multiplex, service *si.Service) (list []appmgr.
 }
 
 // Timelines implements api.Receiver.
-func (s *session) Timelines(ctx context.Context) ([]timeline.Timeline, error) {
+func (s *instance) Timelines(ctx context.Context) ([]timeline.Timeline, error) {
 	return ask(ctx, s, func() []timeline.Timeline { return append([]timeline.Timeline{}, s.timelines.Timelines()...) })
 }

@@ -38,7 +38,7 @@ func (e notFound) Error() string        { return string(e) }
 func (e notFound) Is(target error) bool { return target == fs.ErrNotExist }
 
 // chooseStart takes the configured channel, else the last one, else the list's first.
-func (s *session) chooseStart() error {
+func (s *instance) chooseStart() error {
 	s.wanted = s.settings.Service
 	if s.receiver.Tuner == nil {
 		if s.settings.Channel != "" {
@@ -51,7 +51,7 @@ func (s *session) chooseStart() error {
 	return nil
 }
 
-func (s *session) tuneToStart(last lastChannel) {
+func (s *instance) tuneToStart(last lastChannel) {
 	channel, found := channels.Find(s.channels, s.settings.Channel)
 	if s.settings.Channel != "" && !found {
 		s.Log.Error("the configured channel is not in the list", zap.String("channel", s.settings.Channel))
@@ -86,7 +86,7 @@ func (last lastChannel) findIn(list []channels.Channel) (best channels.Channel, 
 }
 
 // loadChannels never fails: a box with a spoilt list must still start.
-func (s *session) loadChannels() []channels.Channel {
+func (s *instance) loadChannels() []channels.Channel {
 	list, err := channels.Load(s.settings.Tuner.Channels)
 	if errors.Is(err, fs.ErrNotExist) {
 		s.Log.Info("there is no channel list; stbd scan makes one", zap.String("file", s.settings.Tuner.Channels))
@@ -102,7 +102,7 @@ func (s *session) loadChannels() []channels.Channel {
 }
 
 // reloadChannels keeps the list in use if the file has none.
-func (s *session) reloadChannels() {
+func (s *instance) reloadChannels() {
 	if s.receiver.Tuner == nil {
 		return
 	}
@@ -117,12 +117,12 @@ func (s *session) reloadChannels() {
 }
 
 // Channels implements api.Receiver.
-func (s *session) Channels(ctx context.Context) ([]channels.Channel, error) {
+func (s *instance) Channels(ctx context.Context) ([]channels.Channel, error) {
 	return ask(ctx, s, func() []channels.Channel { return append([]channels.Channel{}, s.channels...) })
 }
 
 // Tune implements api.Receiver.
-func (s *session) Tune(ctx context.Context, request api.TuneRequest) error {
+func (s *instance) Tune(ctx context.Context, request api.TuneRequest) error {
 	s.updates.SetIdle(false)
 	refusal, err := ask(ctx, s, func() error {
 		if request.Service != nil {
@@ -133,7 +133,7 @@ func (s *session) Tune(ctx context.Context, request api.TuneRequest) error {
 	return errors.Join(err, refusal)
 }
 
-func (s *session) tuneService(id uint16) error {
+func (s *instance) tuneService(id uint16) error {
 	mux := s.receiver.Multiplex()
 	if known := mux.HasPAT && !s.retuning || s.source.ended; id == 0 || known && mux.Service(id) == nil {
 		return notFound(fmt.Sprintf("the multiplex has no service %d", id))
@@ -153,7 +153,7 @@ func (s *session) tuneService(id uint16) error {
 }
 
 // tuneChannel also takes the name of a service in the multiplex, which needs no tuner.
-func (s *session) tuneChannel(name string) error {
+func (s *instance) tuneChannel(name string) error {
 	channel, listed := channels.Find(s.channels, name)
 	if !listed || s.settings.Tuner.Shared {
 		services := s.receiver.Multiplex().Services
@@ -172,7 +172,7 @@ func (s *session) tuneChannel(name string) error {
 	return nil
 }
 
-func (s *session) goTo(channel channels.Channel) error {
+func (s *instance) goTo(channel channels.Channel) error {
 	if err := s.retune(channel); err != nil {
 		return err
 	}
@@ -180,14 +180,14 @@ func (s *session) goTo(channel channels.Channel) error {
 	return nil
 }
 
-func (s *session) retune(channel channels.Channel) error {
+func (s *instance) retune(channel channels.Channel) error {
 	moved, err := s.receiver.Tuner.Tune(channel)
 	s.retuning = s.retuning || moved
 	return err
 }
 
 // Visit implements update.Tuner. Each visit tries the next way to get there.
-func (s *session) Visit(networkID, transportID uint16) error {
+func (s *instance) Visit(networkID, transportID uint16) error {
 	if s.home.Frequency == 0 {
 		return errors.New("no channel is tuned to come back to")
 	}
@@ -204,7 +204,7 @@ func (s *session) Visit(networkID, transportID uint16) error {
 }
 
 // Return implements update.Tuner.
-func (s *session) Return() {
+func (s *instance) Return() {
 	if !s.visiting {
 		return
 	}

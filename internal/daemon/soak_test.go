@@ -151,7 +151,9 @@ func (s *soak) run(versions int) {
 		if version%20 == 19 || version%20 == 0 { // the second service costs more to encode
 			s.tuned = 1 - s.tuned
 			response, err := s.http.Post("http://stbd/v1/tune", "", strings.NewReader(fmt.Sprintf(`{"service":%d}`, s.tuned+1)))
-			must(response, err)
+			if err != nil {
+				panic(err)
+			}
 			response.Body.Close()
 			s.catchUp()
 		}
@@ -176,7 +178,9 @@ func (s *soak) catchUp() {
 // fetch returns a file's edition, or zero.
 func (s *soak) fetch(route string) uint64 {
 	response, err := s.http.Get("http://stbd" + route)
-	must(response, err)
+	if err != nil {
+		panic(err)
+	}
 	defer response.Body.Close()
 	return s.check(route, response)
 }
@@ -214,7 +218,9 @@ func (s *soak) readSlowly(context.Context) {
 	conn := s.ask(route + "?wait=20ms")
 	defer conn.Close()
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	must(response, err)
+	if err != nil {
+		panic(err)
+	}
 	defer response.Body.Close()
 	time.Sleep(30 * time.Millisecond)
 	if s.check(route, response) != 0 {

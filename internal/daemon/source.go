@@ -30,7 +30,7 @@ type sourceState struct {
 	first     demux.Filter // open while the input is silent
 }
 
-func (s *session) setSource(state, err string, locked bool) {
+func (s *instance) setSource(state, err string, locked bool) {
 	if state == s.source.state && err == s.source.err {
 		return
 	}
@@ -44,7 +44,7 @@ func (s *session) setSource(state, err string, locked bool) {
 	s.describeToSystemd()
 }
 
-func (s *session) describeToSystemd() {
+func (s *instance) describeToSystemd() {
 	text := s.source.state
 	if err := cmp.Or(s.source.err, s.source.demuxErr); err != "" {
 		text += ": " + err
@@ -58,7 +58,7 @@ func (s *session) describeToSystemd() {
 }
 
 // watchSource gives an input without a tuner its equivalent of lock.
-func (s *session) watchSource() {
+func (s *instance) watchSource() {
 	if s.receiver.Tuner != nil {
 		s.onTuner(tuner.Event{Status: s.receiver.Tuner.Status()})
 		return
@@ -73,7 +73,7 @@ func (s *session) watchSource() {
 }
 
 // awaitPackets tells of the next packet at once, ahead of the events that it brings.
-func (s *session) awaitPackets() {
+func (s *instance) awaitPackets() {
 	s.setSource("waiting", "", false)
 	if s.source.first == nil {
 		s.source.first = s.receiver.Source.OpenPackets(demux.AllPIDs, func(demux.Packet, bool) {
@@ -84,14 +84,14 @@ func (s *session) awaitPackets() {
 	}
 }
 
-func (s *session) notePackets() (flowing bool) {
+func (s *instance) notePackets() (flowing bool) {
 	if flowing = !s.source.ended && s.receiver.Software.Packets() != s.source.packets; flowing {
 		s.setSource("receiving", "", true)
 	}
 	return flowing
 }
 
-func (s *session) onInputEnd(err error) {
+func (s *instance) onInputEnd(err error) {
 	s.source.timer.Stop()
 	if s.source.ended = true; err != nil {
 		s.setSource("failed", err.Error(), false)
@@ -100,7 +100,7 @@ func (s *session) onInputEnd(err error) {
 	}
 }
 
-func (s *session) onTuner(event tuner.Event) {
+func (s *instance) onTuner(event tuner.Event) {
 	s.setSource(string(event.State), event.Error, event.State == tuner.Locked)
 	if event.State != tuner.Locked || !s.source.following || !event.Retuned && !s.retuning {
 		return
@@ -112,7 +112,7 @@ func (s *session) onTuner(event tuner.Event) {
 }
 
 // place names the tuned multiplex for the cache.
-func (s *session) place(status tuner.Status) string {
+func (s *instance) place(status tuner.Status) string {
 	if channel := s.receiver.Tuner.Channel(); !status.Shared && channel.Frequency != 0 {
 		return fmt.Sprintf("%v/%d", channel.Multiplex, channel.Port)
 	}
@@ -124,7 +124,7 @@ func (s *session) place(status tuner.Status) string {
 	return fmt.Sprint(status.System, "/", (status.Frequency+step/2)/step)
 }
 
-func (s *session) onDemux(status demux.KernelStatus) {
+func (s *instance) onDemux(status demux.KernelStatus) {
 	s.source.demuxErr = status.Error
 	s.describeToSystemd()
 	if status.Error != "" {
@@ -135,7 +135,7 @@ func (s *session) onDemux(status demux.KernelStatus) {
 }
 
 // Status implements api.Receiver.
-func (s *session) Status(ctx context.Context) (api.Status, error) {
+func (s *instance) Status(ctx context.Context) (api.Status, error) {
 	return ask(ctx, s, func() api.Status {
 		r := s.receiver
 		if r.Tuner == nil {

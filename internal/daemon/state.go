@@ -23,7 +23,7 @@ const (
 
 // openState locks the state folder, which two daemons would spoil for each
 // other, and opens the cache.
-func (s *session) openState() error {
+func (s *instance) openState() error {
 	dir := s.settings.State
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return fmt.Errorf("state folder: %w", err)

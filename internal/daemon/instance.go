@@ -24,9 +24,9 @@ import (
 	"example.com/stbd/internal/update"
 )
 
-// session is reception under one configuration. Once it runs, its changing
+// instance is reception under one configuration. Once it runs, its changing
 // fields belong to the loop.
-type session struct {
+type instance struct {
 	*daemon
 	settings config.Config
 	started  time.Time
@@ -52,9 +52,9 @@ type session struct {
 	probe  probe
 }
 
-func (d *daemon) start(settings config.Config) (*session, error) {
+func (d *daemon) start(settings config.Config) (*instance, error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &session{daemon: d, settings: settings, started: time.Now(), ctx: ctx}
+	s := &instance{daemon: d, settings: settings, started: time.Now(), ctx: ctx}
 	s.onStop(cancel)
 	d.configured(settings)
 	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.chooseStart} {
@@ -76,15 +76,15 @@ func (d *daemon) start(settings config.Config) (*session, error) {
 	return s, nil
 }
 
-func (s *session) onStop(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
+func (s *instance) onStop(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
 
-func (s *session) stop() {
+func (s *instance) stop() {
 	for _, cleanup := range slices.Backward(s.cleanups) {
 		cleanup()
 	}
 }
 
-func (s *session) openReceiver() error {
+func (s *instance) openReceiver() error {
 	c := &s.settings
 	text, err := c.Text.Decoder()
 	if err != nil {
@@ -100,7 +100,7 @@ func (s *session) openReceiver() error {
 	return err
 }
 
-func (s *session) listenForPage() error {
+func (s *instance) listenForPage() error {
 	if s.settings.HTTP == "" {
 		return nil
 	}
@@ -121,7 +121,7 @@ func (s *session) listenForPage() error {
 	return nil
 }
 
-func (s *session) openConsumers() (err error) {
+func (s *instance) openConsumers() (err error) {
 	r, c := s.receiver, &s.settings
 	s.timelines = timeline.New(r.Source, r.Loop, s.Log, timeline.Options{}, func(event timeline.Event) { publish(s.daemon, event.Type(), event) })
 	s.onStop(s.timelines.Close)
@@ -156,7 +156,7 @@ func (s *session) openConsumers() (err error) {
 	return nil
 }
 
-func (s *session) openCarousels() {
+func (s *instance) openCarousels() {
 	r := s.receiver
 	options := carousel.Options{
 		Cache: s.cache, Patient: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
@@ -175,7 +175,7 @@ func (s *session) openCarousels() {
 	}
 }
 
-func (s *session) serveAPI() {
+func (s *instance) serveAPI() {
 	backend := api.Backend{
 		Receiver: s, Carousels: s.carousels, Apps: s.apps, Updates: s.updates, Streams: s.streams, Events: s.events,
 		UpdateGroup: s.settings.Update.Group,
@@ -190,7 +190,7 @@ func (s *session) serveAPI() {
 
 // receive is the reception loop. It outlasts the input, so that what was
 // received is still served.
-func (s *session) receive() {
+func (s *instance) receive() {
 	r := s.receiver
 	if interval := s.notifier.PingInterval(); interval > 0 {
 		s.notifier.Ping()
@@ -215,8 +215,8 @@ func (s *session) receive() {
 	}
 }
 
-// ask runs question on the loop, unless the request or the session ends first.
-func ask[T any](ctx context.Context, s *session, question func() T) (answer T, err error) {
+// ask runs question on the loop, unless the request or the instance ends first.
+func ask[T any](ctx context.Context, s *instance, question func() T) (answer T, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.ctx, cancel)()
