@@ -1,15 +1,11 @@
 package carousel
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"sync"
 	"sync/atomic"
-
-	"github.com/klauspost/compress/zlib"
 
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/wire"
@@ -83,7 +79,7 @@ func (j *job) store(halt *atomic.Bool) {
 	if mod.compressed {
 		inflater := inflaters.Get().(*inflater)
 		defer inflaters.Put(inflater)
-		if content.from, j.err = inflater.open(content.from); j.err != nil {
+		if content.from, j.err = inflater.open(j.blocks); j.err != nil {
 			j.err = inflateError(j.err)
 			return
 		}
@@ -148,23 +144,4 @@ func crcOf(r io.Reader) (uint32, error) {
 			return 0, err
 		}
 	}
-}
-
-type inflater struct {
-	input *bufio.Reader
-	zlib  io.ReadCloser
-}
-
-var inflaters = sync.Pool{New: func() any { return &inflater{input: bufio.NewReaderSize(nil, 32<<10)} }}
-
-func (i *inflater) open(compressed io.Reader) (io.Reader, error) {
-	i.input.Reset(compressed)
-	if resetter, ok := i.zlib.(zlib.Resetter); ok {
-		return i.zlib, resetter.Reset(i.input, nil)
-	}
-	reader, err := zlib.NewReader(i.input)
-	if err == nil {
-		i.zlib = reader
-	}
-	return reader, err
 }
