@@ -3,6 +3,7 @@ package carousel
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"example.com/stbd/internal/dsmcc"
 )
@@ -14,7 +15,7 @@ var (
 	// ErrGone ends a wait for a carousel that is no longer received.
 	ErrGone = errors.New("the carousel is no longer received")
 	// errUnknownKind marks an object of a kind that receivers are to pass over.
-	errUnknownKind = errors.New("an object of an unknown kind")
+	errUnknownKind = fmt.Errorf("%w: it is an object of an unknown kind", fs.ErrNotExist)
 )
 
 // refuse returns the error for something on air that breaks a rule or a limit.

@@ -2,7 +2,9 @@ package carousel
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
 	"testing"
@@ -180,4 +182,18 @@ func FuzzSections(f *testing.F) {
 			contents.Close()
 		}
 	})
+}
+
+func TestObjectsOfUnknownKinds(t *testing.T) {
+	var named, gateway handmade
+	named.folder("/", bind("odd", "xyz", 1, "?"))
+	r := newRig(t, Options{})
+	r.send(named.cycle()...)
+	if _, err := r.open(bootPID, "odd"); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("a name gives %v", err)
+	}
+	dsmcc.WriteObject(&gateway.Writer, "/", "xyz", nil, nil)
+	r = newRig(t, Options{Mode: Capture})
+	r.send(gateway.cycle()...)
+	requireProblems(t, requireFiles(t, r.Finish()[0], nil), "gateway is not a folder")
 }

@@ -1,6 +1,7 @@
 package carousel
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
@@ -28,7 +29,7 @@ func (r *resolver) root(c *Carousel) (place, error) {
 		return place{&object{kind: KindFolder, folder: c.dataTree()}, c}, nil
 	}
 	root, err := r.local(c, c.gateway)
-	if err == nil && root.folder == nil {
+	if err == nil && root.folder == nil || errors.Is(err, errUnknownKind) {
 		return place{}, refuse("the service gateway is not a folder")
 	}
 	return root, err
