@@ -41,7 +41,6 @@ type Plan struct {
 type Run struct {
 	plan    Plan
 	restore func()
-	cut     chan struct{}
 
 	mu   sync.Mutex
 	ops  []durable.Op
@@ -50,13 +49,10 @@ type Run struct {
 
 // Start watches every change in this process, until Finish.
 func Start(plan Plan) *Run {
-	r := &Run{plan: plan, cut: make(chan struct{}), disk: newDisk()}
+	r := &Run{plan: plan, disk: newDisk()}
 	r.restore = durable.Intercept(r.intercept)
 	return r
 }
-
-// Cut is closed when the power has gone.
-func (r *Run) Cut() <-chan struct{} { return r.cut }
 
 // Finish applies the damage, and returns the changes up to and including the
 // interrupted one. Stop the code under test first.
@@ -87,7 +83,6 @@ func (r *Run) intercept(op durable.Op, perform func() error) error {
 	if len(r.ops) != r.plan.At {
 		return r.disk.apply(op, perform)
 	}
-	defer close(r.cut)
 	if r.plan.Damage == Torn {
 		switch op.Kind {
 		case durable.OpWrite, durable.OpProgram, durable.OpErase:

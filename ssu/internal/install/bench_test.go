@@ -20,11 +20,14 @@ func BenchmarkInstall256MiB(b *testing.B) {
 	path := func(name string) string { return filepath.Join(folder, name) }
 	script := fmt.Sprintf("seq 99999999 | head -c %d >none; truncate -s %[1]d A B; gzip -1 <none >gzip; zstd -1 --long=23 <none >zstd", size)
 	runTool(b, folder, nil, "sh", "-ec", script)
-	image, err := manifest.Describe("rootfs", "none", Files(path("none")))
+	plain, err := os.Open(path("none"))
+	must(b, err)
+	defer plain.Close()
+	image, err := manifest.Describe("rootfs", "none", plain)
 	must(b, err)
 	for _, image.Compression = range compressions {
 		m := &manifest.Manifest{Images: []manifest.Image{image}}
-		source := func(string) (io.ReadCloser, error) { return Files(path(string(image.Compression))), nil }
+		source := func(string) (io.ReadCloser, error) { return os.Open(path(string(image.Compression))) }
 		b.Run(string(image.Compression), func(b *testing.B) {
 			debug.FreeOSMemory()
 			must(b, os.WriteFile("/proc/self/clear_refs", []byte("5"), 0)) // resets the peak

@@ -3,11 +3,8 @@ package install
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"io"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -63,7 +60,7 @@ func TestFailingDiskDoesNotRejectTheUpdate(t *testing.T) {
 	}
 }
 
-func TestImagesOfTheRealToolsInAChain(t *testing.T) {
+func TestImagesOfTheRealTools(t *testing.T) {
 	content := bytes.Repeat(noise(1, 10_000), 30)
 	for _, c := range []struct {
 		compression manifest.Compression
@@ -72,13 +69,9 @@ func TestImagesOfTheRealToolsInAChain(t *testing.T) {
 	}{{manifest.Gzip, "-9", ""}, {manifest.Zstd, "-3", ""}, {manifest.Zstd, "--long=23", ""}, {manifest.Zstd, "--long=24", manifest.ReasonTooLarge}} {
 		// Two members or frames, as parallel compressors make them.
 		half := runTool(t, "", content[:len(content)/2], string(c.compression), c.option)
-		var paths []string
-		for part := range slices.Chunk(slices.Concat(half, half), 4066) {
-			paths = append(paths, filepath.Join(t.TempDir(), fmt.Sprint(len(paths))))
-			must(t, os.WriteFile(paths[len(paths)-1], part, 0o600))
-		}
 		u := newUpdate().with(t, "rootfs", c.compression, content)
-		err := Verify(t.Context(), u.Manifest, func(string) (io.ReadCloser, error) { return Files(paths...), nil }, nil)
+		u.modules["rootfs.img"] = slices.Concat(half, half)
+		err := Verify(t.Context(), u.Manifest, u.source, nil)
 		if manifest.ReasonOf(err) != c.reason || (err == nil) != (c.reason == "") {
 			t.Errorf("%s %s: got %v", c.compression, c.option, err)
 		}
