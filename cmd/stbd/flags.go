@@ -5,10 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strconv"
-	"strings"
 
 	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/numeral"
 )
 
 type jsonFlag struct {
@@ -19,12 +18,7 @@ type jsonFlag struct {
 type number uint16
 
 func (n *number) UnmarshalText(text []byte) error {
-	digits, isHex := strings.CutPrefix(strings.ToLower(string(text)), "0x")
-	base := 10
-	if isHex {
-		base = 16
-	}
-	value, err := strconv.ParseUint(digits, base, 16)
+	value, err := numeral.Parse(string(text), 16)
 	if err != nil {
 		return fmt.Errorf("%q is not a number from 0 to 65535, in decimal or 0x hex", text)
 	}

@@ -26,7 +26,7 @@ func (m *Manager) Follow(mux *si.Multiplex, services ...uint16) {
 		m.mux, m.services = mux, slices.Clone(services)
 		signalled := m.signalledPIDs()
 		for pid, f := range m.feeds {
-			stale := f.signalled || moved && !f.discovered || f.discovered && m.inSomePMT(pid)
+			stale := f.signalled || moved && !f.discovered || f.discovered && m.mux.Lists(pid)
 			if live && stale && signalled[pid] == nil {
 				m.dropFeed(f)
 			}
@@ -117,10 +117,6 @@ func (m *Manager) relevantServices() []*si.Service {
 	return append(followed, guests...)
 }
 
-func (m *Manager) inSomePMT(pid uint16) bool {
-	return m.mux != nil && slices.ContainsFunc(m.mux.Services, func(s *si.Service) bool { return s.Stream(pid) != nil })
-}
-
 // listed reports whether a PID is one of the followed services' own.
 func (m *Manager) listed(f *feed) bool {
 	return f.discovered || f.wasListed || slices.ContainsFunc(m.services, func(id uint16) bool {
@@ -204,7 +200,7 @@ func (m *Manager) discover(on bool) {
 			return false
 		}
 		// Only the loop changes feeds and mux, so it may read them unlocked.
-		return m.feeds[pid] == nil && (m.options.Mode != Live || !m.inSomePMT(pid))
+		return m.feeds[pid] == nil && (m.options.Mode != Live || !m.mux.Lists(pid))
 	}
 	m.probe = m.source.OpenSections(filter, m.onDiscovery)
 }

@@ -188,7 +188,7 @@ func (m *Manager) readModuleInfo(d *download, entry dsmcc.Module) (moduleFormat,
 
 // mayBeISDB reports whether descriptor 0xC2 can have ISDB's meaning on a PID.
 func (m *Manager) mayBeISDB(pid uint16) bool {
-	return !m.inSomePMT(pid) || m.isISDB(pid)
+	return !m.mux.Lists(pid) || m.isISDB(pid)
 }
 
 // isISDB reports whether the signalling says that a PID follows ARIB STD-B24.

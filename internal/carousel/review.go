@@ -23,8 +23,8 @@ func (m *Manager) touch() {
 }
 
 // Settle waits, on the loop, for the modules that are being decoded, and
-// reports what has changed. With it a patient input gives callbacks at the same
-// point of the stream at any speed.
+// brings each carousel's Status up to date, which a capture otherwise leaves
+// for Finish.
 func (m *Manager) Settle() {
 	m.locked(func() {
 		m.settle()

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"example.com/stbd/dvbapi"
+	"example.com/stbd/internal/numeral"
 )
 
 const (
@@ -76,11 +77,7 @@ func put[K uint8 | string, V string | []uint16](into *map[K]V, key K, value V) {
 }
 
 func parseNumber[T uint16 | uint32](key, value string, most T) (T, error) {
-	digits, base := strings.ToLower(value), 10
-	if hex, ok := strings.CutPrefix(digits, "0x"); ok {
-		digits, base = hex, 16
-	}
-	n, err := strconv.ParseUint(digits, base, 32)
+	n, err := numeral.Parse(value, 32)
 	if err != nil || n > uint64(most) {
 		return 0, fmt.Errorf("%s must be a whole number from 0 to %d, not %.60q", key, most, value)
 	}

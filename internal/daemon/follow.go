@@ -9,7 +9,6 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/carousel"
 	"example.com/stbd/internal/inspect"
-	"example.com/stbd/internal/loop"
 	"example.com/stbd/internal/si"
 	"example.com/stbd/internal/timeline"
 )
@@ -27,6 +26,14 @@ func (s *instance) choose(mux *si.Multiplex) uint16 {
 	return 0
 }
 
+// unlessRetuning hides signalling that is still the old multiplex's.
+func (s *instance) unlessRetuning(mux *si.Multiplex) *si.Multiplex {
+	if s.retuning {
+		return new(si.Multiplex)
+	}
+	return mux
+}
+
 // refollow applies a new selection, once reception is past its priming.
 func (s *instance) refollow() {
 	if s.source.following {
@@ -37,9 +44,7 @@ func (s *instance) refollow() {
 // onMultiplex hands the signalling and the chosen service to every consumer.
 func (s *instance) onMultiplex(mux *si.Multiplex) {
 	s.source.following = true
-	if s.retuning {
-		mux = new(si.Multiplex)
-	}
+	mux = s.unlessRetuning(mux)
 	id := s.choose(mux)
 	var services []uint16
 	if id != 0 {
@@ -83,11 +88,6 @@ const (
 	probePause    = time.Minute
 )
 
-// probe is the state of that search.
-type probe struct {
-	timer *loop.Timer
-}
-
 // adjustProbe looks for unsignalled carousels, unless a PMT that is still to
 // come may claim them for another service.
 func (s *instance) adjustProbe(mux *si.Multiplex) {
@@ -99,7 +99,7 @@ func (s *instance) adjustProbe(mux *si.Multiplex) {
 		s.carousels.Discover(!pending || chosen == nil || !chosen.HasPMT)
 		return
 	}
-	s.probe.timer.Stop()
+	s.probeTimer.Stop()
 	s.carousels.Discover(false)
 	if !mux.HasPAT && !s.retuning && !s.visiting {
 		s.scheduleProbe(probeDelay)
@@ -107,9 +107,9 @@ func (s *instance) adjustProbe(mux *si.Multiplex) {
 }
 
 func (s *instance) scheduleProbe(delay time.Duration) {
-	s.probe.timer = s.receiver.Loop.After(delay, func() {
+	s.probeTimer = s.receiver.Loop.After(delay, func() {
 		s.carousels.Discover(true)
-		s.probe.timer = s.receiver.Loop.After(probeDuration, func() {
+		s.probeTimer = s.receiver.Loop.After(probeDuration, func() {
 			if len(s.carousels.Carousels()) == 0 { // so nothing flows, or nothing of use
 				s.scheduleProbe(0)
 				return
@@ -123,10 +123,7 @@ func (s *instance) scheduleProbe(delay time.Duration) {
 // Services implements api.Receiver.
 func (s *instance) Services(ctx context.Context) ([]inspect.Service, error) {
 	return ask(ctx, s, func() []inspect.Service {
-		mux := s.receiver.Multiplex()
-		if s.retuning {
-			mux = new(si.Multiplex)
-		}
+		mux := s.unlessRetuning(s.receiver.Multiplex())
 		findings := inspect.Findings{Kinds: map[uint16]si.Kind{}}
 		findings.Apps = func(service *si.Service) []appmgr.Application { return s.appsOf(mux, service) }
 		for _, c := range s.carousels.Carousels() {

@@ -18,6 +18,7 @@ import (
 	"example.com/stbd/internal/config"
 	"example.com/stbd/internal/datacast"
 	"example.com/stbd/internal/input"
+	"example.com/stbd/internal/loop"
 	"example.com/stbd/internal/page"
 	"example.com/stbd/internal/receiver"
 	"example.com/stbd/internal/timeline"
@@ -48,8 +49,8 @@ type instance struct {
 	pageURL      string
 
 	selection
-	source sourceState
-	probe  probe
+	source     sourceState
+	probeTimer *loop.Timer
 }
 
 func (d *daemon) start(settings config.Config) (*instance, error) {
@@ -199,7 +200,7 @@ func (s *instance) receive() {
 	s.watchSource()
 	defer func() {
 		s.source.timer.Stop()
-		s.probe.timer.Stop()
+		s.probeTimer.Stop()
 	}()
 	err := r.Prime(s.ctx, func() bool {
 		service := r.Multiplex().Service(s.choose(r.Multiplex()))

@@ -5,9 +5,9 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"net/http"
-	"strconv"
-	"strings"
 	"time"
+
+	"example.com/stbd/internal/numeral"
 )
 
 // ServeHTTP serves GET /v1/streams/{pid}. Any goroutine may call it.
@@ -41,7 +41,7 @@ func (l *Live) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func parseRequest(r *http.Request) (request, *refusal) {
 	const pidBits = 13
-	pid, err := parseNumber(r.PathValue("pid"), pidBits)
+	pid, err := numeral.Parse(r.PathValue("pid"), pidBits)
 	if err != nil {
 		return request{}, refuse(http.StatusBadRequest, "%q is not a PID from 0 to 0x1fff", r.PathValue("pid"))
 	}
@@ -54,21 +54,13 @@ func parseRequest(r *http.Request) (request, *refusal) {
 	case !asked.atPTS && release != "" && release != "now":
 		return request{}, refuse(http.StatusBadRequest, "release %q is neither now nor pts", release)
 	case query.Has("sub_stream"):
-		id, err := parseNumber(query.Get("sub_stream"), 8)
+		id, err := numeral.Parse(query.Get("sub_stream"), 8)
 		if err != nil {
 			return request{}, refuse(http.StatusBadRequest, "sub_stream %q is not a number from 0 to 255", query.Get("sub_stream"))
 		}
 		asked.subStream = new(uint8(id))
 	}
 	return asked, nil
-}
-
-// parseNumber reads decimal or 0x hex. A leading zero does not mean octal.
-func parseNumber(text string, bits int) (uint64, error) {
-	if digits, isHex := strings.CutPrefix(strings.ToLower(text), "0x"); isHex {
-		return strconv.ParseUint(digits, 16, bits)
-	}
-	return strconv.ParseUint(text, 10, bits)
 }
 
 // serve writes until the stream, the client or the daemon ends.

@@ -172,7 +172,7 @@ func (x *inspection) report() *Report {
 	}
 	report.Services = Services(mux, findings)
 	for _, pid := range slices.Sorted(maps.Keys(x.kinds)) {
-		if !slices.ContainsFunc(mux.Services, func(s *si.Service) bool { return s.Stream(pid) != nil }) {
+		if !mux.Lists(pid) {
 			report.Unlisted = append(report.Unlisted, Stream{PID: pid, Kind: x.kinds[pid], BitRate: findings.BitRates[pid]})
 		}
 	}

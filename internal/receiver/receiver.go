@@ -117,7 +117,7 @@ func (r *Receiver) Size() int64 {
 	return r.input.Size
 }
 
-// follow starts on the signalling, after any filters that must see each packet first.
+// follow starts on the signalling, unless Prime has.
 func (r *Receiver) follow() {
 	if r.Signalling != nil {
 		return

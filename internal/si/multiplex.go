@@ -215,3 +215,8 @@ func first[T any](list []*T, match func(*T) bool) *T {
 	}
 	return nil
 }
+
+// Lists reports whether the PMT of any service has this PID.
+func (m *Multiplex) Lists(pid uint16) bool {
+	return m != nil && slices.ContainsFunc(m.Services, func(s *Service) bool { return s.Stream(pid) != nil })
+}
