@@ -2,7 +2,7 @@ version: "2"
 
 run:
   allow-parallel-runners: true
-  build-tags: [vm]
+  build-tags: [vm, released]
 
 linters:
   default: standard

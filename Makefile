@@ -3,7 +3,7 @@
 export CGO_ENABLED := 0
 VERSION ?= $(shell bash -c '. scripts/lib.sh && project_version')
 
-.PHONY: build demo test test-race test-vm test-cross lint fuzz bench cross packages clean
+.PHONY: build demo test test-race test-released test-vm test-cross lint fuzz bench cross packages clean
 
 # Without HTTP/2, which nothing here needs, a binary is 0.6 MB smaller.
 build:
@@ -17,6 +17,9 @@ test:
 
 test-race:
 	CGO_ENABLED=1 go test -race -short ./...
+
+test-released:
+	scripts/test-released.sh
 
 test-vm:
 	scripts/test-vm.sh

@@ -6,8 +6,9 @@ set -euo pipefail
 case "${1:-}" in
 golangci-lint) package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0 ;;
 nfpm) package=github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.43.0 ;;
+apidiff) package=golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5 ;;
 *)
-	echo "usage: $0 golangci-lint|nfpm [ARGUMENT...]" >&2
+	echo "usage: $0 golangci-lint|nfpm|apidiff [ARGUMENT...]" >&2
 	exit 2
 	;;
 esac
