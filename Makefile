@@ -34,7 +34,7 @@ fuzz:
 	scripts/fuzz.sh
 
 bench: build
-	go run ./internal/bench -stbd bin/stbd $(BENCH)
+	go run ./test/bench -stbd bin/stbd $(BENCH)
 
 cross:
 	scripts/cross.sh

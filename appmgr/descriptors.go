@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // Descriptor tags of the AIT (TS 102 809, 5.5, and TS 102 727, 10.11).

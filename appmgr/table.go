@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // TableID is the table id of AIT sections.

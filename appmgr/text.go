@@ -3,8 +3,8 @@ package appmgr
 import (
 	"strings"
 
-	"example.com/stbd/internal/si"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/wire"
 )
 
 // text reads a UTF-8 field. Some head-ends end it with a NUL, although

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // Transport protocols.

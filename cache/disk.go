@@ -14,7 +14,7 @@ import (
 	"strings"
 	"sync"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // A cache file, format 1, is: the magic, the format in one byte, the key and

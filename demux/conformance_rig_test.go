@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // rig is a running Source, and the air that it receives.

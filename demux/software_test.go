@@ -10,7 +10,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 // numberedSection returns a long-form section of this size, with a right CRC.

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 // triples names the compiler target, and the folder of Debian's

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/internal/durable"
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/install"
 )
 

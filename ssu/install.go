@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/install"
 	"example.com/stbd/ssu/internal/tool"
 )

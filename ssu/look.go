@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 // maxServerChecks is how often a server may say that rejected images are

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 const defaultMaxBundleSize = 1 << 30

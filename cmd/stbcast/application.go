@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/wire"
 )
 
 type appFlags struct {

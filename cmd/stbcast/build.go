@@ -6,7 +6,7 @@ import (
 	"path"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io/fs"
 	"os"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 type keygenCommand struct {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 )
 
 // invoke runs a command line in which DIR stands for a folder.

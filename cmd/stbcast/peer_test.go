@@ -9,7 +9,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 // TestLibdsmccReadsTheCarousel runs where DSMCC_READER names libdsmcc's

@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"strings"
 
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
-	"example.com/stbd/internal/manifest"
 )
 
 type updateCommand struct {

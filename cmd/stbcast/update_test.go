@@ -13,10 +13,10 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/loop"
-	"example.com/stbd/internal/signalling"
-	"example.com/stbd/internal/testenv"
-	"example.com/stbd/internal/update"
+	"example.com/stbd/internal/receive/update"
+	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/signalling"
+	"example.com/stbd/internal/testkit/testenv"
 	"example.com/stbd/ssu"
 )
 

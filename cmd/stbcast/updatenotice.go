@@ -14,9 +14,9 @@ import (
 	"strings"
 	"time"
 
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/si"
-	"example.com/stbd/internal/unt"
 )
 
 // noticeLength is how long a stream with only a UNT lasts, unless told.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"example.com/stbd/internal/unt"
+	"example.com/stbd/internal/format/unt"
 )
 
 type window unt.Window

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/channels"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/receiver"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 // captureFlags are those of the commands that read a source themselves.

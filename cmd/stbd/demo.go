@@ -1,6 +1,6 @@
 package main
 
-import "example.com/stbd/internal/demo"
+import "example.com/stbd/internal/tool/demo"
 
 type demoCommand struct {
 	Keep bool   `help:"Stay on air, and serve the status page, until interrupted."`

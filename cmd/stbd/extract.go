@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"example.com/stbd/internal/extract"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/tool/extract"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 // maxProblemLines keeps a wrecked capture from flooding the terminal.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/numeral"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/format/numeral"
 )
 
 type jsonFlag struct {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"example.com/stbd/internal/check"
-	"example.com/stbd/internal/inspect"
+	"example.com/stbd/internal/tool/check"
+	"example.com/stbd/internal/tool/inspect"
 )
 
 // liveInspection spans the ten seconds within which a NIT repeats.

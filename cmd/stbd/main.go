@@ -16,7 +16,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 const (

@@ -12,11 +12,11 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"example.com/stbd/internal/channels"
-	"example.com/stbd/internal/config"
 	"example.com/stbd/internal/daemon"
-	"example.com/stbd/internal/service"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/daemon/systemd"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 // Each log message may come logBurst times a minute, whatever the air does.
@@ -58,7 +58,7 @@ func (c *runCommand) Run(e *environment) error {
 	level := zap.NewAtomicLevel()
 	return daemon.Run(e.ctx, daemon.Options{
 		Version: currentVersion(), Load: c.load, Reload: reload,
-		Log:      zap.New(zapcore.NewSamplerWithOptions(service.NewLogCore(level), time.Minute, logBurst, 0)),
+		Log:      zap.New(zapcore.NewSamplerWithOptions(systemd.NewLogCore(level), time.Minute, logBurst, 0)),
 		OnConfig: func(settings config.Config) { level.SetLevel(settings.Level()) },
 	})
 }

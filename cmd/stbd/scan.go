@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 
-	"example.com/stbd/internal/channels"
-	"example.com/stbd/internal/receiver"
-	"example.com/stbd/internal/scan"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/tool/scan"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 type scanCommand struct {

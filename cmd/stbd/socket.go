@@ -8,9 +8,9 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"example.com/stbd/internal/client"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/daemon/client"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 // replyTimeout allows for a boot confirmation on slow flash.

@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"example.com/stbd/dvbapi"
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/carousel"
-	"example.com/stbd/internal/channels"
-	"example.com/stbd/internal/client"
-	"example.com/stbd/internal/inspect"
-	"example.com/stbd/internal/terminal"
-	"example.com/stbd/internal/tuner"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/daemon/client"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/source/tuner"
+	"example.com/stbd/internal/tool/inspect"
+	"example.com/stbd/internal/tool/terminal"
 )
 
 type statusCommand struct {

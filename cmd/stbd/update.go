@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"example.com/stbd/internal/client"
-	"example.com/stbd/internal/terminal"
+	"example.com/stbd/internal/daemon/client"
+	"example.com/stbd/internal/tool/terminal"
 	"example.com/stbd/ssu"
 )
 

@@ -13,10 +13,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/events"
-	"example.com/stbd/internal/service"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/daemon/events"
+	"example.com/stbd/internal/daemon/systemd"
 )
 
 // Options are what a daemon gets from its process.
@@ -35,7 +35,7 @@ type Options struct {
 // daemon is what outlasts a reload: the socket, the event feed and systemd.
 type daemon struct {
 	Options
-	notifier *service.Notifier
+	notifier *systemd.Notifier
 	events   *events.Hub
 
 	// swap is held for writing while there is no instance, so that requests wait.
@@ -45,7 +45,7 @@ type daemon struct {
 
 // Run receives until ctx ends.
 func Run(ctx context.Context, options Options) error {
-	d := &daemon{Options: options, notifier: service.NewNotifier(), events: events.NewHub()}
+	d := &daemon{Options: options, notifier: systemd.NewNotifier(), events: events.NewHub()}
 	settings, err := d.Load()
 	if err != nil {
 		return err
@@ -53,7 +53,7 @@ func Run(ctx context.Context, options Options) error {
 	if err := os.MkdirAll(filepath.Dir(settings.Socket), 0o755); err != nil {
 		return err
 	}
-	listener, err := service.Listen(settings.Socket)
+	listener, err := systemd.Listen(settings.Socket)
 	if err != nil {
 		return err
 	}

@@ -4,7 +4,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/appmgr"
-	"example.com/stbd/internal/carousel"
+	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/ssu"
 )
 

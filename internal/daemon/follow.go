@@ -7,10 +7,10 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/appmgr"
-	"example.com/stbd/internal/carousel"
-	"example.com/stbd/internal/inspect"
-	"example.com/stbd/internal/si"
-	"example.com/stbd/internal/timeline"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/timeline"
+	"example.com/stbd/internal/tool/inspect"
 )
 
 // choose returns the service to follow, or zero.

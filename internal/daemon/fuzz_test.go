@@ -18,15 +18,15 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/carousel"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/events"
-	"example.com/stbd/internal/extract"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/daemon/events"
+	"example.com/stbd/internal/daemon/systemd"
+	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/inspect"
-	"example.com/stbd/internal/receiver"
-	"example.com/stbd/internal/service"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/tool/extract"
+	"example.com/stbd/internal/tool/inspect"
 )
 
 // A fuzzed broadcast is a list of units: a PID in 16 bits, and bytes after a
@@ -105,7 +105,7 @@ func receiveEveryWay(t *testing.T, units []byte) string {
 }
 
 func askDaemon(t *testing.T, settings config.Config) string {
-	d := &daemon{Options: Options{Log: zap.NewNop()}, notifier: service.NewNotifier(), events: events.NewHub()}
+	d := &daemon{Options: Options{Log: zap.NewNop()}, notifier: systemd.NewNotifier(), events: events.NewHub()}
 	s := must(d.start(settings))
 	defer s.stop()
 	for must(s.Status(t.Context())).State != "ended" {

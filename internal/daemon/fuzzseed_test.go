@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/manifest"
-	"example.com/stbd/internal/update"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/receive/update"
 )
 
 const (

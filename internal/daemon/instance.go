@@ -12,17 +12,17 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/cache"
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/apps"
-	"example.com/stbd/internal/carousel"
-	"example.com/stbd/internal/config"
-	"example.com/stbd/internal/datacast"
-	"example.com/stbd/internal/input"
-	"example.com/stbd/internal/loop"
-	"example.com/stbd/internal/page"
-	"example.com/stbd/internal/receiver"
-	"example.com/stbd/internal/timeline"
-	"example.com/stbd/internal/update"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/daemon/page"
+	"example.com/stbd/internal/receive/apps"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/datacast"
+	"example.com/stbd/internal/receive/timeline"
+	"example.com/stbd/internal/receive/update"
+	"example.com/stbd/internal/source/input"
+	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/receiver"
 )
 
 // instance is reception under one configuration. Once it runs, its changing

@@ -11,9 +11,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/channels"
-	"example.com/stbd/internal/si"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/format/si"
 )
 
 // selection is the channel and service that the viewer has chosen.

@@ -21,7 +21,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/config"
+	"example.com/stbd/internal/daemon/config"
 )
 
 var soakVersions = flag.Int("soak.versions", 200, "version changes in the soak, with a tenth as many changes of service")

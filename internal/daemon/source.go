@@ -9,9 +9,9 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/loop"
-	"example.com/stbd/internal/tuner"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/tuner"
 )
 
 // silence is how long an input without a tuner may pause and still count as locked.

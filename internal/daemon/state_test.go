@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/channels"
+	"example.com/stbd/internal/format/channels"
 )
 
 func TestChannelFormat1StillOpens(t *testing.T) {

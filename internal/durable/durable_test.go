@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/stbd/internal/durable"
-	"example.com/stbd/internal/durable/powercut"
+	"example.com/stbd/internal/testkit/powercut"
 )
 
 const missing = "(missing)"

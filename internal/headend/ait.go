@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

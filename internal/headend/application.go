@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"strings"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

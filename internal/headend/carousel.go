@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 	"testing/fstest"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 func sampleFolder(files int) fstest.MapFS {

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 )
 
 // Size returns the bytes of all modules, as they are sent.

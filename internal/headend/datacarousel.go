@@ -7,7 +7,7 @@ import (
 	"maps"
 	"math"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 )
 
 // DataOptions shape a data carousel. The zero value gives one layer.

@@ -6,8 +6,8 @@ import (
 	"io"
 	"io/fs"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 // maxUpdateModules is what the low byte of a module id counts (TS 102 006, 8.1.2).

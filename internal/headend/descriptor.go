@@ -1,8 +1,8 @@
 package headend
 
 import (
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 // Descriptor is a tag with its bytes. One that is too long fails its table.

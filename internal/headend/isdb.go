@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"path"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 // ObjectBuilder turns a folder into an object carousel (TS 102 809, annex B),

@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 )
 
 // What zero fields of ObjectOptions stand for.

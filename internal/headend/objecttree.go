@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"iter"
 	"time"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

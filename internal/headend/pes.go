@@ -3,7 +3,7 @@ package headend
 import (
 	"fmt"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

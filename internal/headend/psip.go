@@ -4,7 +4,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/wire"
 )
 
 const (

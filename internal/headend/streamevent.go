@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 // Ranges of event ids (TS 102 809, B.2.4.3.5). Zero is not allowed.

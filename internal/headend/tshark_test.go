@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 type pdmlNode struct {

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/manifest"
-	"example.com/stbd/internal/si"
-	"example.com/stbd/internal/unt"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
+	"example.com/stbd/internal/format/wire"
 )
 
 // untInterval is well within the 10 s of TS 102 006, 9.7.

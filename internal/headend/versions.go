@@ -7,8 +7,8 @@ import (
 
 	"github.com/klauspost/compress/zlib"
 
-	"example.com/stbd/internal/dsmcc"
-	"example.com/stbd/internal/wire"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 )
 
 // Versioning chooses the first version of each module and control message.

@@ -15,7 +15,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 func noise(seed byte, size int) *fstest.MapFile {

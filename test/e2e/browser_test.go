@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 // browser is one tab of a headless Chromium, driven over its DevTools pipe.

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/wire"
 )
 
 const excessPID = 0x200

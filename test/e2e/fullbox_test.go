@@ -11,9 +11,9 @@ import (
 	"testing/fstest"
 	"time"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/manifest"
 )
 
 // runProgram returns what a program printed, and requires its exit status.

@@ -17,7 +17,7 @@ import (
 	"testing/fstest"
 	"time"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 var (

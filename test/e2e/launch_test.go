@@ -11,7 +11,7 @@ import (
 	"testing/fstest"
 
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 // recorder writes a runtime that logs its arguments, and SIGTERM when it comes.

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 )
 
 const memoryCap = 64 << 20

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"example.com/stbd/internal/api"
-	"example.com/stbd/internal/client"
+	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/daemon/client"
 )
 
 // loadSpec forbids fields that the file does not describe, which clients must not.

@@ -15,7 +15,7 @@ import (
 	"testing/fstest"
 
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 const filesRoute = "/v1/carousels/0200/files/"

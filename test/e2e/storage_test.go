@@ -15,9 +15,9 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"example.com/stbd/internal/dsmcc"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/manifest"
 )
 
 const (

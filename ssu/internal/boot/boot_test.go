@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/durable/powercut"
+	"example.com/stbd/internal/testkit/powercut"
 	"example.com/stbd/ssu/internal/boot/boottest"
 )
 

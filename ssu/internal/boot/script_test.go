@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 	"example.com/stbd/ssu/internal/boot/boottest"
 )
 

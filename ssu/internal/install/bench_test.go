@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 )
 

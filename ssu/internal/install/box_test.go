@@ -13,7 +13,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/boot/boottest"
 )

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/flash"
 )

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"example.com/stbd/internal/durable/powercut"
+	"example.com/stbd/internal/testkit/powercut"
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/flash"
 )

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/flash"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"example.com/stbd/internal/durable"
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/boot/boottest"
 )

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"sync"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/durable/powercut"
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/testkit/powercut"
 	"example.com/stbd/ssu/internal/boot"
 )
 

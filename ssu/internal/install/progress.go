@@ -4,7 +4,7 @@ import (
 	"context"
 	"io"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 // Phase is one of the passes over an update's images.

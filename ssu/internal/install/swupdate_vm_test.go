@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 // This runs in the guest because Debian's swupdate has its sockets at fixed paths.

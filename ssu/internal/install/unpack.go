@@ -10,7 +10,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 const readBufferSize = 64 << 10

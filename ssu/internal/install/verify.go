@@ -9,7 +9,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"example.com/stbd/internal/manifest"
+	"example.com/stbd/internal/format/manifest"
 )
 
 // Verify checks the size and SHA-256 of every decompressed image. A fault of

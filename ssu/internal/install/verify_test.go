@@ -10,8 +10,8 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"example.com/stbd/internal/manifest"
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/testkit/testenv"
 )
 
 var compressions = []manifest.Compression{manifest.None, manifest.Gzip, manifest.Zstd}

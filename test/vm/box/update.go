@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/manifest"
 	"example.com/stbd/ssu"
 )
 

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/si"
-	"example.com/stbd/internal/unt"
 	"example.com/stbd/ssu"
 	"example.com/stbd/test/vm/box"
 	"example.com/stbd/test/vm/guest"

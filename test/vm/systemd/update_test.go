@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
+	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
-	"example.com/stbd/internal/unt"
 	"example.com/stbd/ssu"
 	"example.com/stbd/test/vm/box"
 	"example.com/stbd/test/vm/guest"

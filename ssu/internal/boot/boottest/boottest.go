@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/stbd/internal/testenv"
+	"example.com/stbd/internal/testkit/testenv"
 	"example.com/stbd/ssu/internal/tool"
 )
 

@@ -1,0 +1,182 @@
+package si
+
+import "example.com/stbd/internal/format/wire"
+
+// Values of data_broadcast_id (GY/T 201, table F.1; TS 101 162).
+const (
+	BroadcastPipe               = 0x0001
+	BroadcastAsyncStream        = 0x0002
+	BroadcastSyncStream         = 0x0003
+	BroadcastSynchronisedStream = 0x0004
+	BroadcastMPE                = 0x0005
+	BroadcastDataCarousel       = 0x0006
+	BroadcastObjectCarousel     = 0x0007
+	BroadcastSSU                = 0x000A
+	BroadcastIPNotification     = 0x000B
+	BroadcastMHPCarousel        = 0x00F0
+	BroadcastMHPMPE             = 0x00F1
+	BroadcastMHEG               = 0x0106
+	BroadcastHbbTVCarousel      = 0x0123
+	BroadcastOIPFCarousel       = 0x0150
+)
+
+// DataBroadcast is a data_broadcast_descriptor of the SDT or EIT (EN 300 468,
+// 6.2.11), or a PMT's data_broadcast_id_descriptor (6.2.12), which has only
+// ID and Selector.
+type DataBroadcast struct {
+	ID           uint16
+	ComponentTag uint8
+	Selector     []byte
+	Language     string
+	Text         []byte
+}
+
+// DataBroadcasts returns the data_broadcast_descriptors.
+func (ds Descriptors) DataBroadcasts() []DataBroadcast {
+	return decodeAll(ds, TagDataBroadcast, func(r *wire.Reader) DataBroadcast {
+		broadcast := DataBroadcast{ID: r.Uint16(), ComponentTag: r.Uint8(), Selector: r.Bytes8()}
+		// The description is of no use in finding the data, so it may be cut.
+		description := wire.NewReader(r.Rest())
+		broadcast.Language, broadcast.Text = string(description.Bytes(3)), description.Bytes8()
+		return broadcast
+	})
+}
+
+// DataBroadcastIDs returns the data_broadcast_id_descriptors.
+func (ds Descriptors) DataBroadcastIDs() []DataBroadcast {
+	return decodeAll(ds, TagDataBroadcastID, func(r *wire.Reader) DataBroadcast {
+		return DataBroadcast{ID: r.Uint16(), Selector: r.Rest()}
+	})
+}
+
+// ComponentTag reads the stream_identifier_descriptor (EN 300 468, 6.2.39).
+func (ds Descriptors) ComponentTag() (uint8, bool) {
+	return decodeFirst(ds, TagStreamIdentifier, (*wire.Reader).Uint8)
+}
+
+// CarouselIdentifier marks the stream that carries an object carousel's DSI
+// (TR 101 202, 4.7.7.1).
+type CarouselIdentifier struct {
+	CarouselID uint32
+	FormatID   uint8
+	// Gateway is set for FormatId 1.
+	Gateway *GatewayLocation
+}
+
+// GatewayLocation finds a service gateway without its DSI and DII.
+type GatewayLocation struct {
+	ModuleVersion     uint8
+	ModuleID          uint16
+	BlockSize         uint16
+	ModuleSize        uint32
+	CompressionMethod uint8
+	OriginalSize      uint32
+	TimeoutSeconds    uint8
+	ObjectKey         []byte
+}
+
+// CarouselIdentifier reads the carousel_identifier_descriptor.
+func (ds Descriptors) CarouselIdentifier() (CarouselIdentifier, bool) {
+	return decodeFirst(ds, TagCarouselIdentifier, func(r *wire.Reader) CarouselIdentifier {
+		carousel := CarouselIdentifier{CarouselID: r.Uint32()}
+		// In ISO/IEC 13818-6 all that follows is private and optional.
+		format := wire.NewReader(r.Rest())
+		if carousel.FormatID = format.Uint8(); carousel.FormatID == 1 {
+			carousel.Gateway = readGatewayLocation(format)
+		}
+		return carousel
+	})
+}
+
+func readGatewayLocation(r *wire.Reader) *GatewayLocation {
+	location := &GatewayLocation{
+		ModuleVersion:     r.Uint8(),
+		ModuleID:          r.Uint16(),
+		BlockSize:         r.Uint16(),
+		ModuleSize:        r.Uint32(),
+		CompressionMethod: r.Uint8(),
+		OriginalSize:      r.Uint32(),
+		TimeoutSeconds:    r.Uint8(),
+		ObjectKey:         r.Bytes8(),
+	}
+	if r.Err() != nil {
+		return nil
+	}
+	return location
+}
+
+// AssociationTag is an association_tag_descriptor (TR 101 202, 4.7.7.2).
+type AssociationTag struct {
+	Tag uint16
+	// Use is zero on the stream that carries the DSI. TransactionID and
+	// TimeoutMicroseconds are set only then.
+	Use                 uint16
+	TransactionID       uint32
+	TimeoutMicroseconds uint32
+}
+
+// AssociationTags returns the association_tag_descriptors.
+func (ds Descriptors) AssociationTags() []AssociationTag {
+	return decodeAll(ds, TagAssociationTag, func(r *wire.Reader) AssociationTag {
+		tag := AssociationTag{Tag: r.Uint16(), Use: r.Uint16()}
+		if tag.Use == 0 {
+			selector := wire.NewReader(wire.NewReader(r.Rest()).Bytes8())
+			tag.TransactionID, tag.TimeoutMicroseconds = selector.Uint32(), selector.Uint32()
+		}
+		return tag
+	})
+}
+
+// DeferredTags says in which other service some association tags are to be
+// resolved (TR 101 202, 4.7.7.4).
+type DeferredTags struct {
+	Tags              []uint16
+	TransportStreamID uint16
+	ServiceID         uint16
+	// OriginalNetworkID is zero where the descriptor leaves it out.
+	OriginalNetworkID uint16
+}
+
+// DeferredTags returns the deferred_association_tags_descriptors.
+func (ds Descriptors) DeferredTags() []DeferredTags {
+	return decodeAll(ds, TagDeferredAssociationTags, func(r *wire.Reader) DeferredTags {
+		deferred := DeferredTags{
+			Tags:              readEach(r.Sub(int(r.Uint8())), (*wire.Reader).Uint16),
+			TransportStreamID: r.Uint16(),
+			ServiceID:         r.Uint16(),
+		}
+		if r.Len() >= 2 {
+			deferred.OriginalNetworkID = r.Uint16()
+		}
+		return deferred
+	})
+}
+
+// ApplicationSignal is an entry of an application_signalling_descriptor
+// (TS 102 809, 5.3.5.1).
+type ApplicationSignal struct {
+	Type       uint16
+	AITVersion uint8
+}
+
+// ApplicationSignalling reports whether the stream carries an AIT, and lists
+// the application types if the descriptor does.
+func (ds Descriptors) ApplicationSignalling() ([]ApplicationSignal, bool) {
+	data, found := ds.Find(TagApplicationSignalling)
+	return readEach(wire.NewReader(data), func(r *wire.Reader) ApplicationSignal {
+		return ApplicationSignal{Type: r.Uint16() & 0x7FFF, AITVersion: r.Uint8() & 0x1F}
+	}), found
+}
+
+// DataComponent is ISDB's data_component_descriptor (ARIB STD-B10 part 2, 6.2.20).
+type DataComponent struct {
+	ID   uint16
+	Info []byte
+}
+
+// DataComponent reads tag 0xFD, which has this meaning in ISDB only.
+func (ds Descriptors) DataComponent() (DataComponent, bool) {
+	return decodeFirst(ds.unclaimed(), TagDataComponent, func(r *wire.Reader) DataComponent {
+		return DataComponent{ID: r.Uint16(), Info: r.Rest()}
+	})
+}

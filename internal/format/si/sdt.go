@@ -1,0 +1,43 @@
+package si
+
+import "example.com/stbd/internal/format/wire"
+
+// SDT is the service description table (EN 300 468, 5.2.3).
+type SDT struct {
+	TransportStreamID uint16
+	OriginalNetworkID uint16
+	Services          []SDTService
+}
+
+// SDTService is an entry of the SDT's service loop.
+type SDTService struct {
+	ID uint16
+	// HasEIT tells that the service has a present/following EIT.
+	HasEIT        bool
+	RunningStatus uint8
+	// Controlled is free_CA_mode: some component may be scrambled.
+	Controlled  bool
+	Descriptors Descriptors
+}
+
+// ParseSDT reads an SDT.
+func ParseSDT(sections ...Section) (SDT, error) {
+	var sdt SDT
+	err := readSections("SDT", sections, func(s Section, r *wire.Reader) {
+		sdt.TransportStreamID, sdt.OriginalNetworkID = s.Extension, r.Uint16()
+		r.Skip(1)
+		sdt.Services = append(sdt.Services, readEach(r, readSDTService)...)
+	})
+	return sdt, err
+}
+
+func readSDTService(r *wire.Reader) SDTService {
+	id, eitFlags, status := r.Uint16(), r.Uint8(), r.Uint16()
+	return SDTService{
+		ID:            id,
+		HasEIT:        eitFlags&1 != 0,
+		RunningStatus: uint8(status >> 13),
+		Controlled:    status&0x1000 != 0,
+		Descriptors:   soundDescriptors(r.Bytes(int(status & 0x0FFF))),
+	}
+}

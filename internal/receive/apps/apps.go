@@ -1,0 +1,129 @@
+// Package apps joins the application manager to the broadcast: it follows the
+// AITs of the selected service, loads applications from its carousels, runs
+// the configured commands, and resolves dvb: locators.
+package apps
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/daemon/launch"
+	"example.com/stbd/internal/daemon/mount"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/source/loop"
+)
+
+// closeGrace is how long applications may delay the daemon's exit.
+const closeGrace = 2 * time.Second
+
+// Options connect Apps to the rest of the daemon.
+type Options struct {
+	Carousels *carousel.Manager
+	// Socket and PageURL are told to launched commands. PageURL may be empty.
+	Socket, PageURL string
+	// Changed runs on any goroutine, and must neither block nor call Apps.
+	Changed func(appmgr.Status)
+}
+
+// Apps holds the selected service's applications. Update belongs to the
+// source's goroutine; the other methods may be called from any.
+type Apps struct {
+	config   Config
+	options  Options
+	loop     *loop.Loop
+	log      *zap.Logger
+	commands map[uint16]launch.Command
+	manager  *appmgr.Manager
+	watcher  *watcher
+	mount    *mount.Mount
+	selected atomic.Pointer[selection]
+}
+
+// New returns Apps with no service selected, and mounts the carousels if
+// config asks for that.
+func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) (*Apps, error) {
+	commands, err := config.commands()
+	if err != nil {
+		return nil, err
+	}
+	a := &Apps{config: config, options: options, loop: l, log: log, commands: commands}
+	a.selected.Store(&selection{})
+	a.watcher = newWatcher(source, log, a.signal)
+	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}
+	if len(commands) > 0 {
+		managing.Runner = runner{a}
+		managing.Supports = func(applicationType uint16) bool {
+			_, listed := commands[applicationType]
+			return listed
+		}
+	}
+	a.manager = appmgr.New(managing)
+	if config.Mount != "" {
+		a.mount, err = mount.New(config.Mount, a.openMounted, mount.Options{ForAll: config.MountForAll, Log: zap.NewStdLog(log)})
+		if err != nil {
+			return nil, fmt.Errorf("apps.mount: %w", err)
+		}
+	}
+	return a, nil
+}
+
+// Close stops the applications, waits for them, and unmounts.
+func (a *Apps) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
+	defer cancel()
+	a.manager.Close(ctx)
+	if a.mount == nil {
+		return
+	}
+	if err := a.mount.Close(); err != nil {
+		a.log.Warn("the carousels stay mounted", zap.Error(err))
+	}
+}
+
+// List returns the service's applications.
+func (a *Apps) List() []appmgr.Status { return a.manager.List() }
+
+// Get returns one application, or appmgr.ErrUnknown.
+func (a *Apps) Get(id string) (appmgr.Status, error) {
+	return withID(id, func(id appmgr.ID) (appmgr.Status, error) {
+		for _, status := range a.List() {
+			if status.ID == id {
+				return status, nil
+			}
+		}
+		return appmgr.Status{}, fmt.Errorf("%w: %s", appmgr.ErrUnknown, id)
+	})
+}
+
+// Start is appmgr.Manager's, for an id as text.
+func (a *Apps) Start(id string) (appmgr.Status, error) { return withID(id, a.manager.Start) }
+
+// Stop is appmgr.Manager's, for an id as text.
+func (a *Apps) Stop(id string) (appmgr.Status, error) { return withID(id, a.manager.Stop) }
+
+func withID(text string, act func(appmgr.ID) (appmgr.Status, error)) (appmgr.Status, error) {
+	id, err := appmgr.ParseID(text)
+	if err != nil {
+		return appmgr.Status{}, fmt.Errorf("%w: %w", appmgr.ErrUnknown, err)
+	}
+	return act(id)
+}
+
+func (a *Apps) changed(status appmgr.Status) {
+	fields := []zap.Field{zap.Stringer("id", status.ID), zap.String("state", string(status.State)), zap.String("reason", status.Reason)}
+	switch {
+	case status.State == appmgr.Stopped && status.Crashes > 0:
+		a.log.Warn("an application has crashed", fields...)
+	case status.State == appmgr.Running || status.Reason != "":
+		a.log.Info("application", fields...)
+	}
+	if a.options.Changed != nil {
+		a.options.Changed(status)
+	}
+}

@@ -1,0 +1,176 @@
+package apps
+
+import (
+	"fmt"
+	"io/fs"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
+)
+
+// selection is a service within its multiplex, which may be nil.
+type selection struct {
+	multiplex *si.Multiplex
+	serviceID uint16
+}
+
+func (s selection) service() *si.Service { return s.multiplex.Service(s.serviceID) }
+
+func (s selection) tuned() bool {
+	return s.multiplex != nil && (s.multiplex.HasPAT || s.service() != nil)
+}
+
+func (s selection) sameService(other selection) bool {
+	if !s.tuned() || !other.tuned() {
+		return s.tuned() == other.tuned()
+	}
+	return s.serviceID == other.serviceID && s.multiplex.TransportStreamID == other.multiplex.TransportStreamID
+}
+
+// holds reports whether these ids name this multiplex. Without an SDT or a NIT
+// the network is unknown, and any will do.
+func (s selection) holds(network, transportStream uint16) bool {
+	m := s.multiplex
+	return m != nil && m.TransportStreamID == transportStream && (m.OriginalNetworkID == 0 || m.OriginalNetworkID == network)
+}
+
+// streamOf returns the service and PID that a component tag leads to.
+func (s selection) streamOf(c *appmgr.Component) (Target, error) {
+	serviceID := s.serviceID
+	if c.Remote {
+		if !s.holds(c.OriginalNetworkID, c.TransportStreamID) {
+			return Target{}, absent("its carousel is in another multiplex")
+		}
+		serviceID = c.ServiceID
+	}
+	service := s.multiplex.Service(serviceID)
+	stream := service.Component(c.Tag)
+	if stream == nil {
+		service, stream = s.multiplex.Resolve(serviceID, uint16(c.Tag))
+	}
+	if stream == nil {
+		return Target{}, absent(fmt.Sprintf("service %d has no component %#02x", serviceID, c.Tag))
+	}
+	return Target{Service: service.ID, PID: stream.PID}, nil
+}
+
+// absent is an fs.ErrNotExist in other words.
+type absent string
+
+func (a absent) Error() string { return string(a) }
+func (absent) Unwrap() error   { return fs.ErrNotExist }
+
+// present returns a copy of table with names in the preferred language, and a
+// dvb:// URL for each application that has no broadband one.
+func (s selection) present(table appmgr.Table, languages []string) appmgr.Table {
+	table.Applications = slices.Clone(table.Applications)
+	for i := range table.Applications {
+		app := &table.Applications[i]
+		for _, language := range slices.Backward(languages) {
+			if at := slices.IndexFunc(app.Names, func(n appmgr.Name) bool { return strings.EqualFold(n.Language, language) }); at >= 0 {
+				app.Name = app.Names[at].Name
+			}
+		}
+		if carousels := components(app); app.URL == "" && len(carousels) > 0 {
+			app.URL = s.locatorOf(app, carousels[0])
+		}
+	}
+	return table
+}
+
+// confineURLs makes each url one that a launcher may hand to a browser. An
+// application that loads from its carousel could otherwise name a local file,
+// or an option.
+func (s selection) confineURLs(applications []appmgr.Application) {
+	for i := range applications {
+		app := &applications[i]
+		web := slices.IndexFunc(app.Transports, func(t appmgr.Transport) bool { return isWebURL(app.URLOn(t)) })
+		switch carousels := components(app); {
+		case web >= 0:
+			app.URL = app.URLOn(app.Transports[web])
+		case len(carousels) > 0:
+			app.URL = s.locatorOf(app, carousels[0])
+		default:
+			app.URL = ""
+		}
+	}
+}
+
+func isWebURL(text string) bool {
+	scheme, _, found := strings.Cut(text, "://")
+	return found && (strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https"))
+}
+
+func (s selection) locatorOf(app *appmgr.Application, c *appmgr.Component) string {
+	network, transportStream, service := c.OriginalNetworkID, c.TransportStreamID, c.ServiceID
+	if !c.Remote && s.multiplex != nil {
+		network, transportStream, service = s.multiplex.OriginalNetworkID, s.multiplex.TransportStreamID, s.serviceID
+	}
+	return fmt.Sprintf("dvb://%x.%x.%x.%x/%s", network, transportStream, service, c.Tag, entryReference(app, app.BaseDirectory))
+}
+
+func components(app *appmgr.Application) []*appmgr.Component {
+	var found []*appmgr.Component
+	for _, t := range app.Transports {
+		if t.Carousel != nil {
+			found = append(found, t.Carousel)
+		}
+	}
+	return found
+}
+
+// within joins path elements into a path that stays inside a carousel. The root is ".".
+func within(elements ...string) string {
+	if joined := path.Clean("/" + strings.Join(elements, "/")); joined != "/" {
+		return joined[1:]
+	}
+	return "."
+}
+
+// splitEntry parts the entry point into a file name and a query or fragment.
+func splitEntry(app *appmgr.Application) (name, suffix string) {
+	name = app.Entry()
+	if at := strings.IndexAny(name, "?#"); at >= 0 {
+		name, suffix = name[:at], name[at:]
+	}
+	if unescaped, err := url.PathUnescape(name); err == nil {
+		name = unescaped
+	}
+	return name, suffix
+}
+
+// entryReference returns the entry point below a folder, as part of a URL.
+func entryReference(app *appmgr.Application, folder string) string {
+	name, suffix := splitEntry(app)
+	return (&url.URL{Path: path.Clean("/" + folder + "/" + name)}).EscapedPath()[1:] + suffix
+}
+
+// classPath returns the folders in which a DVB-J application's classes are
+// sought, in order (TS 102 727, 10.9.2).
+func classPath(app *appmgr.Application) []string {
+	folders := []string{within(app.BaseDirectory)}
+	for _, folder := range app.ClassPath {
+		if !strings.HasPrefix(folder, "/") {
+			folder = app.BaseDirectory + "/" + folder
+		}
+		folders = append(folders, within(folder))
+	}
+	return folders
+}
+
+// entryFiles returns where in its carousel the entry file may be.
+func entryFiles(app *appmgr.Application) []string {
+	if app.InitialClass == "" {
+		name, _ := splitEntry(app)
+		return []string{within(app.BaseDirectory, name)}
+	}
+	var files []string
+	for _, folder := range classPath(app) {
+		files = append(files, within(folder, strings.ReplaceAll(app.InitialClass, ".", "/")+".class"))
+	}
+	return files
+}

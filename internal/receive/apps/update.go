@@ -1,0 +1,69 @@
+package apps
+
+import (
+	"go.uber.org/zap"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel"
+)
+
+// Update tells the signalling and the selected service. A nil m stands for a
+// retune in progress.
+func (a *Apps) Update(m *si.Multiplex, serviceID uint16) {
+	now := selection{m, serviceID}
+	before := *a.selected.Swap(&now)
+	var text si.TextDecoder
+	if m != nil {
+		text = m.Text
+	}
+	if !now.sameService(before) {
+		a.watcher.follow(nil, text)
+		a.manager.ChangeService()
+	}
+	a.watcher.follow(now.service(), text)
+	a.signal()
+	a.manager.Reload() // a component tag may have moved
+	if a.mount != nil && before.service() != nil {
+		for _, stream := range before.service().Streams {
+			a.mount.Invalidate(carouselID(stream.PID))
+		}
+	}
+}
+
+// FilesChanged takes what carousel.Options.OnChange reports.
+func (a *Apps) FilesChanged(c *carousel.Carousel, changes []carousel.Change) {
+	a.manager.Reload()
+	if a.mount == nil {
+		return
+	}
+	for _, change := range changes {
+		a.mount.Invalidate(within(c.ID(), change.Path))
+	}
+}
+
+func (a *Apps) signal() {
+	selected := *a.selected.Load()
+	tables := a.watcher.snapshot()
+	for i, table := range tables {
+		tables[i] = selected.present(table, a.config.Languages)
+		selected.confineURLs(tables[i].Applications)
+	}
+	if count := countApplications(tables); count > appmgr.MaxApplications {
+		a.log.Warn("applications past the limit are left out", zap.Int("applications", count), zap.Int("limit", appmgr.MaxApplications))
+	}
+	a.options.Carousels.Prefer(selected.prefetchLabels(tables, a.config.Test))
+	service := selected.service()
+	a.manager.Signal(tables, service != nil && service.HasPMT && a.watcher.complete())
+}
+
+func countApplications(tables []appmgr.Table) (count int) {
+	ids := map[appmgr.ID]bool{}
+	for _, table := range tables {
+		count += table.Omitted
+		for i := range table.Applications {
+			ids[table.Applications[i].ID] = true
+		}
+	}
+	return count + len(ids)
+}

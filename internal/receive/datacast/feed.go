@@ -1,0 +1,207 @@
+package datacast
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"sync/atomic"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/stc"
+)
+
+const (
+	// maxClients bounds the clients of all streams together.
+	maxClients = 16
+	// maxClientQueue bounds the bytes that wait for one client.
+	maxClientQueue = 2 << 20
+	// pipeChunk is how much of a pipe may be joined into one piece.
+	pipeChunk = 16 * 184
+	// maxHold is how far ahead a PTS may lie. A piece beyond it is released at once.
+	maxHold = 10 * stc.Second
+)
+
+// feed is a stream that somebody listens to.
+type feed struct {
+	pid     uint16
+	kind    si.Kind
+	filter  demux.Filter
+	clock   *stc.Clock
+	clients []*client
+}
+
+// request is what a client asks for.
+type request struct {
+	pid       uint16
+	framed    bool
+	atPTS     bool
+	subStream *uint8
+}
+
+type client struct {
+	request
+	queue *queue
+	// overrun tells that a raw stream ended because data had to be dropped.
+	overrun atomic.Bool
+
+	feed    *feed
+	gap     bool
+	dropped uint64
+	held    []heldPiece
+}
+
+type heldPiece struct {
+	piece
+	due stc.Time
+}
+
+// refusal is an HTTP error.
+type refusal struct {
+	status  int
+	message string
+}
+
+func refuse(status int, format string, args ...any) *refusal {
+	return &refusal{status, fmt.Sprintf(format, args...)}
+}
+
+func (l *Live) admit(r request) *refusal {
+	c, listed := l.components[r.pid]
+	switch {
+	case l.multiplex == nil || len(l.components) == 0:
+		return refuse(http.StatusServiceUnavailable, "the multiplex's signalling has not been received yet")
+	case !listed:
+		return refuse(http.StatusNotFound, "no service lists PID 0x%04x", r.pid)
+	case !isStream(c.Kind):
+		return refuse(http.StatusNotFound, "PID 0x%04x is of kind %s, not a pipe or a PES data stream", r.pid, c.Kind)
+	case !isTimed(c.Kind) && (r.atPTS || r.subStream != nil):
+		return refuse(http.StatusBadRequest, "PID 0x%04x is of kind %s, which has no time stamps or sub-streams", r.pid, c.Kind)
+	case l.stats.Clients == maxClients:
+		return refuse(http.StatusServiceUnavailable, "the limit of %d stream clients is reached", maxClients)
+	}
+	return nil
+}
+
+func (l *Live) subscribe(r request) (*client, *refusal) {
+	if refused := l.admit(r); refused != nil {
+		return nil, refused
+	}
+	f := l.feeds[r.pid]
+	if f == nil {
+		c := l.components[r.pid]
+		f = &feed{pid: r.pid, kind: c.Kind}
+		f.clock = stc.New(l.source, l.loop, f.release)
+		f.clock.SetPID(c.service.PCRPID)
+		f.filter = l.openStream(r.pid, c.Kind, func(p piece) { l.distribute(f, p) })
+		l.feeds[r.pid] = f
+	}
+	if r.atPTS {
+		f.clock.Start()
+	}
+	c := &client{request: r, queue: newQueue(maxClientQueue), feed: f}
+	f.clients = append(f.clients, c)
+	l.stats.Clients++
+	return c, nil
+}
+
+func (l *Live) unsubscribe(c *client) {
+	l.stats.Clients--
+	f := c.feed
+	f.clients = slices.DeleteFunc(f.clients, func(other *client) bool { return other == c })
+	if len(f.clients) == 0 && l.feeds[f.pid] == f {
+		l.closeFeed(f)
+	}
+}
+
+func (l *Live) closeFeed(f *feed) {
+	f.filter.Close()
+	f.clock.Close()
+	for _, c := range f.clients {
+		c.end()
+	}
+	delete(l.feeds, f.pid)
+}
+
+func (c *client) end() {
+	for _, held := range c.held {
+		c.queue.push(held.piece)
+	}
+	c.held = nil
+	c.queue.end()
+}
+
+func (l *Live) distribute(f *feed, p piece) {
+	for _, c := range f.clients {
+		c.gap = c.gap || p.Gap
+		if c.overrun.Load() || c.subStream != nil && (p.SubStream == nil || *p.SubStream != *c.subStream) || c.offer(p) {
+			continue
+		}
+		l.stats.ClientBytesDropped += uint64(len(p.data))
+		c.gap, c.dropped = true, c.dropped+uint64(len(p.data))
+		if !c.framed { // the raw form cannot mark the loss
+			c.overrun.Store(true)
+			c.end()
+		}
+	}
+}
+
+// offer queues a copy of p, and reports whether there was room.
+func (c *client) offer(p piece) bool {
+	p.Gap, p.DroppedBytes = c.gap, c.dropped
+	capacity := len(p.data)
+	if c.feed.kind == si.KindPipe {
+		if !c.framed {
+			p.marks = marks{}
+		}
+		if p.marks == (marks{}) && c.queue.extend(p.data) {
+			return true
+		}
+		if !p.Priority && !p.UnitStart {
+			capacity = pipeChunk
+		}
+	}
+	p.data = append(make([]byte, 0, capacity), p.data...)
+	if !c.queue.reserve(&p) {
+		return false
+	}
+	c.gap, c.dropped = false, 0
+	if c.atPTS {
+		c.hold(p)
+	} else {
+		c.queue.push(p)
+	}
+	return true
+}
+
+func (c *client) hold(p piece) {
+	clock := c.feed.clock
+	due := clock.Now()
+	if p.PTS != nil {
+		clock.Hint(*p.PTS)
+		if due = clock.At(*p.PTS); due > clock.Now()+maxHold {
+			due = clock.Now()
+		}
+	}
+	c.held = append(c.held, heldPiece{p, due})
+	c.feed.release()
+}
+
+// release passes on the pieces whose time has come, in the order of the stream.
+func (f *feed) release() {
+	now, running := f.clock.Now(), f.clock.Running()
+	var next *heldPiece
+	for _, c := range f.clients {
+		for len(c.held) > 0 && (c.held[0].PTS == nil || running && c.held[0].due <= now) {
+			c.queue.push(c.held[0].piece)
+			c.held[0] = heldPiece{}
+			c.held = c.held[1:]
+		}
+		if len(c.held) > 0 && (next == nil || c.held[0].due < next.due) {
+			next = &c.held[0]
+		}
+	}
+	if next != nil {
+		f.clock.WakeAt(next.due)
+	}
+}

@@ -1,0 +1,112 @@
+package timeline
+
+import "example.com/stbd/internal/source/stc"
+
+// broadcastTimeline is the state of a direct or offset timeline
+// (TS 102 823, 5.2.2).
+type broadcastTimeline struct {
+	descriptor timelineDescriptor
+	// format and running are those in effect: an offset timeline takes the
+	// first from its direct timeline, and runs only while that does.
+	format  tickFormat
+	running bool
+	pts     uint64 // at the line's start
+}
+
+// takeTimelines applies the descriptors of one structure. An offset timeline
+// follows its direct one, whether or not its own descriptor is there.
+func (p *programme) takeTimelines(pid uint16, descriptors []timelineDescriptor, m moment) {
+	var taken [256]bool
+	var previous [256]timelineDescriptor
+	for _, d := range descriptors {
+		base := p.timebase(Timebase{PID: pid, ID: uint16(d.id), DVB: true})
+		if base == nil {
+			continue
+		}
+		taken[d.id], previous[d.id], base.dvb.descriptor = true, base.dvb.descriptor, d
+		if !d.isOffset {
+			p.moveTimeline(base, directLine(d, m.at), d.format, d.running, m, d.continuity != previous[d.id].continuity)
+		}
+	}
+	for _, base := range p.bases {
+		d := base.dvb.descriptor
+		if !base.id.DVB || base.id.PID != pid || !d.isOffset {
+			continue
+		}
+		switch {
+		case taken[d.id]:
+			p.deriveTimeline(base, previous[d.id], m)
+		case taken[d.directID]:
+			p.deriveTimeline(base, d, m)
+		}
+	}
+}
+
+func directLine(d timelineDescriptor, at stc.Time) line {
+	l := line{at: at, value: int64(d.ticks)}
+	if ticks, seconds := d.format.rate(); d.running {
+		l.gain, l.period = ticks, seconds*int64(stc.Second)
+	}
+	if d.next != nil && *d.next > d.ticks {
+		l.bounded, l.end = true, int64(*d.next)
+	}
+	return l
+}
+
+func (p *programme) deriveTimeline(base *timebase, previous timelineDescriptor, m moment) {
+	d := base.dvb.descriptor
+	direct := p.findTimebase(Timebase{PID: base.id.PID, ID: uint16(d.directID), DVB: true})
+	if direct == nil || !direct.known || direct.dvb.descriptor.isOffset {
+		return
+	}
+	l := direct.line
+	l.value += int64(d.ticks)
+	l.end += int64(d.ticks)
+	if !d.running {
+		if base.known && !previous.running && previous.isOffset && previous.ticks == d.ticks && direct.dvb.running {
+			return // it stays where it paused, while the direct timeline goes on
+		}
+		l = l.pausedAt(m.at)
+	}
+	p.moveTimeline(base, l, direct.dvb.format, d.running && direct.dvb.running, m, d.continuity != previous.continuity)
+}
+
+// moveTimeline gives a timeline a new line, and reports what extrapolation
+// would not have told. announced is a toggle of the continuity indicator.
+func (p *programme) moveTimeline(base *timebase, l line, format tickFormat, running bool, m moment, announced bool) {
+	t, ticks := &base.dvb, l.valueAt(m.at)
+	news := !base.known || t.running != running || t.format != format || !base.predicts(ticks, m, announced)
+	t.format, t.running, t.pts = format, running, stc.Wrap(int64(m.pts)+int64(l.at-m.at))
+	p.setLine(base, l)
+	if news && p.follower.reports(base.id.PID) {
+		p.follower.report(firing{event: Change{
+			PID: base.id.PID, TimelineID: uint8(base.id.ID), Ticks: uint32(ticks), Running: running,
+			PTS: m.pts, Timecode: format.timecode(int64(uint32(ticks))),
+		}})
+	}
+}
+
+func (b *timebase) predicts(ticks int64, m moment, announced bool) bool {
+	l := b.line
+	if b.dvb.running && l.gain == 0 {
+		return !announced // the rate is private
+	}
+	var tolerance int64
+	if l.gain != 0 && !announced {
+		// The sender rounds to ticks, and so does the extrapolation.
+		slack := stc.Second / 1000
+		if !m.exact {
+			slack = stc.Second / 2
+		} else if m.at-l.at != stc.Between(b.dvb.pts, m.pts) {
+			slack = stc.Second / 10 // how long a jump of the clock took is known only to a PCR interval
+		}
+		tolerance = max(1, int64(slack)*l.gain/l.period)
+	}
+	near := func(t stc.Time) bool {
+		miss := stc.Shortest(ticks-l.unbounded(t), b.id.bits())
+		return max(miss, -miss) <= tolerance
+	}
+	// The two differ across a jump of the clock, which may be a splice or a
+	// long loss of signal.
+	return near(m.at) || near(l.at+stc.Between(b.dvb.pts, m.pts))
+}

@@ -1,0 +1,67 @@
+package timeline
+
+import (
+	"encoding/hex"
+	"errors"
+
+	"example.com/stbd/internal/format/wire"
+	"example.com/stbd/internal/source/stc"
+)
+
+// Stream descriptors (ISO/IEC 13818-6, 8).
+const (
+	tagNPTReference = 0x17
+	tagNPTEndpoint  = 0x18
+	tagStreamMode   = 0x19
+	tagStreamEvent  = 0x1A
+)
+
+// readStamp reads size bytes that end in a 33-bit value.
+func readStamp(r *wire.Reader, size int) uint64 { return stc.Wrap(int64(r.Uint(size))) }
+
+type nptReference struct {
+	afterJump   bool
+	contentID   uint8
+	stc, npt    uint64
+	numerator   int16
+	denominator uint16
+}
+
+// parseNPTReference reads an NPT reference descriptor (ISO/IEC 13818-6, 8.1.1).
+func parseNPTReference(r *wire.Reader) nptReference {
+	first := r.Uint8()
+	reference := nptReference{
+		afterJump:   first&0x80 != 0,
+		contentID:   first & 0x7F,
+		stc:         readStamp(r, 5),
+		npt:         readStamp(r, 8),
+		numerator:   int16(r.Uint16()),
+		denominator: r.Uint16(),
+	}
+	if reference.numerator != 0 && reference.denominator == 0 {
+		r.Fail(errors.New("the NPT rate has a denominator of zero"))
+	}
+	return reference
+}
+
+// Endpoints are the first and last NPT of the content.
+type Endpoints struct {
+	Start uint64 `json:"start"`
+	Stop  uint64 `json:"stop"`
+}
+
+// parseEndpoints reads an NPT endpoint descriptor (ISO/IEC 13818-6, 8.1.5).
+func parseEndpoints(r *wire.Reader) Endpoints {
+	return Endpoints{Start: readStamp(r, 6), Stop: readStamp(r, 8)}
+}
+
+type eventDescriptor struct {
+	id   uint16
+	npt  uint64
+	data string
+}
+
+// parseStreamEvent reads a stream event descriptor (ISO/IEC 13818-6, 8.3).
+func parseStreamEvent(r *wire.Reader) eventDescriptor {
+	return eventDescriptor{id: r.Uint16(), npt: readStamp(r, 8), data: hex.EncodeToString(r.Rest())}
+}

@@ -1,0 +1,177 @@
+package timeline
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/stbd/internal/source/stc"
+)
+
+// standing is where a time base stands towards an event's NPT.
+type standing int8
+
+const (
+	unseen standing = iota
+	below
+	above
+	reached
+)
+
+// scheduledEvent is watched on every time base of its service, since the
+// object that names the right one may come later than the event.
+type scheduledEvent struct {
+	eventDescriptor
+	pid       uint16
+	arrived   stc.Time
+	standings map[*timebase]standing
+	fired     bool
+}
+
+func (d eventDescriptor) sameOccasion(other eventDescriptor) bool {
+	return d.id == other.id && d.npt == other.npt
+}
+
+// schedule takes the events of a section. The times that it gives for an id
+// replace those given before (TS 102 809, B.2.4.2.2.1).
+func (p *programme) schedule(pid uint16, descriptors []eventDescriptor) {
+	p.scheduled = slices.DeleteFunc(p.scheduled, func(s *scheduledEvent) bool {
+		named := func(d eventDescriptor) bool { return d.id == s.id }
+		return s.pid == pid && slices.ContainsFunc(descriptors, named) && !slices.ContainsFunc(descriptors, s.sameOccasion)
+	})
+	for _, descriptor := range descriptors {
+		p.addScheduled(pid, descriptor)
+	}
+}
+
+func (p *programme) addScheduled(pid uint16, descriptor eventDescriptor) {
+	p.clock.Start()
+	if i := slices.IndexFunc(p.scheduled, func(s *scheduledEvent) bool { return s.pid == pid && s.sameOccasion(descriptor) }); i >= 0 {
+		p.scheduled[i].data = descriptor.data
+		return
+	}
+	if len(p.scheduled) == maxScheduled {
+		i := p.leastWanted(descriptor.npt)
+		if i < 0 {
+			return
+		}
+		p.scheduled = slices.Delete(p.scheduled, i, i+1)
+	}
+	p.scheduled = append(p.scheduled, &scheduledEvent{
+		eventDescriptor: descriptor, pid: pid, arrived: p.clock.Now(), standings: map[*timebase]standing{},
+	})
+	p.review = min(p.review, p.clock.Now())
+}
+
+// leastWanted picks the event that must make room for one at npt: one that is
+// over, else the latest. It returns -1 if that is the new one.
+func (p *programme) leastWanted(npt uint64) int {
+	latest := 0
+	for i, event := range p.scheduled {
+		if !p.awaits(event) {
+			return i
+		}
+		if event.npt > p.scheduled[latest].npt {
+			latest = i
+		}
+	}
+	p.follower.dropped(p.scheduled[latest].pid, "scheduled events", maxScheduled)
+	if p.scheduled[latest].npt <= npt {
+		return -1
+	}
+	return latest
+}
+
+// awaits reports whether an event has neither fired nor been passed.
+func (p *programme) awaits(event *scheduledEvent) bool {
+	var passed, ahead bool
+	for base, s := range event.standings {
+		if !p.follower.governs(base.id, event) {
+			continue
+		}
+		if s == reached {
+			return false
+		}
+		ahead = ahead || s == base.approach()
+		passed = passed || s != base.approach()
+	}
+	return ahead || !passed
+}
+
+// approach is the side from which the time base comes to an event.
+func (b *timebase) approach() standing {
+	if b.line.gain < 0 {
+		return above
+	}
+	return below
+}
+
+// distance is how far the time base has to go, at t, to get to npt.
+func (b *timebase) distance(npt uint64, t stc.Time) int64 {
+	distance := stc.Shortest(int64(npt)-b.line.valueAt(t), b.id.bits())
+	if b.line.gain < 0 {
+		return -distance
+	}
+	return distance
+}
+
+type arrival struct {
+	at    stc.Time
+	event *scheduledEvent
+	base  *timebase
+}
+
+func (p *programme) reviewScheduled(now stc.Time) {
+	p.review = never
+	var arrivals []arrival
+	for _, event := range p.scheduled {
+		for _, base := range p.bases {
+			if event.fired || !base.known {
+				continue
+			}
+			if at := event.watch(base, now); at <= now {
+				arrivals = append(arrivals, arrival{at, event, base})
+			} else {
+				p.review = min(p.review, at)
+			}
+		}
+	}
+	slices.SortStableFunc(arrivals, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
+	for _, a := range arrivals {
+		event := StreamEvent{PID: a.event.pid, EventID: a.event.id, NPT: new(a.event.npt), Data: a.event.data}
+		p.follower.report(firing{event: event, scheduled: a.event, base: a.base.id})
+	}
+}
+
+// watch returns when base gets to the event. An event that was already past
+// when it was first seen is ignored, and a pause raises none.
+func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
+	s, approach := e.standings[base], base.approach()
+	if s == reached {
+		return never
+	}
+	since := now
+	if s == unseen {
+		// References repeat each second, so the first may be that much later than the event.
+		since = min(now, max(e.arrived, now-stc.Second))
+	}
+	if distance := base.distance(e.npt, since); distance > 0 || distance == 0 && s == unseen {
+		s = approach
+	} else if s == unseen {
+		s = below + above - approach
+	}
+	e.standings[base] = s
+	l := base.line
+	if s != approach || l.gain == 0 {
+		return never
+	}
+	value := l.valueAt(now)
+	target := value + stc.Shortest(int64(e.npt)-value, base.id.bits())
+	switch {
+	case base.distance(e.npt, now) <= 0:
+		e.standings[base] = reached
+		return min(l.timeOf(target), now)
+	case l.bounded && target > l.end:
+		return never
+	}
+	return max(l.timeOf(target), now+1)
+}

@@ -1,0 +1,114 @@
+package timeline
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/stbd/internal/source/stc"
+)
+
+// Timeline is a broadcast timeline or an NPT time base at one moment.
+type Timeline struct {
+	PID uint16 `json:"pid"`
+	// Kind is "direct", "offset" or "npt". A stream that has labels but no
+	// timeline is listed as "none".
+	Kind       string `json:"kind"`
+	TimelineID *uint8 `json:"timeline_id,omitempty"`
+	ContentID  *uint8 `json:"content_id,omitempty"`
+
+	Ticks          uint64  `json:"ticks"`
+	Running        bool    `json:"running"`
+	PTS            uint64  `json:"pts"`
+	TickFormat     uint8   `json:"tick_format,omitempty"`
+	TicksPerSecond float64 `json:"ticks_per_second"`
+	Timecode       string  `json:"timecode,omitempty"`
+
+	DirectID              *uint8  `json:"direct_timeline_id,omitempty"`
+	OffsetTicks           *uint32 `json:"offset_ticks,omitempty"`
+	PreviousDiscontinuity *uint32 `json:"previous_discontinuity,omitempty"`
+	NextDiscontinuity     *uint32 `json:"next_discontinuity,omitempty"`
+	Info                  string  `json:"info,omitempty"`
+
+	Endpoints  *Endpoints `json:"endpoints,omitempty"`
+	StreamMode *uint8     `json:"stream_mode,omitempty"`
+
+	Mappings []Mapping `json:"mappings"`
+	Labels   []Label   `json:"labels"`
+	TVAIDs   []TVAID   `json:"tva_ids"`
+}
+
+// Timelines returns each timeline's value now. The result is not changed later.
+func (f *Follower) Timelines() []Timeline {
+	list := []Timeline{}
+	for _, p := range f.programmes {
+		for _, base := range p.bases {
+			if base.known {
+				list = append(list, p.describe(base))
+			}
+		}
+	}
+	for pid, stream := range f.auxStreams {
+		t := Timeline{PID: pid, Kind: "none"}
+		t.label(&stream.labelling, stream.programme.clock.Now())
+		listed := slices.ContainsFunc(list, func(t Timeline) bool { return t.PID == pid })
+		if !listed && len(t.Mappings)+len(t.Labels)+len(t.TVAIDs) > 0 {
+			list = append(list, t)
+		}
+	}
+	slices.SortFunc(list, func(a, b Timeline) int {
+		var none uint8
+		id := func(t Timeline) uint8 { return *cmp.Or(t.TimelineID, t.ContentID, &none) }
+		return cmp.Or(cmp.Compare(a.PID, b.PID), cmp.Compare(id(a), id(b)))
+	})
+	return list
+}
+
+func (p *programme) describe(base *timebase) Timeline {
+	now, l := p.clock.Now(), base.line
+	t := Timeline{PID: base.id.PID, PTS: p.clock.Stamp(now), Mappings: []Mapping{}, Labels: []Label{}, TVAIDs: []TVAID{}}
+	format := format90kHz
+	if base.id.DVB {
+		format = base.dvb.format
+		t.Ticks = uint64(uint32(l.valueAt(now)))
+		t.describeBroadcast(base.dvb)
+	} else {
+		t.Kind, t.ContentID = "npt", new(uint8(base.id.ID))
+		t.Ticks, t.Running = stc.Wrap(l.valueAt(now)), l.gain != 0
+		t.Endpoints, t.StreamMode = p.extras[t.PID].endpoints, p.extras[t.PID].mode
+		if t.Running {
+			t.TicksPerSecond = float64(stc.Second) * float64(l.gain) / float64(l.period)
+		}
+	}
+	t.Timecode = format.timecode(int64(t.Ticks))
+	if stream := p.follower.auxStreams[t.PID]; stream != nil {
+		t.label(&stream.labelling, now)
+	}
+	return t
+}
+
+func (t *Timeline) describeBroadcast(state broadcastTimeline) {
+	d := state.descriptor
+	ticks, seconds := state.format.rate()
+	t.Kind, t.TimelineID, t.Running = "direct", &d.id, state.running
+	t.TickFormat, t.TicksPerSecond = uint8(state.format), float64(ticks)/float64(seconds)
+	t.PreviousDiscontinuity, t.NextDiscontinuity, t.Info = d.previous, d.next, d.info
+	if d.isOffset {
+		t.Kind, t.DirectID, t.OffsetTicks = "offset", &d.directID, &d.ticks
+	}
+}
+
+// label adds the stream's mappings and labels, less those that concern only
+// other timelines.
+func (t *Timeline) label(l *labelling, now stc.Time) {
+	t.Mappings, t.Labels, t.TVAIDs = current(l.mappings, now), current(l.labels, now), current(l.tvaIDs, now)
+	if t.TimelineID == nil {
+		return
+	}
+	t.Mappings = slices.DeleteFunc(t.Mappings, func(m Mapping) bool { return !m.covers(*t.TimelineID) })
+	t.Labels = slices.DeleteFunc(t.Labels, func(label Label) bool {
+		if label.MappingID != nil {
+			return !slices.ContainsFunc(t.Mappings, func(m Mapping) bool { return m.ID == *label.MappingID })
+		}
+		return label.TimelineID != nil && *label.TimelineID != *t.TimelineID
+	})
+}

@@ -1,0 +1,125 @@
+package update
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/unt"
+)
+
+// maxDIIs bounds the DIIs held for one PID. With a box to match, only those of
+// groups for its hardware count.
+const maxDIIs = 64
+
+// listing is a DII, with the section that it came in.
+type listing struct {
+	*dsmcc.DII
+	section []byte
+}
+
+// carousel follows the DSI and the DIIs on one PID.
+type carousel struct {
+	filter  demux.Filter
+	box     *unt.Box
+	changed func()
+
+	dsi    []byte
+	listed []dsmcc.Group
+	// diis are by the low 16 bits of their transaction ids.
+	diis map[uint16]*listing
+	// orphans counts the top-level DIIs since the last DSI.
+	orphans int
+}
+
+func (c *carousel) receive(_ uint16, section []byte) {
+	if bytes.Equal(section, c.dsi) {
+		c.orphans = 0
+		return
+	}
+	for _, held := range c.diis {
+		if bytes.Equal(section, held.section) {
+			return
+		}
+	}
+	section = bytes.Clone(section)
+	message, _ := dsmcc.ParseControl(section) // a malformed one may be another vendor's
+	switch message := message.(type) {
+	case *dsmcc.DSI:
+		c.takeDSI(message, section)
+	case *dsmcc.DII:
+		c.takeDII(&listing{message, section})
+	case *dsmcc.Cancel:
+		maps.DeleteFunc(c.diis, func(_ uint16, held *listing) bool { return held.DownloadID == message.DownloadID })
+		c.changed()
+	}
+}
+
+func (c *carousel) takeDSI(dsi *dsmcc.DSI, section []byte) {
+	c.dsi, c.listed, c.orphans = section, nil, 0
+	if !dsi.IsObjectCarousel() {
+		list, _ := dsmcc.ParseGroupList(dsi.PrivateData) // the groups before a fault still count
+		c.listed = list.Groups
+	}
+	maps.DeleteFunc(c.diis, func(_ uint16, held *listing) bool { return !c.needs(held.TransactionID) })
+	c.changed()
+}
+
+func (c *carousel) takeDII(dii *listing) {
+	id := dii.TransactionID
+	if c.dsi != nil && id.Identification() == 0 && !slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool { return g.ID.Matches(id) }) {
+		if c.orphans++; c.orphans > 1 { // the carousel has become one of one layer
+			c.dsi, c.listed = nil, nil
+		}
+	}
+	if c.dsi != nil && !c.needs(id) {
+		return
+	}
+	if !c.listsBoth(id) {
+		delete(c.diis, uint16(id^1))
+	}
+	if c.diis[uint16(id)] != nil || len(c.diis) < maxDIIs {
+		c.diis[uint16(id)] = dii
+		c.changed()
+	}
+}
+
+func (c *carousel) needs(id dsmcc.TransactionID) bool {
+	return slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool {
+		plain, _ := unt.Unwrap(g.Compatibility)
+		return g.ID.Matches(id) && (c.box == nil || len(plain) == 0 || c.box.HasHardware(plain))
+	})
+}
+
+// listsBoth reports whether two groups differ only in bit 0 of their ids. That
+// bit should toggle with a group's version, but some encoders count in it.
+func (c *carousel) listsBoth(id dsmcc.TransactionID) bool {
+	lists := func(id dsmcc.TransactionID) bool {
+		return slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool { return uint16(g.ID) == uint16(id) })
+	}
+	return lists(id) && lists(id^1)
+}
+
+// listing returns the DII of a group, or nil if it has not come.
+func (c *carousel) listing(id dsmcc.TransactionID) *listing {
+	if dii := c.diis[uint16(id)]; dii != nil || c.listsBoth(id) {
+		return dii
+	}
+	return c.diis[uint16(id^1)]
+}
+
+// groups returns those of the DSI that continue no other, or the one of a one-layer carousel.
+func (c *carousel) groups() []dsmcc.Group {
+	if top := c.listing(0); c.dsi == nil && top != nil {
+		group := dsmcc.Group{ID: top.TransactionID, Compatibility: top.Compatibility, CompatibilityErr: top.CompatibilityErr}
+		for _, module := range top.Modules {
+			group.Size += module.Size
+		}
+		return []dsmcc.Group{group}
+	}
+	return slices.DeleteFunc(slices.Clone(c.listed), c.continuesAnother)
+}
+
+func (c *carousel) isRead() bool { return c.dsi != nil || c.listing(0) != nil }

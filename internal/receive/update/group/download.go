@@ -1,0 +1,89 @@
+package group
+
+import (
+	"context"
+	"io"
+
+	"example.com/stbd/internal/receive/update/staging"
+	"example.com/stbd/ssu"
+)
+
+// download is a request whose files go to disk.
+type download struct {
+	*request
+	files []stagedFile
+	// inflated is the room that unpacking compressed modules takes.
+	inflated int64
+}
+
+type stagedFile struct {
+	*target
+	path string
+	raw  *staging.File
+}
+
+func (d *download) open(want ssu.File) error {
+	l, err := d.group.layoutOf(want)
+	if err != nil || staging.Whole(want.Path) {
+		return err
+	}
+	rawPath := want.Path
+	if l.isCompressed() {
+		rawPath += ".zlib"
+		d.inflated += l.plainSize
+	}
+	raw, err := staging.Open(rawPath, l.key())
+	if err != nil {
+		return err
+	}
+	t := &target{layout: l, out: raw, held: raw.Held}
+	d.files = append(d.files, stagedFile{target: t, path: want.Path, raw: raw})
+	err = d.add(t)
+	raw.Held = t.held
+	return err
+}
+
+func (d *download) each(do func(*staging.File) error) error {
+	for _, f := range d.files {
+		if err := do(f.raw); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *download) close() {
+	for _, f := range d.files {
+		f.raw.Close()
+	}
+}
+
+func (d *download) finish(ctx context.Context) error {
+	for _, f := range d.files {
+		if err := f.finish(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f stagedFile) finish(ctx context.Context) error {
+	if !f.isCompressed() {
+		if err := f.checkCRCs(ctx, f.raw); err != nil {
+			return err
+		}
+		return f.raw.Finish()
+	}
+	plain, err := staging.Open(f.path, "inflated")
+	if err != nil {
+		return err
+	}
+	defer plain.Close()
+	if err := f.unpack(ctx, f.raw, io.NewOffsetWriter(plain, 0)); err != nil {
+		return err
+	}
+	if err := plain.Finish(); err != nil {
+		return err
+	}
+	return f.raw.Discard()
+}

@@ -1,0 +1,145 @@
+// Package group acquires the modules of one group of an SSU carousel.
+//
+// The reception loop puts blocks in a bounded queue, and the updater's
+// goroutine takes them out and stores them.
+package group
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/source/loop"
+)
+
+// linger is how long a new group's blocks are kept unasked, which spares a
+// cycle while the updater reads the manifest and checks the slot.
+const linger = 8 * time.Second
+
+// Reception is what the groups of one receiver share.
+type Reception struct {
+	Source demux.Source
+	Loop   *loop.Loop
+	// Patient tells that the input can wait, as a file can. A full queue then
+	// holds up the loop, where otherwise it drops blocks.
+	Patient bool
+
+	queued atomic.Int32 // bytes, in all groups
+}
+
+// Group is one version of a group, as its DIIs describe it. It is an
+// ssu.Source. Apart from that interface's, its methods belong to the loop.
+type Group struct {
+	reception *Reception
+	modules   []module
+
+	taps      map[uint16]tap // by PID
+	lingering *loop.Timer
+	closed    bool
+
+	turn  sync.Mutex // held for a whole request
+	queue queue
+}
+
+// New begins to receive a group's modules.
+func New(reception *Reception, modules []Module) *Group {
+	g := &Group{reception: reception, modules: describeModules(modules), taps: map[uint16]tap{}}
+	g.queue.init(g)
+	g.lingering = reception.Loop.After(linger, func() {
+		if g.queue.endEagerness() {
+			g.closeFilters()
+			g.tune()
+		}
+	})
+	g.tune()
+	return g
+}
+
+// Close ends reception. A request then waits until it is cancelled.
+func (g *Group) Close() {
+	g.closed = true
+	g.lingering.Stop()
+	g.queue.endEagerness()
+	g.tune()
+}
+
+// tap is an open filter on a PID's blocks.
+type tap struct {
+	demux.Filter
+	selection demux.SectionFilter
+}
+
+// tune keeps filters open on the blocks that are wanted, if any are. One that
+// is wider than need be stays, since replacing it would lose a section.
+func (g *Group) tune() {
+	wanted := g.queue.wantedModules()
+	if g.closed {
+		wanted = nil
+	}
+	for pid, t := range g.taps {
+		if len(wanted[pid]) == 0 || slices.ContainsFunc(wanted[pid], t.excludes) {
+			t.Close()
+			delete(g.taps, pid)
+		}
+	}
+	for pid, modules := range wanted {
+		if _, open := g.taps[pid]; !open {
+			selection := g.selectModules(pid, modules)
+			g.taps[pid] = tap{g.reception.Source.OpenSections(selection, g.receive), selection}
+		}
+	}
+}
+
+func (g *Group) closeFilters() {
+	for _, t := range g.taps {
+		t.Close()
+	}
+	clear(g.taps)
+}
+
+// selection passes the blocks with this module's id and downloadId.
+func (m *module) selection() demux.SectionFilter {
+	const moduleIDAt, downloadIDAt = 1, 10
+	filter := demux.Table(m.PID, dsmcc.TableData)
+	binary.BigEndian.PutUint16(filter.Value[moduleIDAt:], m.ID)
+	binary.BigEndian.PutUint16(filter.Mask[moduleIDAt:], math.MaxUint16)
+	binary.BigEndian.PutUint32(filter.Value[downloadIDAt:], m.DownloadID)
+	binary.BigEndian.PutUint32(filter.Mask[downloadIDAt:], math.MaxUint32)
+	return filter
+}
+
+func (t tap) excludes(m *module) bool {
+	for i, value := range m.selection().Value {
+		if value&t.selection.Mask[i] != t.selection.Value[i] {
+			return true
+		}
+	}
+	return false
+}
+
+// selectModules tests the bits that the modules' selections share.
+func (g *Group) selectModules(pid uint16, modules []*module) demux.SectionFilter {
+	filter := modules[0].selection()
+	for _, m := range modules[1:] {
+		for i, value := range m.selection().Value {
+			filter.Mask[i] &^= value ^ filter.Value[i]
+			filter.Value[i] &= filter.Mask[i]
+		}
+	}
+	filter.Wanted = func(_ uint16, head []byte) bool {
+		id, known := dsmcc.PeekDDB(head)
+		return !known || g.queue.wants(pid, id)
+	}
+	return filter
+}
+
+func (g *Group) receive(pid uint16, section []byte) {
+	if block, err := dsmcc.ParseDDB(section); err == nil {
+		g.queue.put(pid, block)
+	}
+}

@@ -1,0 +1,83 @@
+package update
+
+import (
+	"slices"
+
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
+)
+
+// resolve reads an entry's descriptors, and chooses where to fetch it from.
+func (s *search) resolve(f *finding, common, operational si.Descriptors) {
+	var err error
+	f.Operation, err = unt.Resolve(common, operational, s.multiplex.Text.Decode)
+	switch {
+	case err != nil:
+		f.unsupported = err.Error()
+	case f.Carousel != nil && (f.Server == nil || f.Type == unt.TypeNotified):
+		f.Server = nil
+		s.locate(f)
+	case f.Server != nil:
+	case f.Telephone != "":
+		f.unsupported = "it is to be fetched by telephone"
+	default:
+		f.unsupported = "the UNT gives neither a standard carousel nor a URI"
+	}
+}
+
+// locate finds an entry's group. A scheduled update's stream may not exist yet.
+func (s *search) locate(f *finding) {
+	service, component := s.multiplex.Resolve(f.service, *f.Carousel)
+	if component == nil {
+		return
+	}
+	f.carouselPID = component.PID
+	watch(s.carouselPIDs, component.PID)
+	c := s.carousels[component.PID]
+	if c == nil {
+		return
+	}
+	if f.group = s.selectGroup(f, c); f.group != nil {
+		f.content = s.gather(f, service)
+	}
+}
+
+// selectGroup goes by the subgroup if the entry names one. Otherwise it takes
+// the group that is compatible as the entry is, leaving groups that belong to
+// a subgroup to their own entries if it can.
+func (s *search) selectGroup(f *finding, c *carousel) *dsmcc.Group {
+	var fallbacks []*dsmcc.Group
+	for _, group := range c.groups() {
+		tag := group.Attributes.Subgroup
+		switch {
+		case !s.suits(f, &group):
+		case f.Subgroup != nil:
+			if tag != nil && *tag == *f.Subgroup {
+				return &group
+			}
+		case tag == nil:
+			return &group
+		default:
+			fallbacks = append(fallbacks, &group)
+		}
+	}
+	if len(fallbacks) == 1 {
+		return fallbacks[0]
+	}
+	return nil
+}
+
+func (s *search) suits(f *finding, group *dsmcc.Group) bool {
+	plain, _ := unt.Unwrap(group.Compatibility)
+	switch {
+	case group.CompatibilityErr != nil:
+		return false
+	case len(plain) == 0:
+		return f.Subgroup != nil || group.ID.Identification() == 0
+	case s.box == nil || f.mismatch != nil:
+		return slices.Equal(requirementsOf(plain), requirementsOf(f.compatibility))
+	}
+	version, err := s.box.Match(plain)
+	return err == nil && (f.Subgroup != nil || version == 0 || f.version == 0 || version == f.version)
+}

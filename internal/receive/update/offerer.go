@@ -1,0 +1,203 @@
+package update
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
+	"example.com/stbd/internal/receive/update/group"
+	"example.com/stbd/internal/receive/update/web"
+	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/ssu"
+)
+
+const (
+	// maxOffers bounds the updates for this box that are followed at once.
+	maxOffers = 32
+
+	// settleTime is how long a missing PMT or clock is waited for. A TDT is due
+	// every 30 s (TR 101 211, 4.4). Without one, schedules cannot be kept, and
+	// what is on air is taken.
+	settleTime = time.Minute
+
+	// memoryTime is how long offers stay listed after their multiplex was left.
+	memoryTime = 2 * time.Hour
+)
+
+// offerer turns findings into the updater's offers.
+type offerer struct {
+	updater   *ssu.Updater
+	watcher   *watcher
+	loop      *loop.Loop
+	reception *group.Reception
+	client    *web.Client
+	bundles   bool
+
+	// utc is the broadcast's time at the monotonic instant utcAt.
+	utc, utcAt time.Time
+
+	origin  string
+	arrived time.Time
+	groups  map[string]*group.Group
+	known   []known
+	timer   *loop.Timer
+}
+
+// known is an offer of this multiplex, or of one that was left at a time.
+type known struct {
+	ssu.Offer
+	schedule unt.Schedule
+	left     time.Time
+}
+
+func (o *offerer) setTime(utc time.Time) {
+	o.utc, o.utcAt = utc, time.Now()
+	if slices.ContainsFunc(o.known, func(k known) bool { return len(k.schedule) > 0 }) {
+		o.announce()
+	}
+}
+
+// now returns the broadcast's time, or zero if it has given none.
+func (o *offerer) now() time.Time {
+	if o.utc.IsZero() {
+		return o.utc
+	}
+	return o.utc.Add(time.Since(o.utcAt))
+}
+
+func originOf(m *si.Multiplex) string {
+	if m == nil || !m.HasPAT {
+		return ""
+	}
+	return fmt.Sprintf("%04x.%04x", m.OriginalNetworkID, m.TransportStreamID)
+}
+
+func (o *offerer) announce() {
+	if origin := originOf(o.watcher.multiplex); origin != o.origin {
+		o.origin, o.arrived = origin, time.Now()
+	}
+	var complete string
+	if o.isComplete() {
+		complete = o.origin
+	}
+	unused := o.groups
+	o.groups = map[string]*group.Group{}
+	o.known = o.withRemembered(o.current(unused), complete)
+	offers := make([]ssu.Offer, len(o.known))
+	for i, k := range o.known {
+		offers[i] = k.Offer
+	}
+	o.updater.Announce(offers, complete)
+	for _, g := range unused {
+		g.Close()
+	}
+	o.timer.Stop()
+	if len(o.known) > 0 || !o.hasSettled() {
+		o.timer = o.loop.After(o.untilChange(), o.announce)
+	}
+}
+
+func (o *offerer) hasSettled() bool { return time.Since(o.arrived) >= settleTime }
+
+func (o *offerer) isComplete() bool {
+	lacksPMT := func(s *si.Service) bool { return s.PMTPID != 0 && !s.HasPMT }
+	return o.origin != "" && o.watcher.isRead() && (o.hasSettled() || !slices.ContainsFunc(o.watcher.multiplex.Services, lacksPMT))
+}
+
+// current returns this multiplex's offers, and takes their groups out of unused.
+// Where both profiles lead to one group, the UNT's terms hold.
+func (o *offerer) current(unused map[string]*group.Group) (list []known) {
+	findings := slices.Clone(o.watcher.findings)
+	slices.SortStableFunc(findings, func(a, b finding) int {
+		return cmp.Or(cmp.Compare(min(b.Type, unt.TypeNotified), min(a.Type, unt.TypeNotified)), cmp.Compare(b.version, a.version))
+	})
+	taken := map[string]bool{}
+	for i := range findings {
+		f := &findings[i]
+		id, key := f.id(), f.groupKey()
+		if len(list) < maxOffers && !taken[id] && !taken[key] {
+			taken[id], taken[key] = true, key != ""
+			list = append(list, known{Offer: o.offer(f, unused), schedule: f.Schedule})
+		}
+	}
+	return list
+}
+
+func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
+	offer := ssu.Offer{Notice: f.notice(), Origin: o.origin, Revision: f.revision(), Unsupported: f.obstacle(o.client)}
+	if f.Server != nil {
+		offer.Polling = &ssu.Polling{HoldOff: f.Server.HoldOff, Interval: f.Server.PollInterval}
+	}
+	onAir, next := f.Schedule.At(o.now())
+	onAir = onAir || o.utc.IsZero() && o.hasSettled()
+	switch key := f.groupKey(); {
+	case !onAir:
+		offer.Ended = next.IsZero()
+	case f.Server != nil:
+		offer.Source = web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles}
+	case key != "":
+		if o.groups[key] = unused[key]; o.groups[key] == nil {
+			o.groups[key] = group.New(o.reception, f.content.modules)
+		}
+		delete(unused, key)
+		offer.Source = o.groups[key]
+	}
+	return offer
+}
+
+// withRemembered adds the offers that have gone out of view without being
+// withdrawn. Those on a server can still be fetched.
+func (o *offerer) withRemembered(list []known, complete string) []known {
+	for _, k := range o.known {
+		if k.left.IsZero() && k.Origin != o.origin {
+			k.left = time.Now()
+		}
+		if onAir, _ := k.schedule.At(o.now()); k.Polling == nil || !onAir {
+			k.Source = nil
+		}
+		lifetime := memoryTime
+		if k.Polling != nil {
+			lifetime += k.Polling.HoldOff
+		}
+		isListed := slices.ContainsFunc(list, func(other known) bool { return other.ID == k.ID })
+		if !isListed && k.Origin != complete && !k.left.IsZero() && time.Since(k.left) < lifetime && len(list) < maxOffers {
+			list = append(list, k)
+		}
+	}
+	return list
+}
+
+func (o *offerer) untilChange() time.Duration {
+	wait, now := settleTime, o.now()
+	for _, k := range o.known {
+		if _, next := k.schedule.At(now); !now.IsZero() && !next.IsZero() {
+			wait = min(wait, next.Sub(now))
+		}
+	}
+	if !o.hasSettled() {
+		wait = min(wait, settleTime-time.Since(o.arrived))
+	}
+	return wait
+}
+
+// opensElsewhere reports whether an update's window on another multiplex has
+// opened within the last span.
+func (o *offerer) opensElsewhere(span time.Duration) bool {
+	now := o.now()
+	return slices.ContainsFunc(o.known, func(k known) bool {
+		isOpen, _ := k.schedule.At(now)
+		wasOpen, _ := k.schedule.At(now.Add(-span))
+		return k.Origin != o.origin && isOpen && !wasOpen
+	})
+}
+
+func (o *offerer) close() {
+	o.timer.Stop()
+	o.watcher.close()
+	for _, g := range o.groups {
+		g.Close()
+	}
+}

@@ -1,0 +1,169 @@
+package update
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
+)
+
+// maxFindings bounds the updates that are listed for one multiplex.
+const maxFindings = 1024
+
+var (
+	errNeedsTable = errors.New("its group is only for boxes that a UNT sends there")
+	errPreceded   = errors.New("an earlier entry of the UNT is for this box")
+
+	errUnknownRequirement = errors.New("its compatibility descriptor has a type that is neither hardware nor software")
+)
+
+// finding is one update on air, or announced.
+type finding struct {
+	stream
+	unt.Operation
+	compatibility dsmcc.Compatibility
+	targets       si.Descriptors
+
+	// version is the one on offer to the box, or zero.
+	version uint16
+	// mismatch says why the update is not for the box, and unsupported why one
+	// that is cannot be fetched.
+	mismatch    error
+	unsupported string
+
+	carouselPID uint16
+	group       *dsmcc.Group
+	content     content
+}
+
+// search is one pass over all that the watcher holds (TS 102 006, 9.2).
+type search struct {
+	*watcher
+	tablePIDs, carouselPIDs map[uint16]bool
+	visited                 []stream
+	found                   []finding
+}
+
+func (s *search) add(f finding) {
+	if s.box != nil && !s.box.Heeds(f.OUI) {
+		f.mismatch = fmt.Errorf("it is signalled for OUI %#06x", f.OUI)
+	}
+	if len(s.found) < maxFindings && (s.thorough || f.mismatch == nil) {
+		s.found = append(s.found, f)
+	}
+}
+
+func watch(pids map[uint16]bool, pid uint16) {
+	if len(pids) < maxStreams {
+		pids[pid] = true
+	}
+}
+
+func (s *search) visit(signalled stream) {
+	if len(s.visited) >= maxFindings || slices.ContainsFunc(s.visited, signalled.covers) {
+		return
+	}
+	s.visited = append(s.visited, signalled)
+	switch {
+	case signalled.Type == unt.TypeCarousel:
+		s.visitCarousel(signalled)
+	case signalled.HasTable():
+		s.visitTable(signalled)
+	default:
+		f := finding{stream: signalled, Operation: unt.Operation{Policy: unt.DefaultPolicy}}
+		f.unsupported = fmt.Sprintf("update type %d is proprietary or reserved", signalled.Type)
+		if signalled.OUI == dsmcc.DVBOUI {
+			f.mismatch = errors.New("it is proprietary, and names no maker")
+		}
+		s.add(f)
+	}
+}
+
+// covers reports whether visiting one stream finds all that another would.
+// Services share PIDs, and a PID may be listed for many OUIs.
+func (s stream) covers(other stream) bool {
+	sameKind := s.HasTable() && other.HasTable() || s.Type == other.Type && (s.Type == unt.TypeCarousel || s.OUI == other.OUI)
+	return s.pid == other.pid && sameKind
+}
+
+func (s *search) match(c dsmcc.Compatibility, malformed error) (uint16, error) {
+	if malformed != nil || s.box == nil {
+		return 0, malformed
+	}
+	return s.box.Match(c)
+}
+
+func (s *search) visitCarousel(signalled stream) {
+	watch(s.carouselPIDs, signalled.pid)
+	c := s.carousels[signalled.pid]
+	if c == nil {
+		return
+	}
+	for _, group := range c.groups() {
+		f := finding{stream: signalled, Operation: unt.Operation{Policy: unt.DefaultPolicy}}
+		f.carouselPID, f.group = signalled.pid, &group
+		var wrapped bool
+		f.compatibility, wrapped = unt.Unwrap(group.Compatibility)
+		f.version, f.mismatch = s.match(f.compatibility, group.CompatibilityErr)
+		switch {
+		case wrapped:
+			f.mismatch = cmp.Or(f.mismatch, errNeedsTable)
+		case c.dsi == nil && len(f.compatibility) == 0 && s.box != nil && signalled.OUI == s.box.OUI:
+			f.mismatch = group.CompatibilityErr // the maker's own stream; the manifest decides
+		}
+		if f.mismatch == nil || s.thorough {
+			f.content = s.gather(&f, s.multiplex.Service(signalled.service))
+		}
+		s.add(f)
+	}
+}
+
+func (s *search) visitTable(signalled stream) {
+	watch(s.tablePIDs, signalled.pid)
+	t := s.tables[signalled.pid]
+	if t == nil {
+		return
+	}
+	var decided bool
+	for _, section := range t.sections(s.box) {
+		for _, platform := range section.Platforms {
+			for _, entry := range platform.Entries {
+				f := finding{stream: signalled, targets: entry.Target}
+				f.compatibility, _ = unt.Unwrap(platform.Compatibility)
+				s.judge(&f, section.OUI, cmp.Or(platform.Err, entry.Err), &decided)
+				if f.mismatch == nil || s.thorough {
+					s.resolve(&f, section.Common, entry.Operational)
+					s.add(f)
+				}
+			}
+		}
+	}
+}
+
+// isUnknown is true of a descriptor that makes a UNT's platform incompatible (9.4.2.2).
+func isUnknown(q dsmcc.Requirement) bool {
+	return q.Type != dsmcc.RequireHardware && q.Type != dsmcc.RequireSoftware
+}
+
+// judge decides whether an entry is the first that is for the box.
+func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
+	f.version, f.mismatch = s.match(f.compatibility, malformed)
+	if s.box == nil || s.box.Heeds(f.OUI) {
+		f.OUI = oui
+	}
+	switch {
+	case s.box == nil || f.mismatch != nil || !s.box.Heeds(f.OUI):
+	case slices.ContainsFunc(f.compatibility, isUnknown):
+		f.mismatch = errUnknownRequirement
+	case !s.box.IsTarget(f.targets):
+		f.mismatch = unt.ErrNotTargeted
+	case *decided:
+		f.mismatch = errPreceded
+	default:
+		*decided = true
+	}
+}

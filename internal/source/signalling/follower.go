@@ -1,0 +1,143 @@
+// Package signalling follows the tables of a multiplex as they change, and
+// reports what they add up to and the time that they give.
+package signalling
+
+import (
+	"cmp"
+	"reflect"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/loop"
+)
+
+// Options adapt a Follower to its source.
+type Options struct {
+	Text si.TextDecoder
+	// AllPMTs finds PMTs by their table id on every PID. It is for captures,
+	// where a PMT may precede the PAT, or there may be none.
+	AllPMTs bool
+	// Quiet is for a kernel demux, where filters are few and each section
+	// costs a wake-up. It holds at most MaxFilters, keeps repeats out with a
+	// negative version match, and rereads each table every ten seconds.
+	Quiet bool
+	// MaxFilters applies with Quiet. Zero means DefaultMaxFilters.
+	MaxFilters int
+	Log        *zap.Logger
+}
+
+// Callbacks run on the loop, while the section that causes them is delivered.
+// Either may be nil.
+type Callbacks struct {
+	// Multiplex gets each snapshot that differs from the one before.
+	Multiplex func(*si.Multiplex)
+	// Time gets the UTC of each TDT, TOT and STT.
+	Time func(time.Time)
+}
+
+// Follower follows one source. It belongs to that source's goroutine.
+type Follower struct {
+	options   Options
+	callbacks Callbacks
+	log       *zap.Logger
+	watcher   watcher
+	ticker    *loop.Timer
+	closed    bool
+
+	store     *store
+	clock     clock
+	multiplex *si.Multiplex
+	preferred uint16
+}
+
+// Follow opens the filters. Only Quiet needs the loop.
+func Follow(source demux.Source, l *loop.Loop, options Options, callbacks Callbacks) *Follower {
+	f := &Follower{
+		options:   options,
+		callbacks: callbacks,
+		log:       cmp.Or(options.Log, zap.NewNop()),
+		store:     newStore(options.AllPMTs),
+	}
+	f.multiplex = f.store.tables.Multiplex(options.Text)
+	f.watcher = watcher{source: source, handle: f.receive}
+	if options.Quiet {
+		f.watcher.budget = max(cmp.Or(options.MaxFilters, DefaultMaxFilters), minFilters)
+		f.ticker = l.Every(tick, f.watcher.advance)
+	}
+	f.watcher.set(f.targets())
+	return f
+}
+
+// Multiplex returns the latest snapshot, which at first is empty.
+func (f *Follower) Multiplex() *si.Multiplex { return f.multiplex }
+
+// Prefer names the service in use. With Quiet, its PMT never waits for a filter.
+func (f *Follower) Prefer(serviceID uint16) {
+	if f.preferred = serviceID; !f.closed {
+		f.watcher.set(f.targets())
+	}
+}
+
+// Reset forgets the multiplex, reports the empty one, and reopens every filter,
+// which drops the sections that a device kept over a retune.
+func (f *Follower) Reset() {
+	if !f.closed {
+		f.forget()
+		f.watcher.set(nil)
+		f.publish()
+	}
+}
+
+// Close closes the filters. No callback follows.
+func (f *Follower) Close() {
+	f.closed = true
+	f.ticker.Stop()
+	f.watcher.set(nil)
+}
+
+func (f *Follower) forget() {
+	f.store, f.clock = newStore(f.options.AllPMTs), clock{}
+}
+
+// receive takes a section, and returns the sub-table that it belongs to, if one is kept.
+func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
+	var table *si.SubTable
+	var err error
+	switch tableID := section[0]; {
+	case pid == si.PIDTime && tableID != si.TablePMT:
+		err = f.readTime(section)
+	case section[1]&0x80 == 0: // no CRC vouches for it
+	case tableID == si.TableSTT:
+		err = f.readSTT(section)
+	default:
+		if f.store.isForeignPAT(section) {
+			f.forget()
+			f.watcher.restart()
+		}
+		table, err = f.store.add(pid, section)
+	}
+	if err != nil {
+		f.log.Warn("faulty signalling", zap.Uint16("pid", pid), zap.Uint8("table_id", section[0]), zap.Error(err))
+	}
+	if f.store.changed {
+		f.publish()
+	}
+	f.reportTime()
+	return table
+}
+
+func (f *Follower) publish() {
+	f.store.changed = false
+	next := f.store.tables.Multiplex(f.options.Text)
+	differs := !reflect.DeepEqual(next, f.multiplex)
+	if differs {
+		f.multiplex = next
+	}
+	f.watcher.set(f.targets())
+	if differs && f.callbacks.Multiplex != nil {
+		f.callbacks.Multiplex(next)
+	}
+}

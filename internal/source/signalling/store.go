@@ -1,0 +1,183 @@
+package signalling
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"example.com/stbd/internal/format/si"
+)
+
+// The budgets for sections are apart, so that a flood of one kind cannot keep out another.
+const (
+	maxNetworkBytes = 1 << 20 // PAT, CAT, TSDT, NIT, SDT, MGT, VCT
+	maxPMTBytes     = 1 << 20
+	maxBATBytes     = 512 << 10
+	maxEITBytes     = 512 << 10
+)
+
+// store keeps the current tables, parsed.
+type store struct {
+	tables si.Tables
+	// changed tells that tables may differ from the last snapshot.
+	changed bool
+
+	unlistedPMTs bool
+	programs     map[si.Program]bool // those of the PAT
+
+	network, pmts, bats, eits si.Collector
+	progress                  map[si.SubTableKey]*progress
+	holders                   map[uint8]*holder // by table id
+}
+
+// progress is how far a sub-table has come.
+type progress struct {
+	// wasWhole tells that some version was complete. A newer one then stays
+	// out until it is complete too, lest services vanish for a moment.
+	wasWhole bool
+	// withheld counts the sections seen while it stays out.
+	withheld int
+}
+
+// holder is the one sub-table in use of a table that a multiplex has once.
+type holder struct {
+	key si.SubTableKey
+	// rival is the extension of another that was seen since the holder last was.
+	rival    uint16
+	hasRival bool
+}
+
+func newStore(unlistedPMTs bool) *store {
+	return &store{
+		tables: si.Tables{
+			PMTs:   make(map[si.Program]si.PMT),
+			BATs:   make(map[uint16]si.Network),
+			Events: make(map[uint16]si.Descriptors),
+		},
+		unlistedPMTs: unlistedPMTs,
+		network:      si.Collector{MaxBytes: maxNetworkBytes},
+		pmts:         si.Collector{MaxBytes: maxPMTBytes},
+		bats:         si.Collector{MaxBytes: maxBATBytes},
+		eits:         si.Collector{MaxBytes: maxEITBytes},
+		progress:     make(map[si.SubTableKey]*progress),
+		holders:      make(map[uint8]*holder),
+	}
+}
+
+// note sets one of the flags in tables.
+func (s *store) note(flag *bool) {
+	if !*flag {
+		*flag, s.changed = true, true
+	}
+}
+
+// isForeignPAT reports whether the section shows that the multiplex is now another.
+func (s *store) isForeignPAT(data []byte) bool {
+	return data[0] == si.TablePAT && s.tables.PAT != nil && len(data) > 5 && data[5]&1 != 0 &&
+		binary.BigEndian.Uint16(data[3:]) != s.tables.PAT.TransportStreamID
+}
+
+func (s *store) collector(tableID uint8) *si.Collector {
+	switch tableID {
+	case si.TablePMT:
+		return &s.pmts
+	case si.TableBAT:
+		return &s.bats
+	case si.TableEIT:
+		return &s.eits
+	}
+	return &s.network
+}
+
+func (s *store) add(pid uint16, data []byte) (*si.SubTable, error) {
+	section, err := si.ParseSection(data)
+	if err != nil || section.Next || !s.admits(pid, section) {
+		return nil, err
+	}
+	table, changed, err := s.collector(section.TableID).Add(pid, data)
+	if err != nil {
+		return nil, err
+	}
+	state := s.progress[table.Key]
+	if state == nil {
+		state = new(progress)
+		s.progress[table.Key] = state
+	}
+	if !state.due(table.Complete() || section.TableID == si.TablePMT, changed, int(section.Last)+1) {
+		return table, nil
+	}
+	if err := s.apply(table); err != nil {
+		return table, fmt.Errorf("version %d: %w", table.Version, err)
+	}
+	return table, nil
+}
+
+// due reports whether the sub-table is to be read anew.
+func (p *progress) due(complete, changed bool, sections int) bool {
+	const patience = 3 // cycles, after which a missing section is taken as not sent
+	switch {
+	case !changed && p.withheld == 0:
+		return false
+	case p.wasWhole && !complete && p.withheld < patience*sections:
+		p.withheld++
+		return false
+	}
+	*p = progress{wasWhole: complete}
+	return true
+}
+
+func (s *store) admits(pid uint16, section si.Section) bool {
+	switch section.TableID {
+	case si.TablePMT: // it has one section (ISO/IEC 13818-1, 2.4.4.9), which bounds a service's streams
+		return section.Number == 0 && (s.unlistedPMTs || s.programs[si.Program{Number: section.Extension, PID: pid}])
+	case si.TableBAT, si.TableEIT:
+		return true
+	case si.TablePAT, si.TableCAT, si.TableTSDT, si.TableNIT, si.TableSDT, si.TableMGT, si.TableTVCT, si.TableCVCT:
+		return s.holds(si.SubTableKey{PID: pid, TableID: section.TableID, Extension: section.Extension}, section.Number)
+	}
+	return false
+}
+
+// holds chooses between sub-tables that all claim to be the actual one, as
+// careless remultiplexing leaves them. One with the PAT's transport stream id
+// wins; else the first stays until another has come twice without it.
+func (s *store) holds(key si.SubTableKey, number uint8) bool {
+	h := s.holders[key.TableID]
+	switch {
+	case h == nil:
+		s.holders[key.TableID] = &holder{key: key}
+		return true
+	case h.key == key:
+		h.hasRival = false
+		return true
+	case s.matchesPAT(h.key):
+		return false
+	case s.matchesPAT(key), number == 0 && h.hasRival && h.rival == key.Extension:
+		s.drop(h.key)
+		*h = holder{key: key}
+		return true
+	case number == 0:
+		h.rival, h.hasRival = key.Extension, true
+	}
+	return false
+}
+
+func (s *store) matchesPAT(key si.SubTableKey) bool {
+	named := key.TableID == si.TableSDT || key.TableID == si.TableTVCT || key.TableID == si.TableCVCT
+	return named && s.tables.PAT != nil && key.Extension == s.tables.PAT.TransportStreamID
+}
+
+func (s *store) drop(key si.SubTableKey) {
+	s.collector(key.TableID).Remove(key)
+	delete(s.progress, key)
+}
+
+func (s *store) isWhole(key si.SubTableKey) bool {
+	state := s.progress[key]
+	return state != nil && state.wasWhole
+}
+
+// hasWhole is isWhole for a table that a multiplex has once.
+func (s *store) hasWhole(tableID uint8) bool {
+	h := s.holders[tableID]
+	return h != nil && s.isWhole(h.key)
+}

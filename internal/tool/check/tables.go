@@ -1,0 +1,92 @@
+package check
+
+import (
+	"slices"
+
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/wire"
+)
+
+const (
+	tableDownloadControl = 0x3B
+	tableUNT             = 0x4B
+)
+
+func (c *Checker) readSection(pid uint16, data []byte) {
+	section, err := si.ParseSection(data)
+	if err != nil {
+		return
+	}
+	number := uint64(section.Number)
+	switch {
+	case section.TableID == tableDownloadControl:
+		c.readControl(pid, section.Payload)
+	case section.Next || data[1]&0x80 == 0:
+	case section.TableID == si.TablePAT && pid == si.PIDPAT:
+		c.occur(subject{check: patRepetition, pid: pid}, number, true)
+	case section.TableID == si.TablePMT:
+		c.occur(subject{check: pmtRepetition, pid: pid, service: section.Extension}, number, true)
+	case section.TableID == si.TableNIT && pid == si.PIDNIT:
+		c.occur(subject{check: nitRepetition, pid: pid}, number, true)
+	case section.TableID == tableUNT:
+		ouiAndOrder := wire.NewReader(section.Payload).Uint(4)
+		c.occur(subject{check: untRepetition, pid: pid}, ouiAndOrder<<24|uint64(section.Extension)<<8|number, true)
+	}
+}
+
+// readControl reads a DSM-CC message header (ISO/IEC 13818-6, 2.1). A DII keeps
+// bits 1 to 15 of its transactionId through new versions.
+func (c *Checker) readControl(pid uint16, message []byte) {
+	const dii, dsi = 0x1103_1002, 0x1103_1006 // protocol, type and messageId
+	r := wire.NewReader(message)
+	kind, transactionID := r.Uint32(), r.Uint32()
+	r.Skip(1)
+	adaptation := r.Uint8()
+	r.Skip(2 + int(adaptation))
+	downloadID := r.Uint(4)
+	switch {
+	case r.Err() != nil:
+	case kind == dsi:
+		c.occur(subject{check: dsiRepetition, pid: pid}, 0, true)
+	case kind == dii:
+		c.occur(subject{check: diiRepetition, pid: pid}, downloadID<<16|uint64(transactionID&0xFFFE), true)
+	}
+}
+
+// updateExpected makes due what the signalling promises, and releases what it no longer names.
+func (c *Checker) updateExpected(m *si.Multiplex) {
+	named := subjectsOf(m)
+	for s := range c.signalled {
+		if _, still := named[s]; !still {
+			c.release(s)
+		}
+	}
+	for s, promised := range named {
+		if promised && !c.signalled[s] {
+			c.expect(s)
+		}
+	}
+	c.signalled = named
+}
+
+// subjectsOf returns what may be sent, and of each whether it must be.
+func subjectsOf(m *si.Multiplex) map[subject]bool {
+	subjects := make(map[subject]bool)
+	name := func(s subject, promised bool) { subjects[s] = subjects[s] || promised }
+	for _, service := range m.Services {
+		if service.PMTPID != 0 {
+			name(subject{check: pmtRepetition, pid: service.PMTPID, service: service.ID}, true)
+		}
+		// A UNT may announce a carousel that is not on air yet.
+		announced := slices.ContainsFunc(service.Streams, func(s *si.Stream) bool { return s.Kind == si.KindUNT })
+		for _, stream := range service.Streams {
+			if carriesSections(stream) {
+				update := stream.Kind == si.KindSSU && !announced
+				name(subject{check: dsiRepetition, pid: stream.PID}, update || stream.Kind == si.KindObjectCarousel && stream.Carousel != nil)
+				name(subject{check: diiRepetition, pid: stream.PID}, stream.Kind == si.KindDataCarousel)
+				name(subject{check: untRepetition, pid: stream.PID}, stream.Kind == si.KindUNT)
+			}
+		}
+	}
+	return subjects
+}

@@ -1,0 +1,135 @@
+package demo
+
+import (
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"embed"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"time"
+
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/headend/playout"
+)
+
+const (
+	carouselPID = 0x200
+	aitPID      = 0x201
+	updatePID   = 0x300
+	bitRate     = 8_000_000
+	imageSize   = 600_000
+	radarSize   = 300_000
+)
+
+//go:embed app
+var application embed.FS
+
+var forecasts = []string{"Sunny, 21 °C", "Showers from the west, 17 °C", "Clearing by evening, 19 °C"}
+
+// station is the head-end.
+type station struct {
+	folder  string
+	builder headend.ObjectBuilder
+	edition int
+	image   []byte
+	changes chan []headend.Component
+}
+
+func noise(size int) []byte {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(size)}).Read(data) // never fails
+	return data
+}
+
+func newStation(folder string) (*station, error) {
+	s := &station{folder: folder, image: noise(imageSize), changes: make(chan []headend.Component)}
+	s.builder.Options.Compress = true
+	files, err := fs.Sub(application, "app")
+	if err == nil {
+		err = os.CopyFS(folder, files)
+	}
+	if err == nil {
+		err = os.WriteFile(filepath.Join(folder, "radar.bin"), noise(radarSize), 0o644)
+	}
+	return s, err
+}
+
+// nextEdition writes the next forecast, and builds the carousel with it.
+func (s *station) nextEdition() ([]headend.Component, error) {
+	script := fmt.Sprintf("forecast(%q);\n", forecasts[s.edition%len(forecasts)])
+	s.edition++
+	if err := os.WriteFile(filepath.Join(s.folder, "forecast.js"), []byte(script), 0o644); err != nil {
+		return nil, err
+	}
+	carousel, err := s.builder.Build(os.DirFS(s.folder))
+	if err != nil {
+		return nil, err
+	}
+	return carousel.Components(carouselPID), nil
+}
+
+func (s *station) changeForecast(ctx context.Context) error {
+	components, err := s.nextEdition()
+	if err != nil {
+		return err
+	}
+	select {
+	case s.changes <- components:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (s *station) multiplex(key ed25519.PrivateKey) (headend.Multiplex, error) {
+	components, err := s.nextEdition()
+	if err != nil {
+		return headend.Multiplex{}, err
+	}
+	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: headend.AppHbbTV, Applications: []headend.Application{{
+		OrganisationID: 1, ID: 1, Control: headend.ControlAutostart, Priority: 1, Name: "Weather",
+		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "index.html",
+	}}})
+	if err != nil {
+		return headend.Multiplex{}, err
+	}
+	bundle, err := s.bundle(key)
+	if err != nil {
+		return headend.Multiplex{}, err
+	}
+	// The update joins the first service, and the box starts on the second.
+	m := headend.Multiplex{BitRate: bitRate, NetworkName: "Demo", Start: time.Now(), Services: []headend.Service{
+		{ID: 9, Name: "Software update"},
+		{ID: demoService, Name: "Demo One", Provider: "stbd", Components: append(components, ait)},
+	}}
+	return m, headend.Update{Bundle: bundle, SoftwareModel: softwareModel}.AddTo(&m, updatePID)
+}
+
+func (s *station) bundle(key ed25519.PrivateKey) (*headend.Bundle, error) {
+	image, err := manifest.Describe("rootfs", "rootfs.img", bytes.NewReader(s.image))
+	if err != nil {
+		return nil, err
+	}
+	bundle := &headend.Bundle{
+		Manifest: &manifest.Manifest{
+			Format: 1, OUI: oui, HardwareModel: hardwareModel, HardwareVersions: []uint16{hardwareVersion},
+			SoftwareVersion: softwareVersion + 1, Images: []manifest.Image{image},
+		},
+		Images: []headend.DataFile{{Name: image.Module, Content: bytes.NewReader(s.image), Size: imageSize}},
+	}
+	if bundle.Text, err = bundle.Manifest.Encode(); err != nil {
+		return nil, err
+	}
+	bundle.Signature = ed25519.Sign(key, bundle.Text)
+	return bundle, nil
+}
+
+func (s *station) transmit(ctx context.Context, m headend.Multiplex, air io.Writer) error {
+	return playout.Play(ctx, m, playout.Options{Target: "-", Stdout: air, Realtime: true, Changes: s.changes})
+}

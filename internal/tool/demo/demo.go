@@ -1,0 +1,131 @@
+// Package demo runs a head-end and a box side by side, in a temporary folder.
+package demo
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/internal/daemon"
+	"example.com/stbd/internal/daemon/client"
+	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/tool/terminal"
+)
+
+const (
+	// patience allows for an emulated processor.
+	patience         = 3 * time.Minute
+	forecastInterval = 5 * time.Second
+)
+
+// Options shape the demo.
+type Options struct {
+	Version string
+	Out     io.Writer
+	// Keep goes on broadcasting, and serves the page at HTTP, until ctx ends.
+	Keep bool
+	HTTP string
+}
+
+// Run shows an application arrive and change, and an update install.
+func Run(parent context.Context, options Options) error {
+	folder, err := os.MkdirTemp("", "stbd-demo-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(folder)
+	var running sync.WaitGroup
+	defer running.Wait()
+	ctx, stop := context.WithCancelCause(parent)
+	defer stop(nil)
+
+	s := &show{Options: options, folder: folder, started: time.Now()}
+	if err = s.setUp(ctx, stop, &running); err == nil {
+		defer s.box.Close()
+		err = s.perform(ctx)
+	}
+	switch {
+	case parent.Err() != nil:
+		return nil
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// setUp starts the daemon and then the broadcast. If either fails, it stops the other.
+func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running *sync.WaitGroup) error {
+	public, private, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return err
+	}
+	if !s.Keep {
+		s.HTTP = ""
+	}
+	if s.settings, err = buildBox(s.folder, s.HTTP, public); err != nil {
+		return err
+	}
+	if s.station, err = newStation(filepath.Join(s.folder, "app")); err != nil {
+		return err
+	}
+	multiplex, err := s.station.multiplex(private)
+	if err != nil {
+		return err
+	}
+	ready := make(chan string, 1)
+	running.Go(func() {
+		stop(daemon.Run(ctx, daemon.Options{
+			Version: s.Version, Log: zap.NewNop(), OnReady: func(pageURL string) { ready <- pageURL },
+			Load: func() (config.Config, error) { return s.settings, nil },
+		}))
+	})
+	select {
+	case s.pageURL = <-ready:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	s.box = client.New(s.settings.Socket)
+	air, err := os.OpenFile(s.settings.Input, os.O_RDWR, 0) // which never waits for the reader
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, func() { _ = air.Close() })
+	running.Go(func() { stop(s.station.transmit(ctx, multiplex, air)) })
+	s.say("on air at %s: an HbbTV application in an object carousel, and a signed firmware update", terminal.BitRate(bitRate))
+	return nil
+}
+
+func (s *show) perform(ctx context.Context) error {
+	limited, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for _, step := range []func(context.Context) error{s.awaitApplication, s.awaitNewVersion, s.awaitUpdate} {
+		if err := step(limited); errors.Is(err, context.DeadlineExceeded) {
+			return fmt.Errorf("the demo did not finish in %v: %w", patience, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	if !s.Keep {
+		fmt.Fprintln(s.Out, "\nDone. stbd demo --keep stays on air, with a page to look at.")
+		return nil
+	}
+	fmt.Fprintf(s.Out, "\nStill on air; Ctrl-C ends it.\n  page    %s\n  socket  stbd status --socket %s\n", s.pageURL, s.settings.Socket)
+	for ticker := time.NewTicker(forecastInterval); ; {
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-ticker.C:
+			if err := s.station.changeForecast(ctx); err != nil {
+				return err
+			}
+		}
+	}
+}

@@ -1,0 +1,204 @@
+// Package extract writes out all the data that a multiplex carries.
+package extract
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/cache"
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/datacast"
+	"example.com/stbd/internal/receive/timeline"
+	"example.com/stbd/internal/source/receiver"
+)
+
+const (
+	// spoolLimit bounds the decoded modules that wait in the output folder.
+	spoolLimit       = 16 << 30
+	progressInterval = 200 * time.Millisecond
+)
+
+// Options say what to extract, and where to.
+type Options struct {
+	Dir string
+	// PID and Service, where set, narrow what is written.
+	PID, Service *uint16
+	// UntilComplete ends as soon as every carousel that was found is complete.
+	UntilComplete bool
+	// OnProgress, if set, is called five times a second.
+	OnProgress func(Progress)
+}
+
+// Progress tells how far an extraction has come.
+type Progress struct {
+	// Read and Size are in bytes. Size is zero if it is not known.
+	Read, Size             int64
+	Carousels              int
+	Blocks, BlocksReceived int
+}
+
+// Summary tells what was written.
+type Summary struct {
+	Carousels []Carousel             `json:"carousels"`
+	Streams   []datacast.FileSummary `json:"streams"`
+	Events    int                    `json:"events"`
+	// Problems are what is missing, and Notes what else a user should know.
+	Problems []string    `json:"problems"`
+	Notes    []string    `json:"notes"`
+	Errors   demux.Stats `json:"reception"`
+}
+
+// Carousel tells what was written of one carousel.
+type Carousel struct {
+	ID       string `json:"id"`
+	Complete bool   `json:"complete"`
+	Files    int    `json:"files"`
+	Bytes    int64  `json:"bytes"`
+}
+
+// ErrNothing tells that the input is a transport stream without any data broadcast.
+var ErrNothing = errors.New("nothing to extract")
+
+var errComplete = errors.New("every carousel is complete")
+
+type extraction struct {
+	Options
+	receiver  *receiver.Receiver
+	root      *os.Root
+	carousels *carousel.Manager
+	timelines *timeline.Follower
+	streams   *datacast.Capture
+	events    *eventFile
+	summary   Summary
+}
+
+// Run extracts until the input or ctx ends, and then writes what it has. With
+// an error, the Summary still lists what was written.
+func Run(ctx context.Context, r *receiver.Receiver, options Options) (Summary, error) {
+	if err := r.Prime(ctx, func() bool { return r.Signalling.Settled() }); err != nil {
+		return Summary{}, err
+	}
+	if err := os.MkdirAll(options.Dir, 0o777); err != nil {
+		return Summary{}, err
+	}
+	root, err := os.OpenRoot(options.Dir)
+	if err != nil {
+		return Summary{}, err
+	}
+	defer root.Close()
+	// The system's temporary folder is often memory, and a carousel can be large.
+	spoolDir, err := os.MkdirTemp(options.Dir, ".stbd-")
+	if err != nil {
+		return Summary{}, err
+	}
+	defer os.RemoveAll(spoolDir)
+	spool, err := cache.Open(cache.Options{DiskBytes: spoolLimit, Dir: filepath.Join(spoolDir, "modules")})
+	if err != nil {
+		return Summary{}, err
+	}
+	x := &extraction{Options: options, receiver: r, root: root, events: &eventFile{root: root}}
+	x.attach(spool, spoolDir)
+	defer x.carousels.Close()
+	err = errors.Join(x.receive(ctx), x.finish())
+	return x.summary, err
+}
+
+func (x *extraction) attach(spool *cache.Cache, scratchDir string) {
+	r, log := x.receiver, zap.NewNop()
+	x.timelines = timeline.New(r.Source, r.Loop, log, timeline.Options{Capture: true, PID: x.PID}, x.events.add)
+	x.streams = datacast.NewCapture(r.Source, log, x.root, datacast.Options{PID: x.PID})
+	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{
+		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, Patient: true,
+		OnStreams: func(c *carousel.Carousel, streams []carousel.Stream) {
+			x.timelines.SetObjects(c.ID(), receiver.EventObjects(streams))
+		},
+	})
+	x.carousels.Discover(x.Service == nil)
+}
+
+func (x *extraction) receive(ctx context.Context) error {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	if x.OnProgress != nil || x.UntilComplete {
+		defer x.receiver.Loop.Every(progressInterval, func() {
+			if x.reportProgress() && x.UntilComplete {
+				stop(errComplete)
+			}
+		}).Stop()
+	}
+	err := x.receiver.Run(ctx, receiver.Consumer{Multiplex: x.follow})
+	if ctx.Err() != nil {
+		x.receiver.Software.Flush()
+		return nil
+	}
+	return err
+}
+
+func (x *extraction) follow(mux *si.Multiplex) {
+	var chosen, services []uint16
+	if x.Service != nil {
+		chosen = []uint16{*x.Service}
+	}
+	for _, service := range mux.Services {
+		if x.Service == nil || service.ID == *x.Service {
+			services = append(services, service.ID)
+		}
+	}
+	x.carousels.Follow(mux, services...)
+	x.timelines.Update(mux, chosen...)
+	x.streams.Update(mux, chosen...)
+}
+
+// reportProgress also tells whether there are carousels, and all are complete.
+func (x *extraction) reportProgress() (complete bool) {
+	if x.UntilComplete {
+		x.carousels.Settle()
+	}
+	progress := Progress{Read: int64(x.receiver.Software.Packets()) * demux.PacketSize, Size: x.receiver.Size()}
+	complete = true
+	for _, c := range x.carousels.Carousels() {
+		if status := c.Status(); x.selects(status.PIDs) {
+			progress.Carousels++
+			progress.Blocks += status.Blocks
+			progress.BlocksReceived += status.BlocksReceived
+			complete = complete && status.Complete
+		}
+	}
+	if x.OnProgress != nil {
+		x.OnProgress(progress)
+	}
+	return complete && progress.Carousels > 0
+}
+
+func (x *extraction) selects(pids []uint16) bool {
+	return x.PID == nil || slices.Contains(pids, *x.PID)
+}
+
+func (x *extraction) finish() error {
+	s := &x.summary
+	*s = Summary{Carousels: []Carousel{}, Problems: []string{}, Notes: []string{}, Errors: x.receiver.Source.Stats()}
+	var failures []error
+	for _, contents := range x.carousels.Finish() {
+		if x.selects(contents.PIDs) {
+			failures = append(failures, x.writeCarousel(contents))
+		}
+		contents.Close()
+	}
+	eventStats := x.timelines.Finish()
+	streams, err := x.streams.Finish()
+	x.noteLosses(eventStats, x.streams.Stats())
+	s.Streams, s.Events = append([]datacast.FileSummary{}, streams...), x.events.count
+	x.noteScrambled()
+	if err = errors.Join(append(failures, err, x.events.close())...); err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
+		return x.whyNothing()
+	}
+	return err
+}

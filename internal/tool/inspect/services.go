@@ -1,0 +1,87 @@
+package inspect
+
+import (
+	"fmt"
+
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
+)
+
+// Service describes a service, for inspect and for the socket.
+type Service struct {
+	ID       uint16 `json:"id"`
+	Name     string `json:"name"`
+	Provider string `json:"provider"`
+	Type     uint8  `json:"type"`
+	// Number is ATSC's channel number, such as "7.1".
+	Number    string               `json:"number,omitempty"`
+	Major     uint16               `json:"major,omitempty"`
+	Minor     *uint16              `json:"minor,omitempty"`
+	Scrambled bool                 `json:"scrambled"`
+	PMTPID    uint16               `json:"pmt_pid,omitempty"`
+	Streams   []Stream             `json:"streams"`
+	Apps      []appmgr.Application `json:"apps"`
+}
+
+// Stream describes a PID.
+type Stream struct {
+	PID             uint16  `json:"pid"`
+	Kind            si.Kind `json:"kind"`
+	Type            uint8   `json:"stream_type,omitempty"`
+	ComponentTag    *uint8  `json:"component_tag,omitempty"`
+	DataBroadcastID uint16  `json:"data_broadcast_id,omitempty"`
+	Language        string  `json:"language,omitempty"`
+	Scrambled       bool    `json:"scrambled"`
+	BitRate         uint64  `json:"bit_rate,omitempty"`
+}
+
+// Findings are what reception has shown beyond the signalling.
+type Findings struct {
+	// Kinds says what PIDs were seen to carry.
+	Kinds    map[uint16]si.Kind
+	BitRates map[uint16]uint64
+	// Scrambled has the PIDs whose packets were.
+	Scrambled map[uint16]bool
+	Apps      func(*si.Service) []appmgr.Application
+}
+
+// Services describes each service of a multiplex.
+func Services(mux *si.Multiplex, findings Findings) []Service {
+	services := []Service{}
+	for _, s := range mux.Services {
+		service := Service{
+			ID: s.ID, Name: s.Name, Provider: s.Provider, Type: s.Type, Scrambled: s.Scrambled, PMTPID: s.PMTPID,
+			Streams: []Stream{}, Apps: append([]appmgr.Application{}, findings.Apps(s)...),
+		}
+		if s.Major != 0 {
+			service.Number, service.Major, service.Minor = fmt.Sprintf("%d.%d", s.Major, s.Minor), s.Major, &s.Minor
+		}
+		for _, stream := range s.Streams {
+			service.Streams = append(service.Streams, findings.describe(stream))
+		}
+		services = append(services, service)
+	}
+	return services
+}
+
+func (f Findings) describe(s *si.Stream) Stream {
+	stream := Stream{
+		PID: s.PID, Kind: s.Kind, Type: s.Type, DataBroadcastID: s.DataBroadcastID, Language: s.Descriptors.Language(),
+		Scrambled: s.Scrambled || f.Scrambled[s.PID], BitRate: f.BitRates[s.PID],
+	}
+	if s.HasComponentTag {
+		stream.ComponentTag = &s.ComponentTag
+	}
+	if seen := f.Kinds[s.PID]; seen != "" && overrules(seen, s) {
+		stream.Kind = seen
+	}
+	return stream
+}
+
+// overrules reports whether content knows better than the signalling: always
+// where that is vague, and between the two kinds of carousel.
+func overrules(seen si.Kind, s *si.Stream) bool {
+	isCarousel := func(kind si.Kind) bool { return kind == si.KindObjectCarousel || kind == si.KindDataCarousel }
+	byTypeAlone := s.DataBroadcastID == 0 && s.Carousel == nil && s.Type >= si.StreamMPE && s.Type <= si.StreamDSMCC && s.Kind != si.KindDataCarousel
+	return s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC || byTypeAlone || isCarousel(seen) && isCarousel(s.Kind)
+}
