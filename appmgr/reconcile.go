@@ -30,7 +30,8 @@ func (m *Manager) tell(e *entry, status Status) {
 	if reflect.DeepEqual(&e.told, &status) {
 		return
 	}
-	if e.told = status; m.options.Changed != nil {
+	e.told = status
+	if m.options.Changed != nil {
 		m.options.Changed(status)
 	}
 }

@@ -74,7 +74,8 @@ func (m *Manager) ended(e *entry, r *run, err error, lasted time.Duration) {
 	}
 	e.crashes++
 	e.stopped = "crashed: " + err.Error()
-	if e.wanted = e.crashes < maxCrashes && m.refusal(e) == ""; e.wanted {
+	e.wanted = e.crashes < maxCrashes && m.refusal(e) == ""
+	if e.wanted {
 		m.after(&e.backoff, firstBackoff<<(e.crashes-1), func() {})
 	}
 }

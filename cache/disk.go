@@ -44,7 +44,8 @@ func writeFile(e *entry, content io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if err = errors.Join(encode(file, e, content), file.Close()); err != nil {
+	err = errors.Join(encode(file, e, content), file.Close())
+	if err != nil {
 		_ = os.Remove(e.file) // Open discards it otherwise
 	}
 	return err

@@ -82,7 +82,8 @@ func (i *Item) Close() {
 	c := i.cache
 	c.mu.Lock()
 	defer c.unlock()
-	if i.entry.readers--; i.entry.replaced {
+	i.entry.readers--
+	if i.entry.replaced {
 		c.remove(i.entry)
 	}
 }

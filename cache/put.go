@@ -67,7 +67,8 @@ func (c *Cache) makeRoom(e *entry, size int64) (inMemory, onDisk bool) {
 	if old := c.entries[e.key]; old != nil {
 		c.remove(old)
 	}
-	if onDisk = c.reserve(&c.disk, c.disk.charge(size), math.MaxUint8); onDisk {
+	onDisk = c.reserve(&c.disk, c.disk.charge(size), math.MaxUint8)
+	if onDisk {
 		c.nextFile++
 		e.file = c.fileName(c.nextFile)
 	}
@@ -83,13 +84,15 @@ func (c *Cache) makeRoom(e *entry, size int64) (inMemory, onDisk bool) {
 func (c *Cache) fill(e *entry, content *boundedReader, inMemory, onDisk bool) (written bool, err error) {
 	if !inMemory {
 		size := content.left
-		if err = writeFile(e, content); isDiskFault(err, e) {
+		err = writeFile(e, content)
+		if isDiskFault(err, e) {
 			c.onDiskError(err)
 			c.yieldDisk(err, size, math.MaxUint8)
 		}
 		return err == nil, err
 	}
-	if e.data, err = readAll(content); err != nil {
+	e.data, err = readAll(content)
+	if err != nil {
 		return false, err
 	}
 	e.size = int64(len(e.data))
@@ -98,7 +101,8 @@ func (c *Cache) fill(e *entry, content *boundedReader, inMemory, onDisk bool) (w
 		if e.priority > 0 && c.yieldDisk(err, e.size, e.priority-1) {
 			err = writeFile(e, bytes.NewReader(e.data))
 		}
-		if written = err == nil; !written {
+		written = err == nil
+		if !written {
 			c.onDiskError(err)
 		}
 	}
@@ -153,7 +157,8 @@ type boundedReader struct {
 
 func (r *boundedReader) Read(p []byte) (int, error) {
 	n, err := r.content.Read(p)
-	if r.left -= int64(n); r.left < 0 {
+	r.left -= int64(n)
+	if r.left < 0 {
 		return 0, errOverrun
 	}
 	return n, err

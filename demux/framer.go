@@ -109,7 +109,8 @@ func (f *framer) search(data []byte, limit int, final bool) (offset, stride int)
 		if !final && len(data)-offset < searchWindow {
 			break
 		}
-		if stride = f.strideAt(data[offset:], f.discarded+int64(offset)); stride != 0 {
+		stride = f.strideAt(data[offset:], f.discarded+int64(offset))
+		if stride != 0 {
 			return offset + timestampSlip(data[offset:], stride), stride
 		}
 	}

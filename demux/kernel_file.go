@@ -83,7 +83,8 @@ func (f *deviceFile) watch(ready chan<- wakeup) {
 		}
 		select {
 		case fruitful := <-f.served:
-			if idle = min(idle+1, maxIdleWakeups); fruitful {
+			idle = min(idle+1, maxIdleWakeups)
+			if fruitful {
 				idle = 0
 			}
 		case <-f.stopWatcher:
@@ -99,7 +100,8 @@ func (k *Kernel) serve(woken wakeup) {
 	}
 	before := k.reads
 	if err == nil {
-		if k.read(file, batchReads); k.reads == before && !file.closed {
+		k.read(file, batchReads)
+		if k.reads == before && !file.closed {
 			err = file.device.Check()
 		}
 	}
@@ -136,7 +138,8 @@ func (k *Kernel) read(file *deviceFile, most int) {
 // all later sections in the wrong place.
 func (k *Kernel) restart(file *deviceFile) error {
 	k.stats.Overflows++
-	if file.partial = nil; file.forget != nil {
+	file.partial = nil
+	if file.forget != nil {
 		file.forget()
 	}
 	if err := file.device.Stop(); err != nil {

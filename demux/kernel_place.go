@@ -32,7 +32,8 @@ func (k *Kernel) drainedPlan() plan {
 		if round == maxDrainRounds {
 			return p
 		}
-		if k.drainFor(p); !k.changed {
+		k.drainFor(p)
+		if !k.changed {
 			return p
 		}
 	}

@@ -89,7 +89,8 @@ func (r *request) waiting() bool { return r.inSoftware == nil && (r.file == nil 
 // assign connects a request to whatever on the device can serve it.
 func (k *Kernel) assign(r *request) {
 	if k.packets.carries(r.pid) {
-		if r.file = nil; r.inSoftware == nil {
+		r.file = nil
+		if r.inSoftware == nil {
 			r.inSoftware = r.openIn(k.software)
 		}
 		return

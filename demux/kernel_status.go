@@ -119,7 +119,8 @@ func (k *Kernel) checkHealth() {
 		k.abandon(err)
 		return
 	}
-	if k.health.checks++; k.health.checks%checksPerRelearn == 0 {
+	k.health.checks++
+	if k.health.checks%checksPerRelearn == 0 {
 		k.relearn()
 		k.liftBars()
 	}

@@ -44,7 +44,8 @@ func (s *Software) route(packet Packet) {
 	gap := false
 	if packet.hasPayload() {
 		var duplicate bool
-		if gap, duplicate = s.checkContinuity(stream, packet); duplicate {
+		gap, duplicate = s.checkContinuity(stream, packet)
+		if duplicate {
 			return
 		}
 	}
@@ -64,7 +65,8 @@ func (s *Software) checkContinuity(stream *pidState, packet Packet) (gap, duplic
 			stream.stats.Duplicates++
 			return false, true
 		}
-		if gap = !packet.discontinuity(); gap {
+		gap = !packet.discontinuity()
+		if gap {
 			stream.stats.ContinuityErrors++
 		}
 	}

@@ -84,7 +84,8 @@ func (f *Frontend) steer(dish Dish, r route) error {
 	if dish.Port != 0 && !f.powered {
 		time.Sleep(switchStartup)
 	}
-	if f.powered = true; dish.Port != 0 {
+	f.powered = true
+	if dish.Port != 0 {
 		if err := f.selectPort(dish, r); err != nil {
 			return err
 		}

@@ -94,7 +94,8 @@ func (f *Frontend) selectSystem(system System, selection dtvProperty, frequency 
 	if err := f.setProperties([]dtvProperty{selection}); err != nil {
 		return err
 	}
-	if info, err = f.Info(); err != nil {
+	info, err = f.Info()
+	if err != nil {
 		return err
 	}
 	if frequency < info.MinFrequency || info.MaxFrequency != 0 && frequency > info.MaxFrequency {
@@ -116,7 +117,8 @@ func (f *Frontend) Tuned(names ...string) (Tuning, error) {
 	wanted := make([]parameter, len(names))
 	for i, name := range names {
 		var err error
-		if wanted[i], err = findParameter(name); err != nil {
+		wanted[i], err = findParameter(name)
+		if err != nil {
 			return Tuning{}, err
 		}
 		commands = append(commands, wanted[i].command)

@@ -27,7 +27,8 @@ func (s stream) Read(p []byte) (int, error) { return s.device.file.Read(p) }
 func (s stream) TryRead(p []byte) (int, error) {
 	var n int
 	err := s.device.control("read", func(fd uintptr) (err error) {
-		if n, err = unix.Read(int(fd), p); errors.Is(err, unix.EAGAIN) {
+		n, err = unix.Read(int(fd), p)
+		if errors.Is(err, unix.EAGAIN) {
 			return nil
 		}
 		return err

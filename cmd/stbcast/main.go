@@ -67,7 +67,8 @@ func run(e *environment, args []string) int {
 		e.say("%v (see stbcast --help)", err)
 		return exitUsage
 	}
-	if err = command.Run(e); err == nil {
+	err = command.Run(e)
+	if err == nil {
 		return 0
 	}
 	e.say("%v", err)

@@ -103,7 +103,8 @@ func (c *updateCommand) pack(folder string) (err error) {
 		Compression: manifest.Compression(c.Compression),
 	}
 	if c.Key != "" {
-		if firmware.Key, err = manifest.LoadPrivateKey(c.Key); err != nil {
+		firmware.Key, err = manifest.LoadPrivateKey(c.Key)
+		if err != nil {
 			return err
 		}
 	}

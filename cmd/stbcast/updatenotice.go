@@ -57,7 +57,8 @@ func (f *notificationFlags) notification() (n *headend.Notification, err error) 
 		return nil, errors.New("the simple profile has no targets, schedule, messages, consent, timing or URI")
 	}
 	n = &headend.Notification{Operation: f.operation()}
-	if n.Targets, err = f.targets(); err != nil {
+	n.Targets, err = f.targets()
+	if err != nil {
 		return nil, err
 	}
 	_, err = n.Descriptors()

@@ -26,7 +26,8 @@ func (r *rate) UnmarshalText(text []byte) error {
 	if whole, wholeErr := strconv.ParseUint(digits, 0, 32); err != nil && wholeErr == nil {
 		value, err = float64(whole), nil
 	}
-	if value = math.Round(value * unit); err != nil || math.IsNaN(value) || value < 1 || value > math.MaxInt32 {
+	value = math.Round(value * unit)
+	if err != nil || math.IsNaN(value) || value < 1 || value > math.MaxInt32 {
 		return fmt.Errorf("%q is not a bit rate such as 500000, 500k or 2.5M", text)
 	}
 	*r = rate(value)

@@ -37,7 +37,8 @@ func (f *captureFlags) open(e *environment) (*receiver.Receiver, config.Config, 
 	}
 	r, err := receiver.Open(receiver.Options{Source: f.Source, Tuner: settings.Tuner, Text: text, Capture: true})
 	if err == nil && f.Channel != "" {
-		if err = tuneTo(e.ctx, r, settings.Tuner.Channels, f.Channel); err != nil {
+		err = tuneTo(e.ctx, r, settings.Tuner.Channels, f.Channel)
+		if err != nil {
 			r.Close()
 		}
 	}

@@ -102,7 +102,8 @@ func run(e *environment, args []string) int {
 		e.say("%v (see stbd --help)", err)
 		return exitUsage
 	}
-	if err = command.Run(e); err == nil {
+	err = command.Run(e)
+	if err == nil {
 		return 0
 	}
 	for line := range strings.Lines(err.Error()) {

@@ -79,7 +79,8 @@ func (c *checkConfigCommand) Run(e *environment) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil // a new box has none yet
 	}
-	if err = errors.Join(settings.Validate(), err); err != nil {
+	err = errors.Join(settings.Validate(), err)
+	if err != nil {
 		return err
 	}
 	for _, fault := range channels.Faults(list) { // which must not hold up a reload

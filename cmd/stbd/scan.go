@@ -31,7 +31,8 @@ func (c *scanCommand) Run(e *environment) error {
 		return exit{exitUsage, fmt.Sprintf("a scan needs an input such as dvb://adapter0, not %s", source)}
 	}
 	text, err := settings.Text.Decoder()
-	if err = errors.Join(err, settings.Tuner.Validate()); err != nil {
+	err = errors.Join(err, settings.Tuner.Validate())
+	if err != nil {
 		return err
 	}
 	initial, err := channels.Load(cmp.Or(c.Initial, settings.Tuner.Channels))

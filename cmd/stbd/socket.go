@@ -90,7 +90,8 @@ func describeEvent(event []byte) string {
 	for _, err := decoder.Token(); err == nil && decoder.More(); {
 		var key json.Token
 		var value json.RawMessage
-		if key, err = decoder.Token(); err == nil {
+		key, err = decoder.Token()
+		if err == nil {
 			err = decoder.Decode(&value)
 		}
 		if key == "type" {

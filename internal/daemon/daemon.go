@@ -57,7 +57,8 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	if d.current, err = d.start(settings); err != nil {
+	d.current, err = d.start(settings)
+	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
 	defer d.serve(listener, d).Close()
@@ -121,7 +122,8 @@ func (d *daemon) reload() error {
 		d.Log.Warn("a new socket takes effect only after a restart")
 		settings.Socket = old.Socket
 	}
-	if old.LogLevel = settings.LogLevel; reflect.DeepEqual(settings, old) {
+	old.LogLevel = settings.LogLevel
+	if reflect.DeepEqual(settings, old) {
 		d.configured(settings)
 		d.current.reloadChannels()
 		d.Log.Info("reloaded")
@@ -133,7 +135,8 @@ func (d *daemon) reload() error {
 	next, err := d.start(settings)
 	if err != nil {
 		d.Log.Error("the configuration stays as it was", zap.Error(err))
-		if next, err = d.start(old); err != nil {
+		next, err = d.start(old)
+		if err != nil {
 			return err
 		}
 	}

@@ -109,7 +109,8 @@ func (s *instance) listenForPage() error {
 	if err != nil {
 		return err
 	}
-	if s.pageListener, err = net.Listen("tcp", address); err != nil {
+	s.pageListener, err = net.Listen("tcp", address)
+	if err != nil {
 		return err
 	}
 	s.onStop(func() { _ = s.pageListener.Close() }) // the server may have closed it already
@@ -134,7 +135,8 @@ func (s *instance) openConsumers() (err error) {
 	if c.Device != nil {
 		mpe.MAC = cmp.Or(mpe.MAC, c.Device.MAC)
 	}
-	if s.streams, err = datacast.NewLive(r.Source, r.Loop, s.Log, mpe); err != nil {
+	s.streams, err = datacast.NewLive(r.Source, r.Loop, s.Log, mpe)
+	if err != nil {
 		return err
 	}
 	s.onStop(s.streams.Close)
@@ -150,7 +152,8 @@ func (s *instance) openConsumers() (err error) {
 	if r.Tuner != nil && !c.Tuner.Shared {
 		options.Tuner = s
 	}
-	if s.updates, err = update.New(options); err != nil {
+	s.updates, err = update.New(options)
+	if err != nil {
 		return err
 	}
 	s.onStop(s.updates.Close)

@@ -108,7 +108,8 @@ func (s *instance) reloadChannels() {
 	}
 	if list := s.loadChannels(); len(list) > 0 {
 		s.receiver.Loop.Post(func() {
-			if s.channels = list; s.home.Frequency == 0 { // the first scan of a new box
+			s.channels = list
+			if s.home.Frequency == 0 { // the first scan of a new box
 				s.tuneToStart(lastChannel{})
 				s.refollow()
 			}

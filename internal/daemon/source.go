@@ -85,7 +85,8 @@ func (s *instance) awaitPackets() {
 }
 
 func (s *instance) notePackets() (flowing bool) {
-	if flowing = !s.source.ended && s.receiver.Software.Packets() != s.source.packets; flowing {
+	flowing = !s.source.ended && s.receiver.Software.Packets() != s.source.packets
+	if flowing {
 		s.setSource("receiving", "", true)
 	}
 	return flowing
@@ -93,7 +94,8 @@ func (s *instance) notePackets() (flowing bool) {
 
 func (s *instance) onInputEnd(err error) {
 	s.source.timer.Stop()
-	if s.source.ended = true; err != nil {
+	s.source.ended = true
+	if err != nil {
 		s.setSource("failed", err.Error(), false)
 	} else {
 		s.setSource("ended", "", false)
@@ -106,7 +108,8 @@ func (s *instance) onTuner(event tuner.Event) {
 		return
 	}
 	s.carousels.Reset(s.place(event.Status))
-	if s.retuning = false; !event.Retuned { // otherwise the signalling starts afresh
+	s.retuning = false
+	if !event.Retuned { // otherwise the signalling starts afresh
 		s.refollow()
 	}
 }

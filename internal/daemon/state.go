@@ -44,7 +44,8 @@ func (s *instance) openState() error {
 		MemoryBytes: int64(s.settings.Cache.Memory), DiskBytes: int64(s.settings.Cache.Disk), Dir: filepath.Join(dir, cacheFolder),
 		OnDiskError: func(err error) { s.Log.Warn("cache file lost", zap.Error(err)) },
 	}
-	if s.cache, err = cache.Open(options); err != nil {
+	s.cache, err = cache.Open(options)
+	if err != nil {
 		s.Log.Error("the cache stays in memory", zap.Error(err))
 		options.Dir = ""
 		s.cache, err = cache.Open(options)
@@ -73,7 +74,8 @@ type channelMemory struct {
 }
 
 func parseLastChannel(data []byte) (last lastChannel, err error) {
-	if err = json.Unmarshal(data, &last); err == nil && last.Format != lastChannelFormat {
+	err = json.Unmarshal(data, &last)
+	if err == nil && last.Format != lastChannelFormat {
 		err = fmt.Errorf("format %d is not known to this release", last.Format)
 	}
 	if err != nil {
@@ -96,7 +98,8 @@ func (m *channelMemory) load() lastChannel {
 func (m *channelMemory) remember(channel string, service uint16) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.wanted = (lastChannel{lastChannelFormat, channel, service}); !m.writing {
+	m.wanted = (lastChannel{lastChannelFormat, channel, service})
+	if !m.writing {
 		m.writing = true
 		m.writers.Go(m.write)
 	}
@@ -109,7 +112,8 @@ func (m *channelMemory) write() {
 		m.stored = m.wanted
 		data, err := json.Marshal(m.stored)
 		m.mu.Unlock()
-		if err = errors.Join(err, durable.WriteFile(m.path, append(data, '\n'), 0o644)); err != nil {
+		err = errors.Join(err, durable.WriteFile(m.path, append(data, '\n'), 0o644))
+		if err != nil {
 			m.log.Warn("the channel cannot be remembered", zap.Error(err))
 		}
 		m.mu.Lock()

@@ -107,7 +107,8 @@ func AuxiliaryPES(pts uint64, descriptors ...Descriptor) ([]byte, error) {
 	const descriptorsWithCRC = 0x1F
 	var w wire.Writer
 	w.Uint8(descriptorsWithCRC)
-	if WriteDescriptors(&w, descriptors); w.Err() != nil {
+	WriteDescriptors(&w, descriptors)
+	if w.Err() != nil {
 		return nil, fmt.Errorf("auxiliary data: %w", w.Err())
 	}
 	w.Uint32(wire.CRC(w.Data()))

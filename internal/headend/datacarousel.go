@@ -144,7 +144,8 @@ func (d *dataBuild) addGroup(index int, g DataGroup) error {
 func shareAmongDIIs(modules []Module) [][]dsmcc.Module {
 	shares, used := [][]dsmcc.Module{nil}, 0
 	for _, m := range modules {
-		if used += m.EntrySize(); used > dsmcc.ModuleLoopRoom {
+		used += m.EntrySize()
+		if used > dsmcc.ModuleLoopRoom {
 			shares, used = append(shares, nil), m.EntrySize()
 		}
 		shares[len(shares)-1] = append(shares[len(shares)-1], m.Module)
@@ -158,7 +159,8 @@ func (d *dataBuild) addDII(g DataGroup, modules []dsmcc.Module) (err error) {
 		identification = uint16(len(d.list.Groups) + 1)
 	}
 	dii := &dsmcc.DII{DownloadID: g.DownloadID, BlockSize: uint16(d.BlockSize), Modules: modules}
-	if dii.TransactionID, err = d.history.transactionID(identification, dii, d.Versioning); err != nil {
+	dii.TransactionID, err = d.history.transactionID(identification, dii, d.Versioning)
+	if err != nil {
 		return err
 	}
 	var size int64
@@ -205,7 +207,8 @@ func (d *dataBuild) addDSI() error {
 		return err
 	}
 	dsi := &dsmcc.DSI{PrivateData: list}
-	if dsi.TransactionID, err = d.history.transactionID(0, dsi, d.Versioning); err != nil {
+	dsi.TransactionID, err = d.history.transactionID(0, dsi, d.Versioning)
+	if err != nil {
 		return err
 	}
 	return d.carousel.setDSI(dsi)

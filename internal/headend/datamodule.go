@@ -111,7 +111,8 @@ func (d *dataBuild) module(file DataFile, downloadID uint32, chain []uint16, par
 	}
 	m.Size, m.Content = uint32(sum.size), content
 	m.Version = uint8(d.history.version(historyKey{download: downloadID, id: m.ID}, sum, d.Versioning))
-	if m.Info, err = attributes.Bytes(); err == nil && len(m.Info) > 0xFF {
+	m.Info, err = attributes.Bytes()
+	if err == nil && len(m.Info) > 0xFF {
 		err = fmt.Errorf("its name and other descriptors take %d bytes, over the 255 allowed", len(m.Info))
 	}
 	return m, err

@@ -78,7 +78,8 @@ func (s DataStream) units(source io.Reader) Units {
 }
 
 func (s DataStream) unit(offset int64, chunk []byte) (unit Unit, err error) {
-	if unit.Kind = PESUnit; s.Rate > 0 {
+	unit.Kind = PESUnit
+	if s.Rate > 0 {
 		unit.At = Airtime(offset, s.Rate)
 	}
 	switch s.Profile {

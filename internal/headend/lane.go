@@ -93,7 +93,8 @@ func (l *lane) load(c Component, now time.Duration, resume bool) error {
 		}
 		l.tables = append(l.tables, scheduledTable{Table: table, due: now + table.Delay, owed: table.Delay == 0})
 	}
-	if l.sections = c.Cycle; !resume {
+	l.sections = c.Cycle
+	if !resume {
 		l.position = 0
 	}
 	if err := l.seek(l.position); err != nil || c.Timed == nil {
@@ -104,7 +105,8 @@ func (l *lane) load(c Component, now time.Duration, resume bool) error {
 
 // seek opens the cycle at a position, or at its start if it is not that long.
 func (l *lane) seek(position int) error {
-	if l.cycle.close(); l.sections == nil {
+	l.cycle.close()
+	if l.sections == nil {
 		return nil
 	}
 	err := l.cycle.open(l.sections)

@@ -94,7 +94,8 @@ func (m MPE) Sections(d Datagram) ([][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if sections[i] = section; m.Checksum {
+		sections[i] = section
+		if m.Checksum {
 			sections[i] = dsmcc.WithChecksum(section)
 		}
 	}

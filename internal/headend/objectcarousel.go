@@ -68,7 +68,8 @@ func (o *ObjectOptions) bindFolders(t *tree) (err error) {
 		for i, child := range folder.children {
 			bindings[i] = o.bind(child)
 		}
-		if folder.body, err = dsmcc.DirectoryBody(bindings); err != nil {
+		folder.body, err = dsmcc.DirectoryBody(bindings)
+		if err != nil {
 			return fmt.Errorf("%s: %w", folder.path, err)
 		}
 	}
@@ -111,7 +112,8 @@ func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carouse
 		return nil, err
 	}
 	dsi := &dsmcc.DSI{PrivateData: info}
-	if dsi.TransactionID, err = h.transactionID(0, dsi, o.Versioning); err != nil {
+	dsi.TransactionID, err = h.transactionID(0, dsi, o.Versioning)
+	if err != nil {
 		return nil, err
 	}
 	return c, c.setDSI(dsi)
@@ -126,7 +128,8 @@ func (o *ObjectOptions) addDII(c *Carousel, index int, modules []dsmcc.Module, h
 		return fmt.Errorf("the carousel needs more than %d DIIs", maxDIIs)
 	}
 	dii := &dsmcc.DII{DownloadID: o.CarouselID, BlockSize: uint16(o.BlockSize), Modules: modules}
-	if dii.TransactionID, err = h.transactionID(uint16(index+1), dii, o.Versioning); err != nil {
+	dii.TransactionID, err = h.transactionID(uint16(index+1), dii, o.Versioning)
+	if err != nil {
 		return err
 	}
 	return c.addDII(dii, o.tag(index))
@@ -147,7 +150,8 @@ func (o *ObjectOptions) module(id uint16, nodes []*node, h history) (m Module, e
 		Attributes:    dsmcc.Attributes{Caching: o.caching(m.Paths)},
 	}
 	if o.Compress {
-		if data, info.Attributes.Compression, err = deflate(data); err != nil {
+		data, info.Attributes.Compression, err = deflate(data)
+		if err != nil {
 			return m, err
 		}
 	}

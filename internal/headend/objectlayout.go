@@ -46,7 +46,8 @@ func (l *layout) place(nodes []*node, previous map[string]placement) error {
 	var grown, homeless []*node
 	for _, n := range nodes {
 		var known bool
-		switch n.placement, known = previous[n.path]; {
+		n.placement, known = previous[n.path]
+		switch {
 		case !known:
 			l.lastKey++
 			n.key, homeless = l.lastKey, append(homeless, n)

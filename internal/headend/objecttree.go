@@ -50,7 +50,8 @@ func walk(fsys fs.FS, dir string, visit func(name string, info fs.FileInfo) erro
 		if !info.IsDir() && !info.Mode().IsRegular() {
 			return fmt.Errorf("%s is neither a file nor a folder", name)
 		}
-		if err = visit(name, info); err == nil && info.IsDir() {
+		err = visit(name, info)
+		if err == nil && info.IsDir() {
 			err = walk(fsys, name, visit)
 		}
 		if err != nil {

@@ -130,7 +130,8 @@ func (p *Packetizer) fillWithStream(packet []byte) {
 // take copies from the first unit into room, and returns the room that is left.
 func (p *Packetizer) take(room []byte) []byte {
 	n := copy(room, p.queue[0].Data[p.sent:])
-	if p.sent += n; p.sent == len(p.queue[0].Data) {
+	p.sent += n
+	if p.sent == len(p.queue[0].Data) {
 		p.queue[0] = Unit{}
 		p.queue, p.sent = p.queue[1:], 0
 	}

@@ -69,7 +69,8 @@ func (p *pcapReader) readHeader() error {
 	if _, err := io.ReadFull(p.r, header[:]); err != nil {
 		return fmt.Errorf("not a pcap file: %w", err)
 	}
-	if p.order = binary.LittleEndian; header[0] == pcapMicroseconds>>24 {
+	p.order = binary.LittleEndian
+	if header[0] == pcapMicroseconds>>24 {
 		p.order = binary.BigEndian
 	}
 	switch p.order.Uint32(header[:]) {
@@ -82,7 +83,8 @@ func (p *pcapReader) readHeader() error {
 	default:
 		return errors.New("not a pcap file")
 	}
-	switch p.link = p.order.Uint32(header[20:]) & 0xFFFF; p.link {
+	p.link = p.order.Uint32(header[20:]) & 0xFFFF
+	switch p.link {
 	case linkEthernet, linkRaw, linkLinux, linkIPv4, linkIPv6, linkLinux2:
 		return nil
 	}

@@ -36,7 +36,8 @@ func pesPacket(streamID uint8, body func(*wire.Writer)) ([]byte, error) {
 	var w wire.Writer
 	w.Uint24(1)
 	w.Uint8(streamID)
-	if w.Sized(16, func() { body(&w) }); w.Err() != nil {
+	w.Sized(16, func() { body(&w) })
+	if w.Err() != nil {
 		return nil, fmt.Errorf("PES packet: %w", w.Err())
 	}
 	return w.Data(), nil

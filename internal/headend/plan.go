@@ -25,7 +25,8 @@ func (m Multiplex) withDefaults() Multiplex {
 		s.ID = cmp.Or(s.ID, uint16(i+1))
 		s.Type = cmp.Or(s.Type, serviceTypeData)
 		s.PMTPID = cmp.Or(s.PMTPID, FirstPMTPID+uint16(i))
-		if s.PCRPID = cmp.Or(s.PCRPID, DefaultPCRPID); m.NoClock {
+		s.PCRPID = cmp.Or(s.PCRPID, DefaultPCRPID)
+		if m.NoClock {
 			s.PCRPID = nullPID
 		}
 	}

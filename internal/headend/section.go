@@ -79,7 +79,8 @@ func (h SectionHeader) split(entries [][]byte, frame func(w *wire.Writer, share 
 	for i, share := range shares {
 		var err error
 		h.Number, h.Last = uint8(i), uint8(len(shares)-1)
-		if sections[i], err = h.Section(func(w *wire.Writer) { frame(w, share) }); err != nil {
+		sections[i], err = h.Section(func(w *wire.Writer) { frame(w, share) })
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -91,7 +92,8 @@ func encodeEach[T Service | Transport | Application](items []T, write func(*wire
 	entries := make([][]byte, len(items))
 	for i, item := range items {
 		var w wire.Writer
-		if write(&w, item); w.Err() != nil {
+		write(&w, item)
+		if w.Err() != nil {
 			return nil, w.Err()
 		}
 		entries[i] = w.Data()

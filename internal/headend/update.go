@@ -103,7 +103,8 @@ func (u Update) compatibility() (c dsmcc.Compatibility) {
 		}
 	}
 	add(dsmcc.RequireHardware, m.HardwareModel, m.HardwareVersions...)
-	if add(dsmcc.RequireSoftware, u.SoftwareModel, u.Replaces...); len(u.Replaces) == 0 {
+	add(dsmcc.RequireSoftware, u.SoftwareModel, u.Replaces...)
+	if len(u.Replaces) == 0 {
 		add(dsmcc.RequireSoftware, u.SoftwareModel, m.SoftwareVersion)
 	}
 	return c
@@ -147,7 +148,8 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 	}
 	sections := make([][]byte, len(shares))
 	for i, share := range shares {
-		if sections[i], err = section(share).Encode(version, uint8(i), uint8(len(shares)-1)); err != nil {
+		sections[i], err = section(share).Encode(version, uint8(i), uint8(len(shares)-1))
+		if err != nil {
 			return nil, err
 		}
 	}

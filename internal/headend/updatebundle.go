@@ -125,13 +125,16 @@ type Bundle struct {
 func OpenBundle(folder string) (*Bundle, error) {
 	var b Bundle
 	var err error
-	if b.Text, err = os.ReadFile(filepath.Join(folder, manifest.FileName)); err != nil {
+	b.Text, err = os.ReadFile(filepath.Join(folder, manifest.FileName))
+	if err != nil {
 		return nil, err
 	}
-	if b.Manifest, err = manifest.Parse(b.Text); err != nil {
+	b.Manifest, err = manifest.Parse(b.Text)
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", folder, err)
 	}
-	if b.Signature, err = os.ReadFile(filepath.Join(folder, manifest.SignatureName)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	b.Signature, err = os.ReadFile(filepath.Join(folder, manifest.SignatureName))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	for _, image := range b.Manifest.Images {

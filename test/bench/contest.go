@@ -50,7 +50,8 @@ func (s *harness) runOnce(c contender, warmUp bool) (measured cost, err error) {
 	}
 	if warmUp {
 		var log bytes.Buffer
-		if measured, err = measure(s.ctx, &log, c.command...); err != nil {
+		measured, err = measure(s.ctx, &log, c.command...)
+		if err != nil {
 			err = fmt.Errorf("%w\n%s", err, tail(log.Bytes()))
 		}
 	} else {

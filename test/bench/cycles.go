@@ -103,7 +103,8 @@ func newBroadcast(files fstest.MapFS, controlInterval time.Duration) (*broadcast
 		return nil, err
 	}
 	b := &broadcast{files: files}
-	if b.stream, err = oneService(cyclesBitRate, append(carousel.Components(carouselPID), ait)...).Cycles(cyclesOnAir); err != nil {
+	b.stream, err = oneService(cyclesBitRate, append(carousel.Components(carouselPID), ait)...).Cycles(cyclesOnAir)
+	if err != nil {
 		return nil, err
 	}
 	b.survey()

@@ -43,7 +43,8 @@ func (s *harness) withServer(socket string, command []string, use func(*server) 
 	defer d.Close()
 	var log bytes.Buffer
 	d.process.Stderr = &log
-	if d.stdin, err = d.process.StdinPipe(); err != nil {
+	d.stdin, err = d.process.StdinPipe()
+	if err != nil {
 		return err
 	}
 	if err := d.process.Start(); err != nil {
@@ -55,11 +56,13 @@ func (s *harness) withServer(socket string, command []string, use func(*server) 
 		exited()
 		status <- err
 	}()
-	if err = d.await("an answer", func() (bool, error) { return d.serves("/v1/status"), nil }); err == nil {
+	err = d.await("an answer", func() (bool, error) { return d.serves("/v1/status"), nil })
+	if err == nil {
 		err = use(d)
 	}
 	_ = d.process.Process.Signal(syscall.SIGTERM) // if it has ended, its status says why
-	if err = errors.Join(err, <-status); err != nil {
+	err = errors.Join(err, <-status)
+	if err != nil {
 		return fmt.Errorf("%w\n%s", err, tail(log.Bytes()))
 	}
 	return nil

@@ -102,7 +102,8 @@ func (c *leanClient) expect(path string, want []byte) error {
 	}
 	defer reply.Body.Close()
 	c.body.Reset()
-	if _, err = c.body.ReadFrom(reply.Body); err == nil && !bytes.Equal(c.body.Bytes(), want) {
+	_, err = c.body.ReadFrom(reply.Body)
+	if err == nil && !bytes.Equal(c.body.Bytes(), want) {
 		err = fmt.Errorf("%s is not what was broadcast", path)
 	}
 	return err

@@ -82,7 +82,8 @@ func mpeTrial(payload []byte) lossTrial {
 		var offset int64
 		for chunk := range slices.Chunk(payload, lossDatagramSize) {
 			d := headend.IPDatagram(airtest.UDP(lossGroup, chunk))
-			if d.At = headend.Airtime(offset, lossPayloadRate); !yield(d, nil) {
+			d.At = headend.Airtime(offset, lossPayloadRate)
+			if !yield(d, nil) {
 				return
 			}
 			offset += lossDatagramSize

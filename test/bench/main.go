@@ -89,7 +89,8 @@ func choose(names []string) (chosen []benchmark, known bool) {
 }
 
 func (b benchmark) runIn(s harness) (err error) {
-	if s.dir, err = os.MkdirTemp("", "stbd-bench-"); err != nil {
+	s.dir, err = os.MkdirTemp("", "stbd-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(s.dir)

@@ -24,7 +24,8 @@ type udpReceiver struct {
 // withUDPReceiver calls use once the daemon follows the one service of m.
 func (s *harness) withUDPReceiver(config string, m headend.Multiplex, use func(*udpReceiver) error) (err error) {
 	r, loopback := new(udpReceiver), &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}
-	if r.sender, err = net.ListenUDP("udp", loopback); err != nil {
+	r.sender, err = net.ListenUDP("udp", loopback)
+	if err != nil {
 		return err
 	}
 	defer r.sender.Close()

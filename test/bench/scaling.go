@@ -80,7 +80,8 @@ func (l load) receive(s *harness) (c cost, err error) {
 			return err
 		}
 		c.Wall = time.Since(start)
-		if c.CPU, err = d.cpu(); err != nil {
+		c.CPU, err = d.cpu()
+		if err != nil {
 			return err
 		}
 		readErr := d.readAll(id, l.files)

@@ -40,7 +40,8 @@ type gate struct {
 
 func (g *gate) OpenSections(filter demux.SectionFilter, handle func(pid uint16, section []byte)) demux.Filter {
 	return g.Source.OpenSections(filter, func(pid uint16, section []byte) {
-		if g.shut = g.shut && !isDII(section); !g.shut || section[0] != dsmcc.TableData {
+		g.shut = g.shut && !isDII(section)
+		if !g.shut || section[0] != dsmcc.TableData {
 			g.delivered = true
 			handle(pid, section)
 		}
@@ -64,7 +65,8 @@ func newBox(source demux.Source) (*box, error) {
 	}
 	x, log := &box{loop: loop.New()}, zap.NewNop()
 	x.carousels = carousel.New(source, x.loop, carousel.Options{Cache: store, Patient: true, Quiet: true})
-	if x.apps, err = apps.New(source, x.loop, log, apps.Config{}, apps.Options{Carousels: x.carousels}); err != nil {
+	x.apps, err = apps.New(source, x.loop, log, apps.Config{}, apps.Options{Carousels: x.carousels})
+	if err != nil {
 		x.carousels.Close()
 		return nil, err
 	}
@@ -105,7 +107,8 @@ func (t trial) tuneIn(ctx context.Context, b *broadcast, start int) (w waits, er
 		if at == len(b.stream)/demux.PacketSize || ctx.Err() != nil {
 			return w, errors.Join(ctx.Err(), errors.New("the carousel did not arrive"))
 		}
-		if g.delivered = false; random.Float64() >= t.loss {
+		g.delivered = false
+		if random.Float64() >= t.loss {
 			source.Feed(b.packet(at))
 		}
 		elapsed := at + 1 - start

@@ -119,7 +119,8 @@ func verifyInstalled(dir string) error {
 	_, slotErr := io.Copy(got, slot)
 	_, imageErr := io.Copy(want, updateImage())
 	boot, err := os.ReadFile(filepath.Join(dir, "boot"))
-	switch err = errors.Join(err, slotErr, imageErr); {
+	err = errors.Join(err, slotErr, imageErr)
+	switch {
 	case err != nil:
 		return err
 	case !bytes.Equal(got.Sum(nil), want.Sum(nil)):

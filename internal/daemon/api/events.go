@@ -43,7 +43,8 @@ func (b *Backend) streamEvents(w http.ResponseWriter, r *http.Request) error {
 			fmt.Fprintf(w, "data: {\"type\":\"lost\",\"count\":%d}\n\n", lost)
 		}
 		for _, event := range batch {
-			if position = event.ID; types == nil || slices.Contains(types, event.Type) {
+			position = event.ID
+			if types == nil || slices.Contains(types, event.Type) {
 				fmt.Fprintf(w, "id: %d\ndata: %s\n\n", event.ID, event.JSON)
 			}
 		}
@@ -68,7 +69,8 @@ func resumePoint(hub *events.Hub, lastEventID string) (position uint64, restarte
 	if lastEventID == "" {
 		return hub.LastID(), false, nil
 	}
-	if position, err = strconv.ParseUint(lastEventID, 10, 64); err != nil {
+	position, err = strconv.ParseUint(lastEventID, 10, 64)
+	if err != nil {
 		return 0, false, failure(http.StatusBadRequest, "Last-Event-ID %q is not an id of this feed", lastEventID)
 	}
 	if position < hub.Origin() || position > hub.LastID() {

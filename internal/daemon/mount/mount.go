@@ -141,7 +141,8 @@ func detach(folder string) error {
 	err := unix.Unmount(folder, unix.MNT_DETACH)
 	if errors.Is(err, unix.EPERM) {
 		for _, helper := range []string{"fusermount3", "fusermount"} {
-			if err = exec.Command(helper, "-u", "-z", folder).Run(); !errors.Is(err, exec.ErrNotFound) {
+			err = exec.Command(helper, "-u", "-z", folder).Run()
+			if !errors.Is(err, exec.ErrNotFound) {
 				break
 			}
 		}

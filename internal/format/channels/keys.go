@@ -34,7 +34,8 @@ func (c *Channel) set(key, value string) (err error) {
 	case "DELIVERY_SYSTEM":
 		c.System, err = dvbapi.ParseSystem(value)
 	case "FREQUENCY":
-		if c.Frequency, err = parseNumber[uint32](key, value, math.MaxUint32); err != nil {
+		c.Frequency, err = parseNumber[uint32](key, value, math.MaxUint32)
+		if err != nil {
 			err = fmt.Errorf("%w (it is in Hz, or in kHz for a satellite)", err)
 		}
 	case "POLARIZATION", "POLARISATION":

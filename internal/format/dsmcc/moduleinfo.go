@@ -30,7 +30,8 @@ func ParseModuleInfo(data []byte) (ModuleInfo, error) {
 		Taps:          parseTaps(r),
 	}
 	var err error
-	if m.Attributes, err = ParseAttributes(r.Bytes8()); err != nil {
+	m.Attributes, err = ParseAttributes(r.Bytes8())
+	if err != nil {
 		return m, fmt.Errorf("ModuleInfo: %w", err)
 	}
 	return m, failure(r, "ModuleInfo")

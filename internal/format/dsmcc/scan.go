@@ -132,7 +132,8 @@ func (s *scanner) bytes(n int64) []byte {
 		return nil
 	}
 	if s.at < s.windowAt || s.at+n > s.windowAt+int64(len(s.window)) {
-		if s.fill(min(max(n, windowSize), s.size-s.at)); s.err != nil {
+		s.fill(min(max(n, windowSize), s.size-s.at))
+		if s.err != nil {
 			return nil
 		}
 	}

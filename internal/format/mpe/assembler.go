@@ -47,7 +47,8 @@ func (a *Assembler) Add(pid uint16, info Info, data []byte) (d Datagram, whole b
 	}
 	p := a.take(pid, info.valid(s.mac), s)
 	if s.last > 0 {
-		if whole, err = a.extend(p, s); !whole {
+		whole, err = a.extend(p, s)
+		if !whole {
 			return Datagram{}, false, err
 		}
 		s.payload, s.hasLLC = p.data, p.hasLLC

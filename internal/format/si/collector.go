@@ -101,7 +101,8 @@ func (c *Collector) Add(pid uint16, data []byte) (table *SubTable, changed bool,
 		key.Prefix = key.Prefix<<8 | uint64(b)
 	}
 	held := heldSection{section, binary.BigEndian.Uint32(data[len(data)-crcSize:])}
-	if table = c.tables[key]; table == nil {
+	table = c.tables[key]
+	if table == nil {
 		table = &SubTable{Key: key}
 	} else if at, found := table.find(section.Number); found && table.sections[at].crc == held.crc {
 		return table, false, nil

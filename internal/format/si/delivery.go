@@ -139,7 +139,8 @@ func (ds Descriptors) t2Delivery() (Delivery, bool) {
 	data, _ := ds.extension(extensionT2Delivery)
 	r := wire.NewReader(data)
 	d := Delivery{System: DVBT2, StreamID: r.Uint8(), HasStreamID: true}
-	if r.Skip(2); r.Err() != nil { // T2_system_id
+	r.Skip(2)
+	if r.Err() != nil { // T2_system_id
 		return Delivery{}, false
 	}
 	if r.Len() < 2 {

@@ -81,7 +81,8 @@ func (ds Descriptors) CarouselIdentifier() (CarouselIdentifier, bool) {
 		carousel := CarouselIdentifier{CarouselID: r.Uint32()}
 		// In ISO/IEC 13818-6 all that follows is private and optional.
 		format := wire.NewReader(r.Rest())
-		if carousel.FormatID = format.Uint8(); carousel.FormatID == 1 {
+		carousel.FormatID = format.Uint8()
+		if carousel.FormatID == 1 {
 			carousel.Gateway = readGatewayLocation(format)
 		}
 		return carousel

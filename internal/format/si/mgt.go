@@ -17,7 +17,8 @@ func ParseMGT(sections ...Section) ([]GuideTable, error) {
 		readProtocolVersion(r)
 		for count := r.Uint16(); count > 0 && r.Err() == nil; count-- {
 			table := GuideTable{Type: r.Uint16(), PID: r.Uint16() & PIDNull, Version: r.Uint8() & 0x1F, Size: r.Uint32()}
-			if r.Bytes12(); r.Err() == nil {
+			r.Bytes12()
+			if r.Err() == nil {
 				tables = append(tables, table)
 			}
 		}

@@ -73,7 +73,8 @@ func looksJapanese(name []byte) bool {
 			kana++
 		case b > ' ' && b <= lastCommonRow && i+1 < len(name) && name[i+1] > ' ' && name[i+1] < 0x7F:
 			kanji++
-			if i++; name[i] > 'Z' || b < 'A' && name[i] < '0' || b == hiraganaRow || b == katakanaRow {
+			i++
+			if name[i] > 'Z' || b < 'A' && name[i] < '0' || b == hiraganaRow || b == katakanaRow {
 				jumbled++
 			}
 		case b == aribShift1 && i > 0, b == aribMiddleSize:

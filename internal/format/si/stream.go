@@ -11,7 +11,8 @@ func (s *Service) describeStreams(systems Systems) {
 	controlled, _ := s.Descriptors.scrambling(systems)
 	var taken [256]bool
 	for _, stream := range s.Streams {
-		if stream.ComponentTag, stream.HasComponentTag = stream.Descriptors.ComponentTag(); stream.HasComponentTag {
+		stream.ComponentTag, stream.HasComponentTag = stream.Descriptors.ComponentTag()
+		if stream.HasComponentTag {
 			taken[stream.ComponentTag] = true
 		}
 	}

@@ -47,7 +47,8 @@ func (t *Tables) systems(originalNetworkID uint16) Systems {
 	case t.siIsISDB(originalNetworkID):
 		systems |= ISDB
 	case t.anyPMT(isISDB):
-		if systems |= ISDB; t.anyPMT(isOnlyDVB) {
+		systems |= ISDB
+		if t.anyPMT(isOnlyDVB) {
 			systems |= DVB
 		}
 	case t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0 || systems == 0 && t.anyPMT(isDVB):

@@ -54,7 +54,8 @@ func (d TextDecoder) FileName(name []byte) string {
 			return d.Decode(name)
 		}
 	}
-	if name = bytes.TrimRight(name, "\x00"); utf8.Valid(name) {
+	name = bytes.TrimRight(name, "\x00")
+	if utf8.Valid(name) {
 		return string(name)
 	}
 	return d.Decode(name)

@@ -27,7 +27,8 @@ func (i Info) HasTable() bool { return i.Type >= TypeNotified && i.Type <= TypeI
 func ParseInfos(selector []byte) (infos []Info) {
 	for r := ouiLoop(selector); r.More(); {
 		oui, kind, version := r.Uint24(), r.Uint8(), r.Uint8()
-		if r.Bytes8(); r.Err() == nil {
+		r.Bytes8()
+		if r.Err() == nil {
 			infos = append(infos, Info{OUI: oui, Type: kind & 0x0F, Versioned: version&0x20 != 0, Version: version & 0x1F})
 		}
 	}
@@ -38,7 +39,8 @@ func ParseInfos(selector []byte) (infos []Info) {
 func ParseLinkOUIs(data []byte) (ouis []uint32) {
 	for r := ouiLoop(data); r.More(); {
 		oui := r.Uint24()
-		if r.Bytes8(); r.Err() == nil {
+		r.Bytes8()
+		if r.Err() == nil {
 			ouis = append(ouis, oui)
 		}
 	}

@@ -76,7 +76,8 @@ func Resolve(common, operational si.Descriptors, decode func([]byte) string) (Op
 	loop := override(common, operational)
 	for _, d := range loop {
 		r := wire.NewReader(d.Data)
-		if o.read(d.Tag, r); r.Err() != nil {
+		o.read(d.Tag, r)
+		if r.Err() != nil {
 			return o, fmt.Errorf("UNT descriptor %#02x: %w", d.Tag, r.Err())
 		}
 	}
@@ -121,7 +122,8 @@ func (o *Operation) read(tag uint8, r *wire.Reader) {
 		o.Subgroup = new(r.Uint(5))
 	case TagURI:
 		server := Server{HoldOff: time.Duration(r.Uint8()) * time.Minute, PollInterval: time.Duration(r.Uint8()) * time.Hour}
-		if server.URI = printable(r.Rest()); server.URI != "" {
+		server.URI = printable(r.Rest())
+		if server.URI != "" {
 			o.Server = &server
 		}
 	case TagTelephone:

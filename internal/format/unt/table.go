@@ -52,7 +52,8 @@ func Parse(payload []byte) (Section, error) {
 	r := wire.NewReader(payload)
 	s := Section{OUI: r.Uint24(), Order: r.Uint8()}
 	var err error
-	if s.Common, err = si.ParseDescriptors(r.Bytes12()); err != nil {
+	s.Common, err = si.ParseDescriptors(r.Bytes12())
+	if err != nil {
 		return s, fmt.Errorf("UNT common loop: %w", err)
 	}
 	for r.More() {

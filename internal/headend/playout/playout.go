@@ -49,7 +49,8 @@ func Play(ctx context.Context, m headend.Multiplex, o Options) (err error) {
 	if err := out.open(o); err != nil {
 		return err
 	}
-	if err = o.write(x); errors.Is(err, context.Canceled) {
+	err = o.write(x)
+	if errors.Is(err, context.Canceled) {
 		err = nil
 	}
 	return errors.Join(err, out.close())

@@ -52,7 +52,8 @@ func (w *Watcher) Run(ctx context.Context, rebuild func() error, report func(err
 			w.built, unsettled, reported = current, 0, ""
 			err = rebuild()
 		}
-		if last = current; err != nil && err.Error() != reported {
+		last = current
+		if err != nil && err.Error() != reported {
 			reported = err.Error()
 			report(err)
 		}

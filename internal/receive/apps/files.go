@@ -59,7 +59,8 @@ func (a *Apps) await(ctx context.Context, where Target) (*carousel.Carousel, err
 // openFirst opens the first of the names that exists.
 func openFirst(ctx context.Context, c *carousel.Carousel, names ...string) (node *carousel.Node, err error) {
 	for _, name := range names {
-		if node, err = c.Open(ctx, name); !errors.Is(err, fs.ErrNotExist) {
+		node, err = c.Open(ctx, name)
+		if !errors.Is(err, fs.ErrNotExist) {
 			return node, err
 		}
 	}

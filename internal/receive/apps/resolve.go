@@ -149,7 +149,8 @@ func (s selection) carouselOf(app *appmgr.Status) (stream Target, err error) {
 	}
 	err = absent("the application has no carousel")
 	for _, component := range candidates {
-		if stream, err = s.streamOf(component); err == nil {
+		stream, err = s.streamOf(component)
+		if err == nil {
 			break
 		}
 	}

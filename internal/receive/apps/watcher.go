@@ -121,7 +121,8 @@ func (w *watcher) age(arrived si.SubTableKey) (vanished bool) {
 		if key == arrived {
 			held.seen, held.missed = now, 0
 		} else if key.PID == arrived.PID {
-			if held.missed++; held.missed > vanishSections && now.Sub(held.seen) > vanishTime {
+			held.missed++
+			if held.missed > vanishSections && now.Sub(held.seen) > vanishTime {
 				w.forget(key)
 				vanished = true
 			}

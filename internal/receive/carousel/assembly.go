@@ -180,7 +180,8 @@ func (w spillWrite) perform() {
 }
 
 func (s *spill) readAt(p []byte, offset int64) (int, error) {
-	if s.pending.Wait(); s.err != nil {
+	s.pending.Wait()
+	if s.err != nil {
 		return 0, s.err
 	}
 	return s.file.ReadAt(p, offset)
@@ -188,7 +189,8 @@ func (s *spill) readAt(p []byte, offset int64) (int, error) {
 
 func (s *spill) release() {
 	go func() {
-		if s.pending.Wait(); s.file != nil {
+		s.pending.Wait()
+		if s.file != nil {
 			_ = s.file.Close() // nameless, so nothing can be lost
 		}
 	}()

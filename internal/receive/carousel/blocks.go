@@ -84,7 +84,8 @@ func (m *Manager) addBlock(mod *module, pid uint16, block dsmcc.DDB) {
 		return
 	}
 	if mod.assembly == nil {
-		if mod.assembly = m.newAssembly(mod); mod.assembly == nil {
+		mod.assembly = m.newAssembly(mod)
+		if mod.assembly == nil {
 			return
 		}
 	}

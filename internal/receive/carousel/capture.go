@@ -102,7 +102,8 @@ func (c *Carousel) finish() *Contents {
 	units := c.gather()
 	for name, kept := range c.kept {
 		if current := units[name]; current == nil || current.unfinished {
-			if kept.Outdated = current != nil; kept.Outdated {
+			kept.Outdated = current != nil
+			if kept.Outdated {
 				current.Close()
 			}
 			units[name] = kept
@@ -162,7 +163,8 @@ func (c *Carousel) gather() map[string]*Contents {
 			name, _, _ = strings.Cut(path, "/")
 		}
 		unit := cmp.Or(units[name], new(Contents))
-		switch units[name] = unit; {
+		units[name] = unit
+		switch {
 		case err != nil:
 			unit.addProblem(path, err)
 		case at.kind == KindFolder:

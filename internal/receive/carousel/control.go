@@ -86,7 +86,8 @@ func (m *Manager) onDSI(f *feed, dsi *dsmcc.DSI, section []byte) (changed bool) 
 	var err error
 	if dsi.IsObjectCarousel() {
 		var info dsmcc.GatewayInfo
-		if info, err = dsmcc.ParseGatewayInfo(dsi.PrivateData); err != nil {
+		info, err = dsmcc.ParseGatewayInfo(dsi.PrivateData)
+		if err != nil {
 			m.complain(f, fmt.Errorf("DSI: %w", err))
 			return false
 		}

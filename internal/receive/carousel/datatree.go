@@ -96,7 +96,8 @@ func (c *Carousel) chainFrom(d *download, mod *module, used map[*module]bool) *o
 			return file
 		}
 		link := mod.link
-		if d, mod = c.nextInChain(d, link.Next); mod == nil {
+		d, mod = c.nextInChain(d, link.Next)
+		if mod == nil {
 			return &object{err: c.brokenChain("its chain leads to module 0x%04x, which no DII lists", link.Next)}
 		}
 		if used[mod] {

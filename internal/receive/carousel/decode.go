@@ -63,23 +63,27 @@ func (j *job) store(halt *atomic.Bool) {
 	mod := j.module
 	var crc uint32
 	if mod.hasCRC || j.suspect != nil {
-		if crc, j.err = crcOf(j.blocks.reader()); j.err != nil {
+		crc, j.err = crcOf(j.blocks.reader())
+		if j.err != nil {
 			return
 		}
 	}
-	if j.repeated = j.suspect != nil && crc == *j.suspect; j.repeated {
+	j.repeated = j.suspect != nil && crc == *j.suspect
+	if j.repeated {
 		return
 	}
 	content := &checkedReader{from: j.blocks.reader(), module: mod, halt: halt, crc: wire.CRCInit}
 	// Encoders differ on whether the CRC is taken before or after compression.
-	if content.checkCRC = mod.hasCRC && crc != mod.crc; content.checkCRC && !mod.compressed {
+	content.checkCRC = mod.hasCRC && crc != mod.crc
+	if content.checkCRC && !mod.compressed {
 		j.err = errModuleCRC
 		return
 	}
 	if mod.compressed {
 		inflater := inflaters.Get().(*inflater)
 		defer inflaters.Put(inflater)
-		if content.from, j.err = inflater.open(j.blocks); j.err != nil {
+		content.from, j.err = inflater.open(j.blocks)
+		if j.err != nil {
 			j.err = inflateError(j.err)
 			return
 		}
@@ -119,7 +123,8 @@ func (r *checkedReader) Read(p []byte) (int, error) {
 		r.crc = wire.UpdateCRC(r.crc, p[:n])
 	}
 	ended := err == io.EOF
-	switch r.length += int64(n); {
+	r.length += int64(n)
+	switch {
 	case r.halt.Load():
 		return 0, errStopped
 	case r.length > int64(r.module.inflatedSize):

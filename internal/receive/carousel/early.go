@@ -79,7 +79,8 @@ func (p *earlyPool) add(pid uint16, block dsmcc.DDB, sequence uint64) {
 
 func (p *earlyPool) spill(data []byte) (err error) {
 	if p.file == nil {
-		if p.file, err = scratchFile(p.dir); err != nil {
+		p.file, err = scratchFile(p.dir)
+		if err != nil {
 			return err
 		}
 	}

@@ -111,7 +111,8 @@ func (f *feed) setControl(open func() []demux.Filter) {
 	for _, filter := range f.control {
 		filter.Close()
 	}
-	if f.control = nil; open != nil {
+	f.control = nil
+	if open != nil {
 		f.control = open()
 	}
 }

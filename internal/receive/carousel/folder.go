@@ -46,7 +46,8 @@ func (f *folder) refuse(err error) {
 
 func (f *folder) add(name string, b binding) {
 	var err error
-	if b.name, err = confine(name); err != nil {
+	b.name, err = confine(name)
+	if err != nil {
 		f.refuse(err)
 		return
 	}
@@ -107,7 +108,8 @@ func (f *folder) lookup(name string) (direct *binding, nested []binding) {
 	}
 	for _, b := range f.bindings[at:] {
 		rest, below := strings.CutPrefix(b.name, name)
-		if b.name, found = strings.CutPrefix(rest, separator); !below || !found {
+		b.name, found = strings.CutPrefix(rest, separator)
+		if !below || !found {
 			break
 		}
 		nested = append(nested, b)

@@ -61,7 +61,8 @@ func (j *job) buildIndex() (*index, error) {
 			x.objects[found.Key] = o
 		}
 		weight := o.weight() + int64(len(found.Key))
-		if x.bytes += weight; j.indexBytes.Add(weight)-j.replacedBytes > indexBudget {
+		x.bytes += weight
+		if j.indexBytes.Add(weight)-j.replacedBytes > indexBudget {
 			j.indexBytes.Add(-x.bytes)
 			return nil, refuse("%v: too many objects; their names and places exceed %d MiB", mod, indexBudget>>20)
 		}
@@ -77,14 +78,17 @@ func isPadding(content io.ReaderAt, offset int64) bool {
 
 func (o *object) read(found dsmcc.Object, content io.ReaderAt, digests bool) {
 	var err error
-	switch o.kind = kindOf(found.Kind); o.kind {
+	o.kind = kindOf(found.Kind)
+	switch o.kind {
 	case KindFile:
-		if o.mediaType = found.ContentType(); digests {
+		o.mediaType = found.ContentType()
+		if digests {
 			o.digest, err = digestOf(content, o.offset, o.size)
 		}
 	case KindFolder, KindStream, KindStreamEvent:
 		var body []byte
-		if body, err = found.Read(content, maxFolderBody); err == nil {
+		body, err = found.Read(content, maxFolderBody)
+		if err == nil {
 			err = o.readBody(found, body)
 		}
 	}

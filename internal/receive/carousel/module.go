@@ -220,7 +220,8 @@ func (m *Manager) adopt(d *download, key moduleKey, format moduleFormat, leaving
 	m.sequence++
 	mod := &module{key: key, moduleFormat: format, feed: d.feed, pid: d.feed.pid, sequence: m.sequence, owners: 1}
 	mod.refusal = m.admit(mod)
-	if m.nameInCache(mod, d); m.options.Mode == Live {
+	m.nameInCache(mod, d)
+	if m.options.Mode == Live {
 		m.options.Cache.Expire(mod.cacheKey, mod.cacheVersion)
 	}
 	m.modules[key] = append(m.modules[key], mod)
@@ -257,7 +258,8 @@ func (m *Manager) admit(mod *module) error {
 
 // disown forgets a module that no download lists any more.
 func (m *Manager) disown(mod *module) {
-	if mod.owners--; mod.owners > 0 {
+	mod.owners--
+	if mod.owners > 0 {
 		return
 	}
 	m.population--
@@ -268,7 +270,8 @@ func (m *Manager) disown(mod *module) {
 			others = append(others, other)
 		}
 	}
-	if m.modules[mod.key] = others; others == nil {
+	m.modules[mod.key] = others
+	if others == nil {
 		delete(m.modules, mod.key)
 	}
 }

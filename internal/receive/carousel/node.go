@@ -80,7 +80,8 @@ func (n *Node) ReadAt(p []byte, offset int64) (total int, err error) {
 		if offset < e.length && total < len(p) {
 			part := p[total:][:min(int64(len(p)-total), e.length-offset)]
 			read, err := e.item.ReadAt(part, e.offset+offset)
-			if total += read; read < len(part) {
+			total += read
+			if read < len(part) {
 				return total, err
 			}
 		}

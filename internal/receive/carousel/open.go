@@ -145,7 +145,8 @@ func (q *request) demand(modules []*module) {
 		mod.demand--
 		m.releaseIfUnasked(mod)
 	}
-	if q.modules = modules; fetch {
+	q.modules = modules
+	if fetch {
 		m.loop.Post(m.locked(func() {
 			for _, mod := range modules {
 				if mod.owners > 0 {

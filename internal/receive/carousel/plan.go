@@ -56,7 +56,8 @@ func (m *Manager) plan() {
 	}
 	for _, mod := range ranked {
 		charge := m.options.Cache.Charge(int64(mod.inflatedSize))
-		if mod.planned = candidates[mod] && (charge <= room || mod.renewal); mod.planned {
+		mod.planned = candidates[mod] && (charge <= room || mod.renewal)
+		if mod.planned {
 			room -= charge
 		}
 		allFit = allFit && room >= 0 && mod.planned == candidates[mod]

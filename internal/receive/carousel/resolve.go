@@ -47,7 +47,8 @@ func (r *resolver) path(c *Carousel, components []string) (place, error) {
 			break
 		}
 		above = append(above, at.object)
-		if at, err = r.child(at, name); err == nil {
+		at, err = r.child(at, name)
+		if err == nil {
 			err = checkCycle(above, at)
 		}
 	}
@@ -144,7 +145,8 @@ func (r *resolver) local(c *Carousel, location *dsmcc.ObjectLocation) (place, er
 func (c *Carousel) downloadWith(location *dsmcc.ObjectLocation) *download {
 	candidates, pid, located := c.downloads(), uint16(0), false
 	if location.Delivery != nil {
-		if pid, located = c.feed.tags.resolve(location.Delivery.AssociationTag); located && pid != c.feed.pid && c.manager.feeds[pid] != nil {
+		pid, located = c.feed.tags.resolve(location.Delivery.AssociationTag)
+		if located && pid != c.feed.pid && c.manager.feeds[pid] != nil {
 			candidates = slices.Concat(c.manager.feeds[pid].downloads, candidates)
 		}
 	}
@@ -189,7 +191,8 @@ func (r *resolver) remote(from *Carousel, location *dsmcc.ServiceLocation) (plac
 	if err != nil {
 		return place{}, err
 	}
-	if r.hops++; r.hops == 1 {
+	r.hops++
+	if r.hops == 1 {
 		defer func() { r.hops = 0 }()
 	}
 	found, err := r.path(c, splitPath(path))

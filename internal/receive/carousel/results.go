@@ -86,7 +86,8 @@ func (m *Manager) noteFault(j *job) {
 		m.options.Log.Warn("module will be collected again",
 			zap.Uint16("pid", mod.pid), zap.Uint16("module", mod.key.id), zap.Error(j.err))
 	}
-	if mod.faults++; mod.faults >= faultsBeforePause && m.options.Mode == Live {
+	mod.faults++
+	if mod.faults >= faultsBeforePause && m.options.Mode == Live {
 		mod.paused = time.Now()
 	}
 }

@@ -18,7 +18,8 @@ func (m *Manager) schedule(busy bool) {
 	}
 	m.tickTimer.Stop()
 	delay := idleTick
-	if m.tickBusy = busy; busy {
+	m.tickBusy = busy
+	if busy {
 		delay = busyTick
 	}
 	m.tickTimer = m.loop.After(delay, m.locked(m.tick))

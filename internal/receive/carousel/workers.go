@@ -64,11 +64,13 @@ func (w *workers) work() {
 		w.mu.Unlock()
 		j.run(&w.halt)
 		w.mu.Lock()
-		if w.finished = append(w.finished, j); len(w.finished) == 1 {
+		w.finished = append(w.finished, j)
+		if len(w.finished) == 1 {
 			w.notify()
 		}
 	}
-	if w.running--; w.running == 0 {
+	w.running--
+	if w.running == 0 {
 		w.idle.Broadcast()
 	}
 }

@@ -92,11 +92,13 @@ func (c *Capture) pieceWriter(pid uint16, kind si.Kind) func(piece) {
 	var o *output
 	return func(p piece) {
 		if o == nil {
-			if o = c.output(pid, kind); o == nil {
+			o = c.output(pid, kind)
+			if o == nil {
 				return
 			}
 		}
-		if o.Bytes += uint64(len(p.data)); p.Gap {
+		o.Bytes += uint64(len(p.data))
+		if p.Gap {
 			o.Gaps++
 		}
 		o.write(p.data)
@@ -107,7 +109,8 @@ func (c *Capture) handleSection(pid uint16, section []byte) {
 	var selector []byte
 	pcrPID := stc.NoPCR
 	if known, listed := c.components[pid]; listed {
-		if pcrPID = known.service.PCRPID; known.Kind == si.KindMPE {
+		pcrPID = known.service.PCRPID
+		if known.Kind == si.KindMPE {
 			selector = mpeSelector(known.Stream)
 		}
 	}

@@ -179,7 +179,8 @@ func (c *client) hold(p piece) {
 	due := clock.Now()
 	if p.PTS != nil {
 		clock.Hint(*p.PTS)
-		if due = clock.At(*p.PTS); due > clock.Now()+maxHold {
+		due = clock.At(*p.PTS)
+		if due > clock.Now()+maxHold {
 			due = clock.Now()
 		}
 	}

@@ -36,7 +36,8 @@ type output struct {
 
 func createOutput(root *os.Root, summary FileSummary) *output {
 	o := &output{FileSummary: summary}
-	if o.file, o.err = root.Create(summary.Name); o.err == nil {
+	o.file, o.err = root.Create(summary.Name)
+	if o.err == nil {
 		o.buffer = bufio.NewWriterSize(o.file, fileBufferSize)
 	}
 	return o

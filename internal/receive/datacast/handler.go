@@ -29,7 +29,8 @@ func (l *Live) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	defer l.loop.Post(func() { l.unsubscribe(c) })
 
-	if w.Header().Set("Content-Type", "application/octet-stream"); asked.framed {
+	w.Header().Set("Content-Type", "application/octet-stream")
+	if asked.framed {
 		w.Header().Set("Content-Type", "application/x-ndjson")
 	}
 	w.Header().Set("Cache-Control", "no-store")

@@ -44,7 +44,8 @@ func openNetwork(config Config, log *zap.Logger) (*network, error) {
 		tap: config.Mode == "tap", filter: filter, log: log,
 		queue: newQueue(maxInterfaceQueue), done: make(chan struct{}),
 	}
-	if n.device, err = openInterface(config.Interface, n.tap); err != nil {
+	n.device, err = openInterface(config.Interface, n.tap)
+	if err != nil {
 		return nil, err
 	}
 	go n.run()

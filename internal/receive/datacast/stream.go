@@ -16,13 +16,15 @@ var errScrambled = errors.New("the payload is scrambled")
 func (d *decoder) openStream(pid uint16, kind si.Kind, deliver func(piece)) demux.Filter {
 	var lost bool
 	take := func(p piece, gap bool, err error) {
-		if lost = lost || gap || err != nil; err != nil {
+		lost = lost || gap || err != nil
+		if err != nil {
 			d.skip(pid, err)
 		}
 		if len(p.data) == 0 {
 			return
 		}
-		if p.Gap, lost = lost, false; p.Gap {
+		p.Gap, lost = lost, false
+		if p.Gap {
 			d.stats.Gaps++
 		}
 		d.stats.StreamBytes += uint64(len(p.data))

@@ -36,7 +36,8 @@ func attach(fd int, name string, tap bool) error {
 	if err != nil {
 		return err
 	}
-	if request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI); tap {
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	if tap {
 		request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
 	}
 	return unix.IoctlIfreq(fd, unix.TUNSETIFF, request)

@@ -36,8 +36,10 @@ func (a *auxStream) handlePES(data []byte, _ bool) {
 	if err == nil && packet.StreamID == pes.Private1 && !packet.Scrambled {
 		s, err = parseStructure(packet.Payload)
 	}
-	if a.confirmed = a.confirmed || s.convincing; !a.confirmed {
-		if a.probes++; a.probes == maxProbes {
+	a.confirmed = a.confirmed || s.convincing
+	if !a.confirmed {
+		a.probes++
+		if a.probes == maxProbes {
 			a.filter.Close()
 		}
 		return

@@ -29,7 +29,8 @@ type nameKey struct {
 
 // SetObjects replaces the StreamEvent objects of a carousel.
 func (f *Follower) SetObjects(carousel string, objects []Object) {
-	if f.objects[carousel] = objects; len(objects) == 0 {
+	f.objects[carousel] = objects
+	if len(objects) == 0 {
 		delete(f.objects, carousel)
 	}
 	clear(f.named)

@@ -96,7 +96,8 @@ func (f *Follower) tappedPIDs() []uint16 {
 func (f *Follower) follow(service *si.Service) {
 	p := f.programme(int(service.ID), service.PCRPID)
 	for _, stream := range service.Streams {
-		if f.own(stream.PID, p); mayCarryEvents(stream) {
+		f.own(stream.PID, p)
+		if mayCarryEvents(stream) {
 			f.watchSections(stream.PID)
 		}
 		if mayBeAuxiliary(stream) {
@@ -167,7 +168,8 @@ func (f *Follower) watchAuxiliary(stream *si.Stream) {
 func (f *Follower) prune(wanted plan) {
 	kept := map[*programme]bool{}
 	for id, p := range f.programmes {
-		if kept[p] = wanted.services[id]; !kept[p] {
+		kept[p] = wanted.services[id]
+		if !kept[p] {
 			p.clock.Close()
 			delete(f.programmes, id)
 		}

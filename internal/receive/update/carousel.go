@@ -70,7 +70,8 @@ func (c *carousel) takeDSI(dsi *dsmcc.DSI, section []byte) {
 func (c *carousel) takeDII(dii *listing) {
 	id := dii.TransactionID
 	if c.dsi != nil && id.Identification() == 0 && !slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool { return g.ID.Matches(id) }) {
-		if c.orphans++; c.orphans > 1 { // the carousel has become one of one layer
+		c.orphans++
+		if c.orphans > 1 { // the carousel has become one of one layer
 			c.dsi, c.listed = nil, nil
 		}
 	}

@@ -111,7 +111,8 @@ func (c *Config) box() (box *unt.Box, err error) {
 
 func (d *Device) parseAddresses(box *unt.Box) (err error) {
 	if d.MAC != "" {
-		if box.MAC, err = net.ParseMAC(d.MAC); err != nil || len(box.MAC) != 6 {
+		box.MAC, err = net.ParseMAC(d.MAC)
+		if err != nil || len(box.MAC) != 6 {
 			return fmt.Errorf("device.mac: %q is not a 48-bit MAC address", d.MAC)
 		}
 	}
@@ -124,7 +125,8 @@ func (d *Device) parseAddresses(box *unt.Box) (err error) {
 	}
 	if d.Smartcard != "" {
 		system := binary.BigEndian.AppendUint32(nil, d.SmartcardSystem)
-		if box.Smartcard, err = hex.AppendDecode(system, []byte(d.Smartcard)); err != nil {
+		box.Smartcard, err = hex.AppendDecode(system, []byte(d.Smartcard))
+		if err != nil {
 			return fmt.Errorf("device.smartcard: %q is not bytes in hex", d.Smartcard)
 		}
 	}

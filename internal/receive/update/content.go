@@ -34,7 +34,8 @@ func (s *search) gather(f *finding, service *si.Service) content {
 		for _, entry := range dii.Modules {
 			attributes, _ := dsmcc.ParseAttributes(entry.Info) // whole descriptors still count
 			m := group.Module{Module: entry, DownloadID: dii.DownloadID, BlockSize: dii.BlockSize}
-			if m.PID = pidOf(service, attributes.Location, pid); m.PID != pid {
+			m.PID = pidOf(service, attributes.Location, pid)
+			if m.PID != pid {
 				identity += fmt.Sprintf(" %d", m.PID)
 			}
 			found.modules, found.size = append(found.modules, m), found.size+m.Size

@@ -38,7 +38,8 @@ func (s *search) locate(f *finding) {
 	if c == nil {
 		return
 	}
-	if f.group = s.selectGroup(f, c); f.group != nil {
+	f.group = s.selectGroup(f, c)
+	if f.group != nil {
 		f.content = s.gather(f, service)
 	}
 }

@@ -79,7 +79,8 @@ func New(o Options) (*Manager, error) {
 			}
 		})
 	}
-	if m.updater, err = ssu.New(config); err != nil {
+	m.updater, err = ssu.New(config)
+	if err != nil {
 		return nil, err
 	}
 	m.offers.updater = m.updater

@@ -139,7 +139,8 @@ func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
 	case f.Server != nil:
 		offer.Source = web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles}
 	case key != "":
-		if o.groups[key] = unused[key]; o.groups[key] == nil {
+		o.groups[key] = unused[key]
+		if o.groups[key] == nil {
 			o.groups[key] = group.New(o.reception, f.content.modules)
 		}
 		delete(unused, key)

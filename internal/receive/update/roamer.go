@@ -101,7 +101,8 @@ func (r *roamer) step() {
 	case multiplex == nil:
 	case r.began.IsZero() || time.Since(r.began) >= roundInterval || r.offers.opensElsewhere(time.Since(r.arrived)):
 		r.route, r.done, r.home = nil, 0, destination{multiplex.OriginalNetworkID, multiplex.TransportStreamID}
-		if r.extend(multiplex); len(r.route) > 0 {
+		r.extend(multiplex)
+		if len(r.route) > 0 {
 			r.began = time.Now()
 			r.moveOn()
 		}

@@ -28,7 +28,8 @@ func (f *fifo) Read(p []byte) (int, error) {
 			}
 		}
 		var err error
-		if file, err = f.awaitWriter(); err != nil {
+		file, err = f.awaitWriter()
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -56,7 +57,8 @@ func (f *fifo) awaitWriter() (*os.File, error) {
 func (f *fifo) Close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.closed = true; f.file == nil {
+	f.closed = true
+	if f.file == nil {
 		return nil
 	}
 	return f.file.Close()

@@ -43,7 +43,8 @@ func listenUDP(address string) (*udpSocket, error) {
 		return nil, err
 	}
 	raw, err := conn.SyscallConn()
-	if err = errors.Join(err, conn.SetReadBuffer(socketBuffer)); err != nil {
+	err = errors.Join(err, conn.SetReadBuffer(socketBuffer))
+	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return &udpSocket{conn, raw}, nil

@@ -55,7 +55,8 @@ func (h *head) Read(p []byte) (n int, err error) {
 	switch {
 	case len(h.held) > 0:
 		n = copy(p, h.held[0])
-		if h.held[0] = h.held[0][n:]; len(h.held[0]) == 0 {
+		h.held[0] = h.held[0][n:]
+		if len(h.held[0]) == 0 {
 			h.held[0], h.held = nil, h.held[1:]
 		}
 	case h.err != nil:
@@ -102,7 +103,8 @@ func (r *Receiver) Prime(ctx context.Context, enough func() bool) error {
 			task()
 		case c := <-h.pending:
 			r.Software.Feed(c.data)
-			if read += len(c.data); h.input.Rewind != nil {
+			read += len(c.data)
+			if h.input.Rewind != nil {
 				c.data = nil
 			} else if deadline == nil {
 				deadline = time.After(r.primeWait())

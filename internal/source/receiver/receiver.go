@@ -89,7 +89,8 @@ func Open(options Options) (*Receiver, error) {
 	}
 	r := &Receiver{Loop: loop.New(), options: options}
 	if !isAdapter {
-		if r.input, err = input.Open(options.Source, options.Input); err != nil {
+		r.input, err = input.Open(options.Source, options.Input)
+		if err != nil {
 			return nil, err
 		}
 	}

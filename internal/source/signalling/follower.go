@@ -76,7 +76,8 @@ func (f *Follower) Multiplex() *si.Multiplex { return f.multiplex }
 
 // Prefer names the service in use. With Quiet, its PMT never waits for a filter.
 func (f *Follower) Prefer(serviceID uint16) {
-	if f.preferred = serviceID; !f.closed {
+	f.preferred = serviceID
+	if !f.closed {
 		f.watcher.set(f.targets())
 	}
 }

@@ -31,7 +31,8 @@ func tableTarget(pid uint16, table uint8, wait int) target {
 
 func (t target) filter() demux.SectionFilter {
 	filter := demux.Table(t.pid, t.table)
-	if filter.Mask[0] = t.mask; t.extension != 0 {
+	filter.Mask[0] = t.mask
+	if t.extension != 0 {
 		return filter.Extension(t.extension)
 	}
 	return filter

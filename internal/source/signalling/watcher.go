@@ -65,7 +65,8 @@ func (w *watcher) set(targets []target) {
 	}
 	w.watches = make([]*watch, len(targets))
 	for i, t := range targets {
-		if w.watches[i] = old[t.identity()]; w.watches[i] == nil {
+		w.watches[i] = old[t.identity()]
+		if w.watches[i] == nil {
 			w.watches[i] = new(watch)
 		}
 		w.watches[i].target = t

@@ -113,7 +113,8 @@ func (k *keeper) hold(status *Status) (err error) {
 		k.searchEnds = time.Now().Add(k.lockTimeout)
 		return err
 	}
-	if status.Signal, err = k.readSignal(); err != nil {
+	status.Signal, err = k.readSignal()
+	if err != nil {
 		return err
 	}
 	switch now := time.Now(); {
@@ -123,7 +124,8 @@ func (k *keeper) hold(status *Status) (err error) {
 	case now.Before(k.searchEnds):
 		status.State = Tuning
 	default:
-		if status.State = NoLock; now.After(k.retuneAt) {
+		status.State = NoLock
+		if now.After(k.retuneAt) {
 			return k.tune()
 		}
 	}
@@ -156,7 +158,8 @@ func (k *keeper) tune() error {
 // watch follows another program's tuning. A read-only frontend gets no events,
 // so a retune shows only as a change of parameters or a loss of lock.
 func (k *keeper) watch(status *Status) (err error) {
-	if status.Signal, err = k.readSignal(); err != nil {
+	status.Signal, err = k.readSignal()
+	if err != nil {
 		return err
 	}
 	if !status.Signal.Locked {

@@ -140,7 +140,8 @@ func (t *Tuner) Run(ctx context.Context) {
 		t.mu.Unlock()
 		event, pause := k.step()
 		if t.publish(k.target, &event.Status) && (event.Retuned || differ(event.Status, announced)) {
-			if announced = event.Status; t.onChange != nil {
+			announced = event.Status
+			if t.onChange != nil {
 				t.onChange(event)
 			}
 		}

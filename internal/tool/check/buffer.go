@@ -38,7 +38,8 @@ func signalledLimits(service *si.Service, stream *si.Stream) (limits bufferLimit
 	}
 	descriptors := slices.Concat(stream.Descriptors, service.Descriptors, service.SIDescriptors)
 	rate, _ := descriptors.MaximumBitrate()
-	if limits.transportRate = float64(rate) / 8; rate == 0 {
+	limits.transportRate = float64(rate) / 8
+	if rate == 0 {
 		limits.transportRate = carouselLeakRate(stream)
 	}
 	if smoothing, _ := descriptors.SmoothingBuffer(); smoothing.LeakRate > 0 {

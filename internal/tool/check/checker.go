@@ -107,7 +107,8 @@ func (c *Checker) Report() Report {
 // later runs a measurement of the present position once its time is known.
 func (c *Checker) later(measurement func(position uint64)) {
 	position := c.clock.Position()
-	if c.waiting = append(c.waiting, func() { measurement(position) }); len(c.waiting) == maxWaiting {
+	c.waiting = append(c.waiting, func() { measurement(position) })
+	if len(c.waiting) == maxWaiting {
 		c.measure()
 	}
 }

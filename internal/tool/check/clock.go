@@ -99,7 +99,8 @@ func (c *Clock) follows(ref *reference, step time.Duration) bool {
 	if last := c.points[len(c.points)-1].position; ref.waitingSince != last {
 		ref.waitingSince, ref.waited = last, 0
 	}
-	if ref.waited += step; c.followed == nil || ref.waited > maxClockStep {
+	ref.waited += step
+	if c.followed == nil || ref.waited > maxClockStep {
 		c.followed = ref
 	}
 	return ref == c.followed

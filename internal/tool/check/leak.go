@@ -65,7 +65,8 @@ func (s *sectionCounter) count(payload []byte, unitStart bool) (count int) {
 			break
 		}
 		count++
-		switch s.have++; s.have {
+		s.have++
+		switch s.have {
 		case 2:
 			s.size = 3 + int(b&0x0F)<<8
 		case 3:

@@ -81,7 +81,8 @@ func (r Report) String() string {
 			if finding.PID != nil {
 				fmt.Fprintf(&out, "PID 0x%04x: ", *finding.PID)
 			}
-			if out.WriteString(finding.Detail); finding.Verdict != check.Verdict {
+			out.WriteString(finding.Detail)
+			if finding.Verdict != check.Verdict {
 				fmt.Fprintf(&out, " (%s)", finding.Verdict.label())
 			}
 			out.WriteByte('\n')

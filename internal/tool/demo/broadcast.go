@@ -123,7 +123,8 @@ func (s *station) bundle(key ed25519.PrivateKey) (*headend.Bundle, error) {
 		},
 		Images: []headend.DataFile{{Name: image.Module, Content: bytes.NewReader(s.image), Size: imageSize}},
 	}
-	if bundle.Text, err = bundle.Manifest.Encode(); err != nil {
+	bundle.Text, err = bundle.Manifest.Encode()
+	if err != nil {
 		return nil, err
 	}
 	bundle.Signature = ed25519.Sign(key, bundle.Text)

@@ -48,7 +48,8 @@ func Run(parent context.Context, options Options) error {
 	defer stop(nil)
 
 	s := &show{Options: options, folder: folder, started: time.Now()}
-	if err = s.setUp(ctx, stop, &running); err == nil {
+	err = s.setUp(ctx, stop, &running)
+	if err == nil {
 		defer s.box.Close()
 		err = s.perform(ctx)
 	}
@@ -70,10 +71,12 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 	if !s.Keep {
 		s.HTTP = ""
 	}
-	if s.settings, err = buildBox(s.folder, s.HTTP, public); err != nil {
+	s.settings, err = buildBox(s.folder, s.HTTP, public)
+	if err != nil {
 		return err
 	}
-	if s.station, err = newStation(filepath.Join(s.folder, "app")); err != nil {
+	s.station, err = newStation(filepath.Join(s.folder, "app"))
+	if err != nil {
 		return err
 	}
 	multiplex, err := s.station.multiplex(private)

@@ -93,7 +93,8 @@ func (s *show) awaitNewVersion(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err = s.compare(ctx, fmt.Sprintf("/v1/carousels/%04x/files/", carouselPID), "forecast.js"); err == nil {
+	_, err = s.compare(ctx, fmt.Sprintf("/v1/carousels/%04x/files/", carouselPID), "forecast.js")
+	if err == nil {
 		s.say("the head-end changed a file, and the box says %s", event)
 	}
 	return err

@@ -27,7 +27,8 @@ func (f *eventFile) add(event timeline.Event) {
 		return
 	}
 	var line []byte
-	if line, f.err = events.Encode(event.Type(), event); f.err == nil {
+	line, f.err = events.Encode(event.Type(), event)
+	if f.err == nil {
 		_, f.err = f.buffer.Write(append(line, '\n'))
 		f.count++
 	}

@@ -197,7 +197,8 @@ func (x *extraction) finish() error {
 	x.noteLosses(eventStats, x.streams.Stats())
 	s.Streams, s.Events = append([]datacast.FileSummary{}, streams...), x.events.count
 	x.noteScrambled()
-	if err = errors.Join(append(failures, err, x.events.close())...); err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
+	err = errors.Join(append(failures, err, x.events.close())...)
+	if err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
 		return x.whyNothing()
 	}
 	return err

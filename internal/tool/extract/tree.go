@@ -147,12 +147,14 @@ func writeFile(folder *os.File, name string, content *carousel.Node, buffer []by
 	}
 	for offset := int64(0); offset < content.Size && err == nil; {
 		chunk := buffer[:min(int64(len(buffer)), content.Size-offset)]
-		if _, err = content.ReadAt(chunk, offset); err == nil {
+		_, err = content.ReadAt(chunk, offset)
+		if err == nil {
 			err = writeAll(fd, chunk)
 		}
 		offset += int64(len(chunk))
 	}
-	if err = errors.Join(err, syscall.Close(fd)); err != nil {
+	err = errors.Join(err, syscall.Close(fd))
+	if err != nil {
 		_ = syscall.Unlinkat(at, name) // a part must not pass for the file
 	}
 	return err

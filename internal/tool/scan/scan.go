@@ -124,7 +124,8 @@ func (s *scanner) run(ctx context.Context) ([]channels.Channel, error) {
 			return found, step.Err
 		}
 		found = append(found, step.Channels...)
-		if step.Number, step.Total = i+1, len(s.queue); s.options.Progress != nil {
+		step.Number, step.Total = i+1, len(s.queue)
+		if s.options.Progress != nil {
 			s.options.Progress(step)
 		}
 	}

@@ -82,7 +82,8 @@ func (t blockTarget) write(image io.Reader, size int64) error {
 		if _, err := file.Write(chunk); err != nil {
 			return err
 		}
-		if written += int64(len(chunk)); written%syncInterval != 0 && written != size {
+		written += int64(len(chunk))
+		if written%syncInterval != 0 && written != size {
 			return nil
 		}
 		if err := file.Sync(); err != nil {

@@ -70,7 +70,8 @@ func (s system) identify(path string, stat *unix.Stat_t) (Device, error) {
 	default:
 		return Device{}, fmt.Errorf("%s: %w", path, errNotStorage)
 	}
-	if device.extents, err = s.extentsOf(n); err != nil {
+	device.extents, err = s.extentsOf(n)
+	if err != nil {
 		return Device{}, fmt.Errorf("%s: %w", path, err)
 	}
 	return device, nil

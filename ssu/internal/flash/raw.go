@@ -46,7 +46,8 @@ func (t rawTarget) with(do func(rawFlash) error) error {
 		return err
 	}
 	f := rawFlash{chip: c, geometry: g, path: t.path}
-	if f.good, err = f.goodBlocks(); err == nil {
+	f.good, err = f.goodBlocks()
+	if err == nil {
 		err = do(f)
 	}
 	return errors.Join(err, c.Close())

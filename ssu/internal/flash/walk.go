@@ -65,7 +65,8 @@ func (w *walk) place(data []byte) error {
 func (w *walk) tryNextBlock(data []byte) (stored bool, err error) {
 	offset := w.good[0]
 	w.good = w.good[1:]
-	if err = w.store(offset, data); err == nil {
+	err = w.store(offset, data)
+	if err == nil {
 		w.worked = true
 		return true, w.retireFailed()
 	}
@@ -73,7 +74,8 @@ func (w *walk) tryNextBlock(data []byte) (stored bool, err error) {
 	if !w.nand || !isWear(err) {
 		return false, err
 	}
-	if w.failed = append(w.failed, offset); len(w.failed) > MaxFailuresInARow {
+	w.failed = append(w.failed, offset)
+	if len(w.failed) > MaxFailuresInARow {
 		return false, fmt.Errorf("%w (%d blocks in a row failed: the chip is faulty or write-protected)", err, len(w.failed))
 	}
 	return false, nil

@@ -30,7 +30,8 @@ func (in *Installer) Install(ctx context.Context, m *manifest.Manifest, source S
 		return "", err
 	}
 	// Verifying can take minutes, in which the slot may have been mounted.
-	if devices, _, err = in.check(ctx, m); err != nil {
+	devices, _, err = in.check(ctx, m)
+	if err != nil {
 		return "", err
 	}
 	if err := in.replace(ctx, devices, m, source, report); err != nil {

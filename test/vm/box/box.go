@@ -57,7 +57,8 @@ func Await[T any](c *Client, path, what string, done func(T) bool) T {
 	}()
 	guest.Eventually(c.t, what, func() bool {
 		answer = *new(T)
-		if body, err = c.Get(path); err == nil {
+		body, err = c.Get(path)
+		if err == nil {
 			err = json.Unmarshal(body, &answer)
 		}
 		satisfied = err == nil && done(answer)

@@ -188,7 +188,8 @@ type block struct {
 // batch, whose buffers it reuses.
 func (q *queue) take(ctx context.Context, batch []block) ([]block, error) {
 	for ctx.Err() == nil {
-		if batch = q.takeQueued(batch); len(batch) > 0 {
+		batch = q.takeQueued(batch)
+		if len(batch) > 0 {
 			signal(q.taken)
 			return batch, nil
 		}

@@ -47,7 +47,8 @@ func (g *Group) newRequest() *request {
 
 // add asks for a file's blocks, less those that it already holds.
 func (r *request) add(t *target) error {
-	if r.blocks += t.blocks; r.blocks > maxBlocks {
+	r.blocks += t.blocks
+	if r.blocks > maxBlocks {
 		return fmt.Errorf("the update has more than %d blocks", maxBlocks)
 	}
 	if len(t.held) != (t.blocks+7)/8 {
@@ -79,7 +80,8 @@ func (r *request) run(ctx context.Context, last bool, stored func() error) (err 
 	defer r.group.queue.ask(nil, last)
 	batch := make([]block, 0, batchSize)
 	for r.missing > 0 {
-		if batch, err = r.group.queue.take(ctx, batch); err != nil {
+		batch, err = r.group.queue.take(ctx, batch)
+		if err != nil {
 			return err
 		}
 		slices.SortFunc(batch, func(a, b block) int {

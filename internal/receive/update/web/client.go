@@ -121,7 +121,8 @@ type watchedBody struct {
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if b.read += n; b.read >= silenceBytes {
+	b.read += n
+	if b.read >= silenceBytes {
 		b.read = 0
 		b.timer.Reset(silenceTimeout)
 	}

@@ -42,7 +42,8 @@ func (s Source) Index(ctx context.Context) (index ssu.Index, err error) {
 	if s.isBundle(address) {
 		return ssu.Index{Names: []string{path.Base(address.Path)}}, nil
 	}
-	if index.Manifest, err = s.read(ctx, address, manifest.MaxSize); err != nil {
+	index.Manifest, err = s.read(ctx, address, manifest.MaxSize)
+	if err != nil {
 		return index, err
 	}
 	index.Signature, err = s.read(ctx, beside(address, manifest.SignatureName), manifest.MaxSignatureSize)

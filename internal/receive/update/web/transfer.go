@@ -34,12 +34,14 @@ func (t *transfer) run(ctx context.Context) (err error) {
 	if staging.Whole(t.want.Path) {
 		return nil
 	}
-	if t.file, err = staging.Open(t.want.Path, t.address.String()); err != nil {
+	t.file, err = staging.Open(t.want.Path, t.address.String())
+	if err != nil {
 		return err
 	}
 	defer t.file.Close()
 	for range maxConnections {
-		if err = t.request(ctx); !errors.Is(err, errBroken) {
+		err = t.request(ctx)
+		if !errors.Is(err, errBroken) {
 			break
 		}
 		if err := t.file.Save(); err != nil {
