@@ -10,6 +10,7 @@ import (
 
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/tool/cli"
 )
 
 type appFlags struct {
@@ -36,13 +37,13 @@ func (f *appFlags) appType() uint16 {
 func (f *appFlags) check(folder fs.FS, objectCarousel bool) error {
 	switch {
 	case f.App == "" && f.AppURL != "":
-		return usageError("--app-url needs --app")
+		return cli.Usagef("--app-url needs --app")
 	case f.AppType == "hbbtv" && (f.AppBase != "" || f.AppClassPath != "" || len(f.AppParam) > 0):
-		return usageError("HbbTV has no base, classpath or parameters: put a path and query in --app")
+		return cli.Usagef("HbbTV has no base, classpath or parameters: put a path and query in --app")
 	case f.App == "" || f.AppURL != "":
 		return nil
 	case !objectCarousel:
-		return usageError("--app needs an object carousel, or --app-url")
+		return cli.Usagef("--app needs an object carousel, or --app-url")
 	case f.AppType == "dvb-j": // the class may be anywhere on the classpath
 		return nil
 	}

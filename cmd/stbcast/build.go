@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/tool/cli"
 )
 
 // maxCarouselPIDs is far above the three streams of an HbbTV carousel.
@@ -20,7 +22,7 @@ type buildFlags struct {
 	PID             uint16        `name:"pid" default:"0x200" help:"PID of the carousel."`
 	PIDs            uint8         `name:"pids" default:"1" help:"Spread it over this many PIDs, counting up."`
 	CarouselID      uint32        `name:"carousel-id" default:"1" help:"Carousel id, and download id."`
-	CarouselBitRate rate          `name:"carousel-bitrate" placeholder:"RATE" help:"Cap the carousel's bit rate (default: all that is left)."`
+	CarouselBitRate numeral.Rate  `name:"carousel-bitrate" placeholder:"RATE" help:"Cap the carousel's bit rate (default: all that is left)."`
 	ModuleSize      uint32        `placeholder:"BYTES" help:"Largest module of several objects (default: 65536). In a data carousel, a larger file becomes a chain."`
 	BlockSize       uint16        `default:"4066" help:"Bytes in a block."`
 	ModulesPerDII   uint8         `name:"modules-per-dii" placeholder:"N" help:"Modules in a DII of an object carousel (default: 101)."`
@@ -54,15 +56,15 @@ func (f *buildFlags) isData() bool { return f.Data || f.OneLayer }
 func (f *buildFlags) check() error {
 	switch {
 	case f.PIDs < 1 || f.PIDs > maxCarouselPIDs:
-		return usageError(fmt.Sprintf("--pids is not within 1 to %d", maxCarouselPIDs))
+		return cli.Usagef("--pids is not within 1 to %d", maxCarouselPIDs)
 	case f.BlockSize < 1 || f.BlockSize > dsmcc.MaxBlockSize:
-		return usageError(fmt.Sprintf("--block-size is not within 1 to %d", dsmcc.MaxBlockSize))
+		return cli.Usagef("--block-size is not within 1 to %d", dsmcc.MaxBlockSize)
 	case f.ModulesPerDII > headend.MaxModulesPerDII:
-		return usageError(fmt.Sprintf("--modules-per-dii is over %d", headend.MaxModulesPerDII))
+		return cli.Usagef("--modules-per-dii is over %d", headend.MaxModulesPerDII)
 	case f.CarouselID == 0 || f.ControlInterval <= 0 || f.Timeout < 0:
-		return usageError("--carousel-id, --control-interval and --timeout must be above zero")
+		return cli.Usagef("--carousel-id, --control-interval and --timeout must be above zero")
 	case f.isData() && (f.ModulesPerDII > 0 || f.Timeout > 0 || len(f.Cache) > 0):
-		return usageError("--modules-per-dii, --timeout and --cache are for an object carousel")
+		return cli.Usagef("--modules-per-dii, --timeout and --cache are for an object carousel")
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
+	"example.com/stbd/internal/tool/cli"
 )
 
 type carouselCommand struct {
@@ -24,7 +25,7 @@ type carouselCommand struct {
 	outputFlags `embed:""`
 }
 
-func (c *carouselCommand) Run(e *environment) error {
+func (c *carouselCommand) Run(e *cli.Env) error {
 	folder := os.DirFS(c.Dir)
 	if err := c.checkFlags(folder); err != nil {
 		return err
@@ -41,13 +42,13 @@ func (c *carouselCommand) Run(e *environment) error {
 	if err != nil {
 		return err
 	}
-	e.say("%d modules, %d bytes on PID %#04x; a cycle takes about %v",
+	e.Say("%d modules, %d bytes on PID %#04x; a cycle takes about %v",
 		len(carousel.Modules), carousel.Size(), c.PID, c.cycleTime(carousel).Round(time.Millisecond))
 
 	changes := make(chan []headend.Component)
 	if c.Watch {
 		c.Realtime = true
-		ctx, cancel := context.WithCancel(e.ctx)
+		ctx, cancel := context.WithCancel(e.Ctx)
 		var watching sync.WaitGroup
 		watching.Go(func() { c.follow(ctx, e, watcher, build, carousel, changes) })
 		defer watching.Wait()
@@ -64,9 +65,9 @@ func (c *carouselCommand) checkFlags(folder fs.FS) error {
 	}
 	switch {
 	case c.Watch && c.Cycles > 0:
-		return usageError("--watch ends with --duration or a signal, not with --cycles")
+		return cli.Usagef("--watch ends with --duration or a signal, not with --cycles")
 	case c.Output != "-" && !playout.IsUDP(c.Output) && isWithin(c.Dir, c.Output):
-		return usageError("the output is inside the folder, and would be sent too")
+		return cli.Usagef("the output is inside the folder, and would be sent too")
 	}
 	if err := c.buildFlags.check(); err != nil {
 		return err
@@ -121,7 +122,7 @@ func (c *carouselCommand) describe(carousel *headend.Carousel) (headend.Multiple
 	return c.multiplex(slices.Concat(c.streams(carousel), app, events)...), err
 }
 
-func (c *carouselCommand) follow(ctx context.Context, e *environment, watcher *playout.Watcher,
+func (c *carouselCommand) follow(ctx context.Context, e *cli.Env, watcher *playout.Watcher,
 	build buildFunc, onAir *headend.Carousel, changes chan<- []headend.Component,
 ) {
 	rebuild := func() error {
@@ -137,11 +138,11 @@ func (c *carouselCommand) follow(ctx context.Context, e *environment, watcher *p
 		}
 		select {
 		case changes <- streams:
-			e.say("new version on air: %d of %d modules changed", next.ChangedSince(onAir), len(next.Modules))
+			e.Say("new version on air: %d of %d modules changed", next.ChangedSince(onAir), len(next.Modules))
 			onAir = next
 		case <-ctx.Done():
 		}
 		return nil
 	}
-	watcher.Run(ctx, rebuild, func(err error) { e.say("%s: %v; the last version stays on air", c.Dir, err) })
+	watcher.Run(ctx, rebuild, func(err error) { e.Say("%s: %v; the last version stays on air", c.Dir, err) })
 }

@@ -1,13 +1,14 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"time"
 
+	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
+	"example.com/stbd/internal/tool/cli"
 )
 
 // inputFlags are those of a command that sends one file once.
@@ -19,12 +20,12 @@ type inputFlags struct {
 }
 
 // send plays the component that is made of the input, then tail more of the stream.
-func (f *inputFlags) send(e *environment, tail time.Duration, component func(io.Reader) (headend.Component, error)) error {
+func (f *inputFlags) send(e *cli.Env, tail time.Duration, component func(io.Reader) (headend.Component, error)) error {
 	options, err := f.options(e, playout.Length{All: true, Duration: tail})
 	if err != nil {
 		return err
 	}
-	input := e.stdin
+	input := e.Stdin
 	if f.File != "-" {
 		file, err := os.Open(f.File)
 		if err != nil {
@@ -32,7 +33,7 @@ func (f *inputFlags) send(e *environment, tail time.Duration, component func(io.
 		}
 		defer file.Close()
 		if isFile(file, f.Output) {
-			return usageError("the output would overwrite the input")
+			return cli.Usagef("the output would overwrite the input")
 		}
 		input = file
 	}
@@ -40,7 +41,7 @@ func (f *inputFlags) send(e *environment, tail time.Duration, component func(io.
 	if err != nil {
 		return err
 	}
-	return playout.Play(e.ctx, f.multiplex(c), options)
+	return playout.Play(e.Ctx, f.multiplex(c), options)
 }
 
 func isFile(file *os.File, name string) bool {
@@ -50,10 +51,10 @@ func isFile(file *os.File, name string) bool {
 }
 
 // sendStream refuses a data rate at which the stream would fall behind its timestamps.
-func (f *inputFlags) sendStream(e *environment, s headend.DataStream, tail time.Duration) error {
+func (f *inputFlags) sendStream(e *cli.Env, s headend.DataStream, tail time.Duration) error {
 	const signallingRate = 110_000
 	if needed := s.PacketRate() + signallingRate; s.Rate > 0 && needed > int64(f.BitRate) {
-		return usageError(fmt.Sprintf("a data rate of %d needs --bitrate %d or more", s.Rate, needed))
+		return cli.Usagef("a data rate of %d needs --bitrate %d or more", s.Rate, needed)
 	}
 	s.Tag = headend.DefaultTag
 	return f.send(e, tail, func(input io.Reader) (headend.Component, error) { return s.Component(f.PID, input) })
@@ -62,23 +63,23 @@ func (f *inputFlags) sendStream(e *environment, s headend.DataStream, tail time.
 type pipeCommand struct {
 	inputFlags `embed:""`
 
-	Rate rate `help:"Bit rate of the data (default: all that is left)."`
+	Rate numeral.Rate `help:"Bit rate of the data (default: all that is left)."`
 }
 
-func (c *pipeCommand) Run(e *environment) error {
+func (c *pipeCommand) Run(e *cli.Env) error {
 	return c.sendStream(e, headend.DataStream{Profile: headend.BroadcastPipe, Rate: int(c.Rate)}, 0)
 }
 
 type streamCommand struct {
 	inputFlags `embed:""`
 
-	Mode       string `enum:"asynchronous,synchronous,synchronised" default:"asynchronous" help:"One of ${enum}."`
-	Rate       rate   `help:"Bit rate of the data, from which timestamps follow. An asynchronous stream without it takes all that is left."`
-	PacketSize uint16 `default:"1472" help:"Bytes of data in a PES packet."`
-	SubStream  uint8  `placeholder:"N" help:"Sub-stream id of a synchronous or synchronised stream."`
+	Mode       string       `enum:"asynchronous,synchronous,synchronised" default:"asynchronous" help:"One of ${enum}."`
+	Rate       numeral.Rate `help:"Bit rate of the data, from which timestamps follow. An asynchronous stream without it takes all that is left."`
+	PacketSize uint16       `default:"1472" help:"Bytes of data in a PES packet."`
+	SubStream  uint8        `placeholder:"N" help:"Sub-stream id of a synchronous or synchronised stream."`
 }
 
-func (c *streamCommand) Run(e *environment) error {
+func (c *streamCommand) Run(e *cli.Env) error {
 	profiles := map[string]uint16{
 		"asynchronous": headend.BroadcastAsynchronous,
 		"synchronous":  headend.BroadcastSynchronous,
@@ -87,11 +88,11 @@ func (c *streamCommand) Run(e *environment) error {
 	s := headend.DataStream{Profile: profiles[c.Mode], Rate: int(c.Rate), ChunkSize: int(c.PacketSize), SubStream: c.SubStream}
 	switch {
 	case c.PacketSize < 1 || c.PacketSize > headend.MaxChunkSize:
-		return usageError(fmt.Sprintf("--packet-size is not within 1 to %d", headend.MaxChunkSize))
+		return cli.Usagef("--packet-size is not within 1 to %d", headend.MaxChunkSize)
 	case s.Profile == headend.BroadcastAsynchronous:
 		return c.sendStream(e, s, 0)
 	case c.Rate == 0:
-		return usageError("a " + c.Mode + " stream needs --rate")
+		return cli.Usagef("a %s stream needs --rate", c.Mode)
 	}
 	// The clock runs on until the last packet's time has come.
 	return c.sendStream(e, s, 2*headend.PresentationDelay+headend.Airtime(int64(s.ChunkSize), s.Rate))
@@ -107,9 +108,9 @@ type mpeCommand struct {
 	Burst          bool   `help:"Send packets back to back, not at the times of the capture."`
 }
 
-func (c *mpeCommand) Run(e *environment) error {
+func (c *mpeCommand) Run(e *cli.Env) error {
 	if c.SectionPayload < 1 || c.SectionPayload > headend.MaxMPEPayload {
-		return usageError(fmt.Sprintf("--section-payload is not within 1 to %d", headend.MaxMPEPayload))
+		return cli.Usagef("--section-payload is not within 1 to %d", headend.MaxMPEPayload)
 	}
 	mpe := headend.MPE{
 		Tag: headend.DefaultTag, LLCSNAP: c.LLCSNAP, Checksum: c.Checksum,

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/tool/cli"
 )
 
 type keygenCommand struct {
@@ -13,7 +14,7 @@ type keygenCommand struct {
 	Algorithm string `enum:"ed25519,ecdsa,rsa" default:"ed25519" help:"One of ${enum}."`
 }
 
-func (c *keygenCommand) Run(e *environment) error {
+func (c *keygenCommand) Run(e *cli.Env) error {
 	private, public, err := manifest.GenerateKey(manifest.Algorithm(c.Algorithm))
 	if err != nil {
 		return err
@@ -25,7 +26,7 @@ func (c *keygenCommand) Run(e *environment) error {
 	if err := writeKey(publicPath, public, 0o644); err != nil {
 		return errors.Join(err, os.Remove(privatePath))
 	}
-	e.say("keep %s secret, and name %s in the box's update.public_keys", privatePath, publicPath)
+	e.Say("keep %s secret, and name %s in the box's update.public_keys", privatePath, publicPath)
 	return nil
 }
 

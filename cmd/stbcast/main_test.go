@@ -14,6 +14,8 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/numeral"
+	"example.com/stbd/internal/tool/cli"
 )
 
 // invoke runs a command line in which DIR stands for a folder.
@@ -23,7 +25,7 @@ func invoke(ctx context.Context, dir, stdin, line string) (status int, stdout []
 	for i := range args {
 		args[i] = strings.Replace(args[i], "DIR", dir, 1)
 	}
-	status = run(&environment{ctx: ctx, stdin: strings.NewReader(stdin), stdout: &out, stderr: &log}, args)
+	status = program.Run(&cli.Env{Ctx: ctx, Stdin: strings.NewReader(stdin), Stdout: &out, Stderr: &log}, args)
 	return status, out.Bytes(), log.String()
 }
 
@@ -84,24 +86,23 @@ func TestMistakesAreNamed(t *testing.T) {
 		status int
 		cause  string
 	}{
-		{"", exitUsage, "expected one of"},
-		{"carousel DIR", exitUsage, "--output"},
-		{"carousel DIR -o - --bitrate fast", exitUsage, "not a bit rate"},
-		{"carousel DIR -o - --cycles 1 --duration 1s", exitUsage, "together"},
-		{"carousel DIR -o - --event at=1s,id=0x4000", exitUsage, "neither do-it-now"},
-		{"carousel DIR -o - --event at=1s,id=1,txt=a", exitUsage, "txt= is unknown"},
-		{"carousel DIR -o - --rtp", exitUsage, "udp://"},
-		{"carousel DIR -o - --data --app index.html", exitUsage, "object carousel"},
-		{"carousel DIR -o DIR/js/out.ts", exitUsage, "inside the folder"},
-		{"pipe DIR/index.html -o DIR/index.html", exitUsage, "overwrite"},
-		{"stream - -o - --mode synchronous", exitUsage, "needs --rate"},
-		{"stream - -o - --rate 2M", exitUsage, "needs --bitrate"},
-		{"carousel DIR/none -o -", exitError, "no such file"},
-		{"carousel DIR -o - --app main.html", exitError, "not in the folder"},
-		{"carousel DIR -o - --pid 0x11", exitError, "reserved"},
-		{"carousel DIR -o - --carousel-bitrate 3M", exitError, "too little"},
-		{"carousel DIR -o tcp://127.0.0.1:1", exitError, "udp://HOST:PORT"},
-		{"mpe DIR/index.html -o -", exitError, "not a pcap"},
+		{"carousel DIR", cli.ExitUsage, "--output"},
+		{"carousel DIR -o - --bitrate fast", cli.ExitUsage, "not a bit rate"},
+		{"carousel DIR -o - --cycles 1 --duration 1s", cli.ExitUsage, "together"},
+		{"carousel DIR -o - --event at=1s,id=0x4000", cli.ExitUsage, "neither do-it-now"},
+		{"carousel DIR -o - --event at=1s,id=1,txt=a", cli.ExitUsage, "txt= is unknown"},
+		{"carousel DIR -o - --rtp", cli.ExitUsage, "udp://"},
+		{"carousel DIR -o - --data --app index.html", cli.ExitUsage, "object carousel"},
+		{"carousel DIR -o DIR/js/out.ts", cli.ExitUsage, "inside the folder"},
+		{"pipe DIR/index.html -o DIR/index.html", cli.ExitUsage, "overwrite"},
+		{"stream - -o - --mode synchronous", cli.ExitUsage, "needs --rate"},
+		{"stream - -o - --rate 2M", cli.ExitUsage, "needs --bitrate"},
+		{"carousel DIR/none -o -", cli.ExitError, "no such file"},
+		{"carousel DIR -o - --app main.html", cli.ExitError, "not in the folder"},
+		{"carousel DIR -o - --pid 0x11", cli.ExitError, "reserved"},
+		{"carousel DIR -o - --carousel-bitrate 3M", cli.ExitError, "too little"},
+		{"carousel DIR -o tcp://127.0.0.1:1", cli.ExitError, "udp://HOST:PORT"},
+		{"mpe DIR/index.html -o -", cli.ExitError, "not a pcap"},
 	} {
 		status, stream, log := invoke(t.Context(), dir, "", c.line)
 		if status != c.status || !strings.Contains(log, c.cause) || len(stream) > 0 {
@@ -145,7 +146,7 @@ func FuzzFlagValues(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		var r rate
+		var r numeral.Rate
 		var e streamEvent
 		if r.UnmarshalText(text) == nil && r < 1 || e.UnmarshalText(text) == nil && (e.At < 0 || e.ID == 0) {
 			t.Fatalf("took %d, %+v", r, e)

@@ -4,14 +4,16 @@ import (
 	"cmp"
 	"time"
 
+	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
+	"example.com/stbd/internal/tool/cli"
 )
 
 // multiplexFlags say where the stream goes, and what its one service is.
 type multiplexFlags struct {
 	Output    string        `short:"o" required:"" placeholder:"TARGET" group:"Output" help:"A file, - for standard output, or udp://HOST:PORT."`
-	BitRate   rate          `name:"bitrate" default:"2M" group:"Output" help:"Bit rate of the whole transport stream."`
+	BitRate   numeral.Rate  `name:"bitrate" default:"2M" group:"Output" help:"Bit rate of the whole transport stream."`
 	Duration  time.Duration `xor:"length" group:"Output" help:"End after this much stream time."`
 	Realtime  bool          `group:"Output" help:"Pace a file or a pipe, as UDP always is."`
 	RTP       bool          `name:"rtp" group:"Output" help:"Send UDP with RTP headers."`
@@ -57,18 +59,18 @@ func (f *multiplexFlags) multiplex(components ...headend.Component) headend.Mult
 func (f *multiplexFlags) paced() bool { return f.Realtime || playout.IsUDP(f.Output) }
 
 // options takes the length from --duration, if that is given.
-func (f *multiplexFlags) options(e *environment, length playout.Length) (playout.Options, error) {
+func (f *multiplexFlags) options(e *cli.Env, length playout.Length) (playout.Options, error) {
 	switch {
 	case f.Duration < 0:
-		return playout.Options{}, usageError("--duration is negative")
+		return playout.Options{}, cli.Usagef("--duration is negative")
 	case f.Service == 0 || f.TransportStreamID == 0 || f.NetworkID == 0 || f.PMTPID == 0 || f.PCRPID == 0:
-		return playout.Options{}, usageError("--service, --ts-id, --network-id, --pmt-pid and --pcr-pid cannot be 0")
+		return playout.Options{}, cli.Usagef("--service, --ts-id, --network-id, --pmt-pid and --pcr-pid cannot be 0")
 	case (f.RTP || f.Interface != "") && !playout.IsUDP(f.Output):
-		return playout.Options{}, usageError("--rtp and --interface need a udp:// output")
+		return playout.Options{}, cli.Usagef("--rtp and --interface need a udp:// output")
 	}
 	return playout.Options{
 		Target:   f.Output,
-		Stdout:   e.stdout,
+		Stdout:   e.Stdout,
 		Realtime: f.Realtime,
 		UDP:      playout.UDPOptions{RTP: f.RTP, TTL: int(f.TTL), Interface: f.Interface},
 		Length:   cmp.Or(playout.Length{Duration: f.Duration}, length),
@@ -83,15 +85,15 @@ func (f *outputFlags) length(usual playout.Length) playout.Length {
 	return usual
 }
 
-func (f *outputFlags) play(e *environment, m headend.Multiplex, usual playout.Length) error {
+func (f *outputFlags) play(e *cli.Env, m headend.Multiplex, usual playout.Length) error {
 	return f.playWithChanges(e, m, usual, nil)
 }
 
-func (f *outputFlags) playWithChanges(e *environment, m headend.Multiplex, usual playout.Length, changes <-chan []headend.Component) error {
+func (f *outputFlags) playWithChanges(e *cli.Env, m headend.Multiplex, usual playout.Length, changes <-chan []headend.Component) error {
 	options, err := f.options(e, f.length(usual))
 	if err != nil {
 		return err
 	}
 	options.Changes = changes
-	return playout.Play(e.ctx, m, options)
+	return playout.Play(e.Ctx, m, options)
 }

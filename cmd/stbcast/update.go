@@ -10,6 +10,7 @@ import (
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
+	"example.com/stbd/internal/tool/cli"
 )
 
 type updateCommand struct {
@@ -40,28 +41,28 @@ type updateFlags struct {
 	PID           uint16   `name:"pid" default:"0x300" help:"PID of the carousel. The UNT takes the next."`
 }
 
-func (c *updateCommand) Run(e *environment) error {
+func (c *updateCommand) Run(e *cli.Env) error {
 	if c.Pack {
 		return c.packOnly(e)
 	}
 	if c.SoftwareModel == nil {
-		return usageError("--software-model is needed")
+		return cli.Usagef("--software-model is needed")
 	}
 	notification, err := c.notification()
 	if err != nil {
-		return usageError(err.Error())
+		return cli.Usagef("%w", err)
 	}
 	if info, err := os.Stat(c.Inputs[0]); err == nil && info.IsDir() {
 		if len(c.Inputs) > 1 || c.describesFirmware() {
-			return usageError("a packed folder takes no images, --key or other manifest flags")
+			return cli.Usagef("a packed folder takes no images, --key or other manifest flags")
 		}
 		return c.send(e, c.Inputs[0], notification)
 	}
 	if c.URI != "" {
-		return usageError("--uri needs a folder made with --pack, which is what the server holds")
+		return cli.Usagef("--uri needs a folder made with --pack, which is what the server holds")
 	}
 	if c.Key == "" && !c.Unsigned {
-		return usageError("give --key, or sign elsewhere with --pack, or give --unsigned")
+		return cli.Usagef("give --key, or sign elsewhere with --pack, or give --unsigned")
 	}
 	folder, err := os.MkdirTemp("", "stbcast-update-")
 	if err != nil {
@@ -78,9 +79,9 @@ func (f *firmwareFlags) describesFirmware() bool {
 	return f.OUI != 0 || f.HardwareModel != nil || len(f.HardwareVersions) > 0 || f.SoftwareVersion != 0 || f.Key != ""
 }
 
-func (c *updateCommand) packOnly(e *environment) error {
+func (c *updateCommand) packOnly(e *cli.Env) error {
 	if c.notifies() {
-		return usageError("--pack makes no UNT; give its flags when the folder is sent")
+		return cli.Usagef("--pack makes no UNT; give its flags when the folder is sent")
 	}
 	if err := os.Mkdir(c.Output, 0o755); err != nil {
 		return err
@@ -89,14 +90,14 @@ func (c *updateCommand) packOnly(e *environment) error {
 		return errors.Join(err, os.RemoveAll(c.Output))
 	}
 	if c.Key == "" {
-		e.say("now sign %s into %s", filepath.Join(c.Output, manifest.FileName), filepath.Join(c.Output, manifest.SignatureName))
+		e.Say("now sign %s into %s", filepath.Join(c.Output, manifest.FileName), filepath.Join(c.Output, manifest.SignatureName))
 	}
 	return nil
 }
 
 func (c *updateCommand) pack(folder string) (err error) {
 	if c.OUI == 0 || c.HardwareModel == nil || len(c.HardwareVersions) == 0 || c.SoftwareVersion == 0 {
-		return usageError("--oui, --hardware-model, --hardware-version and --software-version are needed")
+		return cli.Usagef("--oui, --hardware-model, --hardware-version and --software-version are needed")
 	}
 	firmware := headend.Firmware{
 		Manifest:    manifest.Manifest{OUI: c.OUI, HardwareModel: *c.HardwareModel, HardwareVersions: c.HardwareVersions, SoftwareVersion: c.SoftwareVersion},
@@ -119,14 +120,14 @@ func (c *updateCommand) pack(folder string) (err error) {
 		}
 		defer file.Close()
 		if isFile(file, c.Output) {
-			return usageError("the output would overwrite " + path)
+			return cli.Usagef("the output would overwrite %s", path)
 		}
 		firmware.Images = append(firmware.Images, headend.FirmwareImage{Target: target, Module: target + filepath.Ext(path), Content: file})
 	}
 	return firmware.Pack(folder)
 }
 
-func (c *updateCommand) send(e *environment, folder string, notification *headend.Notification) error {
+func (c *updateCommand) send(e *cli.Env, folder string, notification *headend.Notification) error {
 	bundle, err := headend.OpenBundle(folder)
 	if err != nil {
 		return err
@@ -145,7 +146,7 @@ func (c *updateCommand) send(e *environment, folder string, notification *headen
 	}
 	if c.URI != "" {
 		if c.Cycles > 0 {
-			return usageError("with --uri there is no carousel to count --cycles of; give --duration")
+			return cli.Usagef("with --uri there is no carousel to count --cycles of; give --duration")
 		}
 		return c.play(e, m, playout.Length{Duration: noticeLength})
 	}

@@ -17,6 +17,7 @@ import (
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/source/signalling"
 	"example.com/stbd/internal/testkit/testenv"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/ssu"
 )
 
@@ -70,7 +71,7 @@ func TestAnUpdateIsSignedOutsideInTwoSteps(t *testing.T) {
 		const send = "update DIR/v11 --software-model 1 -o - --public-key "
 		dir := makerFolder(t, algorithm)
 		mustCast(t, dir, firmwareLine+" --pack -o DIR/v11")
-		if status, _, stderr := invoke(t.Context(), dir, "", send+"DIR/vendor.pem"); status != exitError || !strings.Contains(stderr, "manifest.sig") {
+		if status, _, stderr := invoke(t.Context(), dir, "", send+"DIR/vendor.pem"); status != cli.ExitError || !strings.Contains(stderr, "manifest.sig") {
 			t.Errorf("before signing: status %d: %s", status, stderr)
 		}
 		command := exec.CommandContext(t.Context(), openssl, strings.Fields(sign)...)
@@ -82,7 +83,7 @@ func TestAnUpdateIsSignedOutsideInTwoSteps(t *testing.T) {
 			t.Errorf("got %+v", got)
 		}
 		mustCast(t, dir, "keygen DIR/other")
-		if status, _, stderr := invoke(t.Context(), dir, "", send+"DIR/other.pem"); status != exitError || !strings.Contains(stderr, "signature") {
+		if status, _, stderr := invoke(t.Context(), dir, "", send+"DIR/other.pem"); status != cli.ExitError || !strings.Contains(stderr, "signature") {
 			t.Errorf("with another key: status %d: %s", status, stderr)
 		}
 	}

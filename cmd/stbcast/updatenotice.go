@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
@@ -126,17 +127,18 @@ func targetIP(text string) (si.Descriptor, bool) {
 
 func targetMasked(tag uint8, address []byte, bits string) (si.Descriptor, bool) {
 	all := 8 * len(address)
-	count, err := strconv.Atoi(cmp.Or(bits, strconv.Itoa(all)))
+	prefix, err := numeral.Parse(cmp.Or(bits, strconv.Itoa(all)), 8)
+	count := int(prefix)
 	mask := make([]byte, len(address))
 	for bit := range min(count, all) {
 		mask[bit/8] |= 0x80 >> (bit % 8)
 	}
-	return si.Descriptor{Tag: tag, Data: slices.Concat(mask, address)}, err == nil && count >= 0 && count <= all
+	return si.Descriptor{Tag: tag, Data: slices.Concat(mask, address)}, err == nil && count <= all
 }
 
 func targetSmartcard(text string) (si.Descriptor, bool) {
 	system, number, _ := strings.Cut(text, ":")
-	id, idErr := strconv.ParseUint(system, 0, 32)
+	id, idErr := numeral.Parse(system, 32)
 	data, err := hex.AppendDecode(binary.BigEndian.AppendUint32(nil, uint32(id)), []byte(number))
 	return si.Descriptor{Tag: unt.TagSmartcard, Data: data}, idErr == nil && err == nil && number != ""
 }

@@ -5,34 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+
+	"example.com/stbd/internal/format/numeral"
 )
-
-// rate is a number of bits a second.
-type rate int
-
-func (r *rate) UnmarshalText(text []byte) error {
-	digits, unit := string(text), 1.0
-	if rest, found := strings.CutSuffix(digits, "k"); found {
-		digits, unit = rest, 1e3
-	} else if rest, found := strings.CutSuffix(digits, "M"); found {
-		digits, unit = rest, 1e6
-	}
-	value, err := strconv.ParseFloat(digits, 64)
-	if whole, wholeErr := strconv.ParseUint(digits, 0, 32); err != nil && wholeErr == nil {
-		value, err = float64(whole), nil
-	}
-	value = math.Round(value * unit)
-	if err != nil || math.IsNaN(value) || value < 1 || value > math.MaxInt32 {
-		return fmt.Errorf("%q is not a bit rate such as 500000, 500k or 2.5M", text)
-	}
-	*r = rate(value)
-	return nil
-}
 
 // fields reads a value of the form key=value,key=value. The value of "text"
 // runs to the end, commas and all. The first error latches.
@@ -76,7 +54,7 @@ func (f *fields) take(key string) string {
 
 func (f *fields) number(key string, bits int) uint64 {
 	text := f.take(key)
-	value, err := strconv.ParseUint(text, 0, bits)
+	value, err := numeral.Parse(text, bits)
 	if err != nil && text != "" {
 		f.fail(fmt.Errorf("%s=%s is not a number of %d bits", key, text, bits))
 	}

@@ -7,6 +7,7 @@ import (
 	"net/url"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/tool/cli"
 )
 
 type appsCommand struct {
@@ -15,25 +16,25 @@ type appsCommand struct {
 	socketFlags
 }
 
-func (c *appsCommand) Run(e *environment) error {
+func (c *appsCommand) Run(e *cli.Env) error {
 	if (c.Action == "list") != (c.ID == "") {
-		return exit{exitUsage, "start and stop take an application's id, and list takes none"}
+		return cli.Usagef("start and stop take an application's id, and list takes none")
 	}
 	if c.Action == "list" {
-		return request(e, &c.socketFlags, http.MethodGet, "/v1/apps", nil, e.showApps)
+		return request(e, &c.socketFlags, http.MethodGet, "/v1/apps", nil, showApps)
 	}
 	return request(e, &c.socketFlags, http.MethodPost, "/v1/apps/"+url.PathEscape(c.ID)+"/"+c.Action, nil,
-		func(app appmgr.Status) error { return e.showApps([]appmgr.Status{app}) })
+		func(e *cli.Env, app appmgr.Status) error { return showApps(e, []appmgr.Status{app}) })
 }
 
-func (e *environment) showApps(list []appmgr.Status) error {
+func showApps(e *cli.Env, list []appmgr.Status) error {
 	if len(list) == 0 {
-		e.print("the service has no applications")
+		e.Print("the service has no applications")
 		return nil
 	}
 	rows := [][]string{{"ID", "STATE", "CONTROL", "NAME", "ENTRY"}}
 	for _, app := range list {
 		rows = append(rows, []string{fmt.Sprint(app.ID), fmt.Sprint(app.State), fmt.Sprint(app.Control), app.Name, cmp.Or(app.URL, app.Entry()), app.Reason})
 	}
-	return e.table(rows)
+	return table(e, rows)
 }

@@ -11,6 +11,7 @@ import (
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -25,7 +26,7 @@ type captureFlags struct {
 	jsonFlag
 }
 
-func (f *captureFlags) open(e *environment) (*receiver.Receiver, config.Config, error) {
+func (f *captureFlags) open(e *cli.Env) (*receiver.Receiver, config.Config, error) {
 	settings, err := loadConfig(f.Config, f.Channel != "")
 	if err != nil {
 		return nil, settings, err
@@ -33,11 +34,11 @@ func (f *captureFlags) open(e *environment) (*receiver.Receiver, config.Config, 
 	settings.Text = config.Text{Default: cmp.Or(f.Charset, settings.Text.Default), Override: cmp.Or(f.ForceCharset, settings.Text.Override)}
 	text, err := settings.Text.Decoder()
 	if err != nil {
-		return nil, settings, exit{exitUsage, err.Error()}
+		return nil, settings, cli.Usagef("%w", err)
 	}
 	r, err := receiver.Open(receiver.Options{Source: f.Source, Tuner: settings.Tuner, Text: text, Capture: true})
 	if err == nil && f.Channel != "" {
-		err = tuneTo(e.ctx, r, settings.Tuner.Channels, f.Channel)
+		err = tuneTo(e.Ctx, r, settings.Tuner.Channels, f.Channel)
 		if err != nil {
 			r.Close()
 		}
@@ -47,7 +48,7 @@ func (f *captureFlags) open(e *environment) (*receiver.Receiver, config.Config, 
 
 func tuneTo(ctx context.Context, r *receiver.Receiver, listPath, name string) error {
 	if r.Tuner == nil {
-		return exit{exitUsage, "--channel needs a source such as dvb://adapter0"}
+		return cli.Usagef("--channel needs a source such as dvb://adapter0")
 	}
 	list, err := channels.Load(listPath)
 	if err != nil {
@@ -88,8 +89,8 @@ func describeDamage(stats demux.Stats) string {
 	return strings.Join(parts, ", ")
 }
 
-func (e *environment) reportDamage(stats demux.Stats) {
+func reportDamage(e *cli.Env, stats demux.Stats) {
 	if damage := describeDamage(stats); damage != "" {
-		e.say("in %s: %s", terminal.Count(stats.Packets, "packet"), damage)
+		e.Say("in %s: %s", terminal.Count(stats.Packets, "packet"), damage)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/extract"
 	"example.com/stbd/internal/tool/terminal"
 )
@@ -13,15 +14,15 @@ const maxProblemLines = 1000
 
 type extractCommand struct {
 	Output        string  `short:"o" required:"" placeholder:"DIR" help:"The folder to write to."`
-	PID           *number `name:"pid" placeholder:"N" help:"Write only what this PID carries."`
-	Service       *number `placeholder:"N" help:"Write only what this service carries."`
+	PID           *uint16 `name:"pid" placeholder:"N" help:"Write only what this PID carries."`
+	Service       *uint16 `placeholder:"N" help:"Write only what this service carries."`
 	UntilComplete bool    `help:"Stop as soon as every carousel that was found is complete."`
 	captureFlags
 }
 
-func (c *extractCommand) Run(e *environment) error {
+func (c *extractCommand) Run(e *cli.Env) error {
 	if c.PID != nil && *c.PID > 0x1FFF {
-		return exit{exitUsage, "--pid: a PID is at most 0x1FFF"}
+		return cli.Usagef("--pid: a PID is at most 0x1FFF")
 	}
 	limitHeadroom(extractHeadroom)
 	r, _, err := c.open(e)
@@ -30,48 +31,48 @@ func (c *extractCommand) Run(e *environment) error {
 	}
 	defer r.Close()
 	if r.Live() && c.Duration == 0 && !c.UntilComplete {
-		e.say("receiving until interrupted; --duration and --until-complete end it sooner")
+		e.Say("receiving until interrupted; --duration and --until-complete end it sooner")
 	}
-	options := extract.Options{Dir: c.Output, PID: (*uint16)(c.PID), Service: (*uint16)(c.Service), UntilComplete: c.UntilComplete}
-	if terminal.Is(e.stderr) {
-		options.OnProgress = e.showProgress
+	options := extract.Options{Dir: c.Output, PID: c.PID, Service: c.Service, UntilComplete: c.UntilComplete}
+	if terminal.Is(e.Stderr) {
+		options.OnProgress = func(p extract.Progress) { showProgress(e, p) }
 	}
-	ctx, cancel := within(e.ctx, c.Duration)
+	ctx, cancel := within(e.Ctx, c.Duration)
 	defer cancel()
 	summary, err := extract.Run(ctx, r, options)
 	if options.OnProgress != nil {
-		fmt.Fprint(e.stderr, clearLine)
+		fmt.Fprint(e.Stderr, clearLine)
 	}
 	c.report(e, summary)
 	if err == nil && c.JSON {
-		err = printJSON(e, summary)
+		err = e.PrintJSON(summary)
 	}
 	if err == nil && len(summary.Problems) > 0 {
-		return exit{exitIncomplete, "incomplete: " + terminal.Count(len(summary.Problems), "problem") + "; all that is whole was written"}
+		return cli.Incompletef("incomplete: %s; all that is whole was written", terminal.Count(len(summary.Problems), "problem"))
 	}
 	return err
 }
 
 const clearLine = "\r\x1b[K"
 
-func (e *environment) showProgress(p extract.Progress) {
+func showProgress(e *cli.Env, p extract.Progress) {
 	read := terminal.Bytes(p.Read)
 	if p.Size > 0 {
 		read += fmt.Sprintf(" (%d%%)", min(100*p.Read/p.Size, 100))
 	}
-	fmt.Fprintf(e.stderr, "%sread %s, %s, %d of %d blocks", clearLine, read, terminal.Count(p.Carousels, "carousel"), p.BlocksReceived, p.Blocks)
+	fmt.Fprintf(e.Stderr, "%sread %s, %s, %d of %d blocks", clearLine, read, terminal.Count(p.Carousels, "carousel"), p.BlocksReceived, p.Blocks)
 }
 
-func (c *extractCommand) report(e *environment, s extract.Summary) {
+func (c *extractCommand) report(e *cli.Env, s extract.Summary) {
 	for _, lines := range [][]string{s.Problems, s.Notes} {
 		for _, line := range lines[:min(len(lines), maxProblemLines)] {
-			e.say("%s", line)
+			e.Say("%s", line)
 		}
 		if len(lines) > maxProblemLines {
-			e.say("and %d more, which --json lists", len(lines)-maxProblemLines)
+			e.Say("and %d more, which --json lists", len(lines)-maxProblemLines)
 		}
 	}
-	e.reportDamage(s.Errors)
+	reportDamage(e, s.Errors)
 	if c.JSON {
 		return
 	}
@@ -80,7 +81,7 @@ func (c *extractCommand) report(e *environment, s extract.Summary) {
 		if !carousel.Complete {
 			state = "incomplete"
 		}
-		e.print("%s/  %s, %s, %s", filepath.Join(c.Output, carousel.ID), terminal.Count(carousel.Files, "file"), terminal.Bytes(carousel.Bytes), state)
+		e.Print("%s/  %s, %s, %s", filepath.Join(c.Output, carousel.ID), terminal.Count(carousel.Files, "file"), terminal.Bytes(carousel.Bytes), state)
 	}
 	for _, stream := range s.Streams {
 		details := terminal.Bytes(int64(stream.Bytes))
@@ -90,9 +91,9 @@ func (c *extractCommand) report(e *environment, s extract.Summary) {
 		if stream.Gaps > 0 {
 			details += ", " + terminal.Count(stream.Gaps, "gap")
 		}
-		e.print("%s  %s, %s", filepath.Join(c.Output, stream.Name), stream.Kind, details)
+		e.Print("%s  %s, %s", filepath.Join(c.Output, stream.Name), stream.Kind, details)
 	}
 	if s.Events > 0 {
-		e.print("%s  %s", filepath.Join(c.Output, "events.jsonl"), terminal.Count(s.Events, "event"))
+		e.Print("%s  %s", filepath.Join(c.Output, "events.jsonl"), terminal.Count(s.Events, "event"))
 	}
 }

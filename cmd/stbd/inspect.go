@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/tool/check"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/inspect"
 )
 
@@ -16,7 +17,7 @@ type inspectCommand struct {
 	captureFlags
 }
 
-func (c *inspectCommand) Run(e *environment) error {
+func (c *inspectCommand) Run(e *cli.Env) error {
 	r, settings, err := c.open(e)
 	if err != nil {
 		return err
@@ -24,22 +25,22 @@ func (c *inspectCommand) Run(e *environment) error {
 	defer r.Close()
 	if r.Live() && c.Duration == 0 {
 		c.Duration = liveInspection
-		e.say("listening for %v; --duration changes that", c.Duration)
+		e.Say("listening for %v; --duration changes that", c.Duration)
 	}
-	ctx, cancel := within(e.ctx, c.Duration)
+	ctx, cancel := within(e.Ctx, c.Duration)
 	defer cancel()
 	report, err := inspect.Run(ctx, r, inspect.Options{Check: c.Check, Updates: settings.Config, Languages: settings.Apps.Languages})
 	if err != nil {
 		return err
 	}
-	e.reportDamage(report.Reception)
+	reportDamage(e, report.Reception)
 	if c.JSON {
-		err = printJSON(e, report)
+		err = e.PrintJSON(report)
 	} else {
-		_, err = fmt.Fprint(e.stdout, report)
+		_, err = fmt.Fprint(e.Stdout, report)
 	}
 	if err == nil && c.Check && report.Check.Verdict == check.Fail {
-		return exit{exitIncomplete, "the stream fails a check"}
+		return cli.Incompletef("the stream fails a check")
 	}
 	return err
 }

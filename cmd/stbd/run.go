@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/daemon/systemd"
 	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -27,7 +28,7 @@ type runCommand struct {
 	Input    string `placeholder:"SOURCE" help:"What to receive."`
 	Socket   string `placeholder:"PATH" env:"STBD_SOCKET" help:"Where to listen."`
 	State    string `placeholder:"DIR" help:"The folder for the cache and for updates."`
-	Service  number `placeholder:"N" help:"The service to start on, in place of the first in the PAT."`
+	Service  uint16 `placeholder:"N" help:"The service to start on, in place of the first in the PAT."`
 	Channel  string `placeholder:"NAME" help:"The channel to start on, in place of the last one."`
 	HTTP     string `name:"http" placeholder:"ADDR" help:"Serve the status page. A bare port is on loopback."`
 	Loop     bool   `help:"Play a file over and over, in real time."`
@@ -44,20 +45,20 @@ func (c *runCommand) load() (config.Config, error) {
 		return s, err
 	}
 	s.Input, s.Socket, s.State = cmp.Or(c.Input, s.Input), cmp.Or(c.Socket, s.Socket), cmp.Or(c.State, s.State)
-	s.Service, s.Channel, s.HTTP = cmp.Or(uint16(c.Service), s.Service), cmp.Or(c.Channel, s.Channel), cmp.Or(c.HTTP, s.HTTP)
+	s.Service, s.Channel, s.HTTP = cmp.Or(c.Service, s.Service), cmp.Or(c.Channel, s.Channel), cmp.Or(c.HTTP, s.HTTP)
 	s.Loop, s.Realtime, s.Bitrate = c.Loop || s.Loop, c.Realtime || s.Realtime, cmp.Or(c.Bitrate, s.Bitrate)
 	s.LogLevel = cmp.Or(c.LogLevel, s.LogLevel)
 	return s, s.Validate()
 }
 
-func (c *runCommand) Run(e *environment) error {
+func (c *runCommand) Run(e *cli.Env) error {
 	limitHeadroom(daemonHeadroom)
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
 	level := zap.NewAtomicLevel()
-	return daemon.Run(e.ctx, daemon.Options{
-		Version: currentVersion(), Load: c.load, Reload: reload,
+	return daemon.Run(e.Ctx, daemon.Options{
+		Version: e.Version, Load: c.load, Reload: reload,
 		Log:      zap.New(zapcore.NewSamplerWithOptions(systemd.NewLogCore(level), time.Minute, logBurst, 0)),
 		OnConfig: func(settings config.Config) { level.SetLevel(settings.Level()) },
 	})
@@ -69,7 +70,7 @@ type checkConfigCommand struct {
 	jsonFlag
 }
 
-func (c *checkConfigCommand) Run(e *environment) error {
+func (c *checkConfigCommand) Run(e *cli.Env) error {
 	path := cmp.Or(c.File, c.Config, config.DefaultFile)
 	settings, err := config.Load(path)
 	if err != nil {
@@ -84,7 +85,7 @@ func (c *checkConfigCommand) Run(e *environment) error {
 		return err
 	}
 	for _, fault := range channels.Faults(list) { // which must not hold up a reload
-		e.say("%s; that channel cannot be tuned", fault)
+		e.Say("%s; that channel cannot be tuned", fault)
 	}
 	summary := struct {
 		Input       string `json:"input"`
@@ -94,12 +95,12 @@ func (c *checkConfigCommand) Run(e *environment) error {
 		Updates     bool   `json:"updates"`
 	}{settings.Input, len(list), int64(settings.Cache.Memory), int64(settings.Cache.Disk), settings.Device != nil}
 	if c.JSON {
-		return printJSON(e, summary)
+		return e.PrintJSON(summary)
 	}
 	updates := "takes no updates"
 	if summary.Updates {
 		updates = "takes updates"
 	}
-	e.print("%s is valid: receives %s, has %s, %s", path, summary.Input, terminal.Count(summary.Channels, "channel"), updates)
+	e.Print("%s is valid: receives %s, has %s, %s", path, summary.Input, terminal.Count(summary.Channels, "channel"), updates)
 	return nil
 }

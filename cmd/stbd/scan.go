@@ -7,6 +7,7 @@ import (
 
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/scan"
 	"example.com/stbd/internal/tool/terminal"
 )
@@ -20,7 +21,7 @@ type scanCommand struct {
 	jsonFlag
 }
 
-func (c *scanCommand) Run(e *environment) error {
+func (c *scanCommand) Run(e *cli.Env) error {
 	settings, err := loadConfig(c.Config, true)
 	if err != nil {
 		return err
@@ -28,7 +29,7 @@ func (c *scanCommand) Run(e *environment) error {
 	source := cmp.Or(c.Input, settings.Input)
 	adapter, isAdapter, err := receiver.Adapter(source)
 	if err != nil || !isAdapter {
-		return exit{exitUsage, fmt.Sprintf("a scan needs an input such as dvb://adapter0, not %s", source)}
+		return cli.Usagef("a scan needs an input such as dvb://adapter0, not %s", source)
 	}
 	text, err := settings.Text.Decoder()
 	err = errors.Join(err, settings.Tuner.Validate())
@@ -39,30 +40,31 @@ func (c *scanCommand) Run(e *environment) error {
 	if err != nil {
 		return fmt.Errorf("initial tuning data: %w", err)
 	}
-	list, err := scan.Run(e.ctx, adapter, settings.Tuner, initial, scan.Options{Text: text, NoNIT: c.NoNIT, Progress: e.showStep})
+	progress := func(step scan.Step) { showStep(e, step) }
+	list, err := scan.Run(e.Ctx, adapter, settings.Tuner, initial, scan.Options{Text: text, NoNIT: c.NoNIT, Progress: progress})
 	if err != nil { // a part must not replace a whole list
 		return err
 	}
 	output := cmp.Or(c.Output, settings.Tuner.Channels)
 	if output != "-" {
 		if err := channels.Save(output, list); err != nil {
-			_, _ = e.stdout.Write(channels.Format(list))
+			_, _ = e.Stdout.Write(channels.Format(list))
 			return fmt.Errorf("the list went to standard output instead: %w", err)
 		}
-		e.say("wrote %s to %s", terminal.Count(len(list), "channel"), output)
+		e.Say("wrote %s to %s", terminal.Count(len(list), "channel"), output)
 	}
 	if c.JSON {
-		return printJSON(e, list)
+		return e.PrintJSON(list)
 	} else if output == "-" {
-		_, err = e.stdout.Write(channels.Format(list))
+		_, err = e.Stdout.Write(channels.Format(list))
 	}
 	return err
 }
 
-func (e *environment) showStep(step scan.Step) {
+func showStep(e *cli.Env, step scan.Step) {
 	outcome := terminal.Count(len(step.Channels), "service")
 	if step.Err != nil {
 		outcome = step.Err.Error()
 	}
-	e.say("%d/%d %v: %s", step.Number, step.Total, step.Multiplex, outcome)
+	e.Say("%d/%d %v: %s", step.Number, step.Total, step.Multiplex, outcome)
 }

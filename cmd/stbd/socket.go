@@ -10,6 +10,7 @@ import (
 
 	"example.com/stbd/internal/daemon/client"
 	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -28,26 +29,26 @@ func (f *socketFlags) client() *client.Client {
 
 // request sends one request. It prints the reply with --json, and otherwise
 // hands it to show.
-func request[T any](e *environment, f *socketFlags, method, path string, body []byte, show func(T) error) error {
-	ctx, cancel := within(e.ctx, replyTimeout)
+func request[T any](e *cli.Env, f *socketFlags, method, path string, body []byte, show func(*cli.Env, T) error) error {
+	ctx, cancel := within(e.Ctx, replyTimeout)
 	defer cancel()
 	reply, err := f.client().Do(ctx, method, path, body)
 	if err != nil || len(reply) == 0 {
 		return err
 	}
 	if f.JSON {
-		return printJSON(e, json.RawMessage(reply))
+		return e.PrintJSON(json.RawMessage(reply))
 	}
 	var value T
 	if err := json.Unmarshal(reply, &value); err != nil {
 		return fmt.Errorf("the daemon's reply: %w", err)
 	}
-	return show(value)
+	return show(e, value)
 }
 
 // table prints rows in aligned columns.
-func (e *environment) table(rows [][]string) error {
-	w := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
+func table(e *cli.Env, rows [][]string) error {
+	w := tabwriter.NewWriter(e.Stdout, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
 		for i, cell := range row {
 			row[i] = terminal.Escape(cell)
@@ -62,23 +63,23 @@ type eventsCommand struct {
 	socketFlags
 }
 
-func (c *eventsCommand) Run(e *environment) error {
-	feed, err := c.client().Events(e.ctx, strings.Join(c.Type, ","))
+func (c *eventsCommand) Run(e *cli.Env) error {
+	feed, err := c.client().Events(e.Ctx, strings.Join(c.Type, ","))
 	if err != nil {
 		return err
 	}
 	defer feed.Close()
 	for {
 		event, err := feed.Next()
-		if e.ctx.Err() != nil {
+		if e.Ctx.Err() != nil {
 			return nil
 		} else if err != nil {
 			return err
 		}
 		if c.JSON {
-			fmt.Fprintf(e.stdout, "%s\n", event)
+			fmt.Fprintf(e.Stdout, "%s\n", event)
 		} else {
-			e.print("%s %s", time.Now().Format("15:04:05.000"), describeEvent(event))
+			e.Print("%s %s", time.Now().Format("15:04:05.000"), describeEvent(event))
 		}
 	}
 }

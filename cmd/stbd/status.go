@@ -15,6 +15,7 @@ import (
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/source/tuner"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/inspect"
 	"example.com/stbd/internal/tool/terminal"
 )
@@ -23,8 +24,8 @@ type statusCommand struct {
 	socketFlags
 }
 
-func (c *statusCommand) Run(e *environment) error {
-	return request(e, &c.socketFlags, http.MethodGet, "/v1/status", nil, func(s api.Status) error {
+func (c *statusCommand) Run(e *cli.Env) error {
+	return request(e, &c.socketFlags, http.MethodGet, "/v1/status", nil, func(e *cli.Env, s api.Status) error {
 		rows := [][]string{
 			{"stbd", fmt.Sprintf("%s, up %v", s.Version, time.Duration(s.UptimeSeconds)*time.Second)},
 			{"source", s.Source + ", " + describeState(s)},
@@ -33,7 +34,7 @@ func (c *statusCommand) Run(e *environment) error {
 		if s.Signal != nil && s.Locked {
 			rows = append(rows, []string{"signal", describeSignal(*s.Signal)})
 		}
-		carousels, err := client.Get[[]carousel.Status](e.ctx, c.client(), "/v1/carousels")
+		carousels, err := client.Get[[]carousel.Status](e.Ctx, c.client(), "/v1/carousels")
 		if err != nil {
 			return err
 		}
@@ -44,7 +45,7 @@ func (c *statusCommand) Run(e *environment) error {
 				rows = append(rows, []string{"", problem})
 			}
 		}
-		return e.table(append(rows,
+		return table(e, append(rows,
 			[]string{"cache", fmt.Sprintf("%s of %s in memory, %s of %s on disk", terminal.Bytes(s.Cache.MemoryBytes),
 				terminal.Bytes(s.Cache.MemoryLimit), terminal.Bytes(s.Cache.DiskBytes), terminal.Bytes(s.Cache.DiskLimit))},
 			[]string{"errors", cmp.Or(describeDamage(s.Reception), "none")}))
@@ -80,24 +81,24 @@ func describeService(s api.Status) string {
 
 type tuneCommand struct {
 	Name    string  `arg:"" optional:"" help:"A channel of the list, or a service of the multiplex. Without one, they are listed."`
-	Service *number `placeholder:"N" help:"A service of the multiplex, by its id."`
+	Service *uint16 `placeholder:"N" help:"A service of the multiplex, by its id."`
 	NoWait  bool    `help:"Do not wait for lock."`
 	socketFlags
 }
 
-func (c *tuneCommand) Run(e *environment) error {
+func (c *tuneCommand) Run(e *cli.Env) error {
 	switch {
 	case c.Name != "" && c.Service != nil:
-		return exit{exitUsage, "give either a name or --service"}
+		return cli.Usagef("give either a name or --service")
 	case c.Name == "" && c.Service == nil:
 		return c.list(e)
 	}
-	body, err := json.Marshal(api.TuneRequest{Service: (*uint16)(c.Service), Channel: c.Name})
+	body, err := json.Marshal(api.TuneRequest{Service: c.Service, Channel: c.Name})
 	if err != nil {
 		return err
 	}
 	daemon := c.client()
-	ctx, cancel := within(e.ctx, replyTimeout)
+	ctx, cancel := within(e.Ctx, replyTimeout)
 	defer cancel()
 	if _, err := daemon.Do(ctx, http.MethodPost, "/v1/tune", body); err != nil {
 		return err
@@ -112,30 +113,30 @@ func (c *tuneCommand) Run(e *environment) error {
 	case c.Name != "" && !c.NoWait && status.Tuner != nil && !status.Locked && status.State != string(tuner.Idle):
 		return fmt.Errorf("%s: %s; the daemon keeps trying", c.Name, describeState(status))
 	case c.JSON:
-		return printJSON(e, status)
+		return e.PrintJSON(status)
 	}
-	e.print("%s, %s", describeService(status), describeState(status))
+	e.Print("%s, %s", describeService(status), describeState(status))
 	return nil
 }
 
-func (c *tuneCommand) list(e *environment) error {
-	list, err := client.Get[[]channels.Channel](e.ctx, c.client(), "/v1/channels")
+func (c *tuneCommand) list(e *cli.Env) error {
+	list, err := client.Get[[]channels.Channel](e.Ctx, c.client(), "/v1/channels")
 	if err != nil {
 		return err
 	}
 	rows := [][]string{{"SERVICE", "NAME"}}
 	if len(list) == 0 {
-		return request(e, &c.socketFlags, http.MethodGet, "/v1/services", nil, func(services []inspect.Service) error {
+		return request(e, &c.socketFlags, http.MethodGet, "/v1/services", nil, func(e *cli.Env, services []inspect.Service) error {
 			for _, service := range services {
 				rows = append(rows, []string{fmt.Sprint(service.ID), service.Name})
 			}
-			return e.table(rows)
+			return table(e, rows)
 		})
 	} else if c.JSON {
-		return printJSON(e, list)
+		return e.PrintJSON(list)
 	}
 	for _, channel := range list {
 		rows = append(rows, []string{fmt.Sprint(channel.ServiceID), channel.Name, fmt.Sprint(channel.Multiplex)})
 	}
-	return e.table(rows)
+	return table(e, rows)
 }

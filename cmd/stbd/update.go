@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/daemon/client"
+	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 	"example.com/stbd/ssu"
 )
@@ -21,7 +22,7 @@ type updateCommand struct {
 	socketFlags
 }
 
-func (c *updateCommand) Run(e *environment) (err error) {
+func (c *updateCommand) Run(e *cli.Env) (err error) {
 	if c.Action != "list" {
 		if err := c.decide(e); err != nil {
 			return err
@@ -30,14 +31,14 @@ func (c *updateCommand) Run(e *environment) (err error) {
 	if c.Wait {
 		err = c.followProgress(e)
 	}
-	return errors.Join(request(e, &c.socketFlags, http.MethodGet, "/v1/updates", nil, e.showUpdates), err)
+	return errors.Join(request(e, &c.socketFlags, http.MethodGet, "/v1/updates", nil, showUpdates), err)
 }
 
-func (c *updateCommand) list(e *environment) ([]ssu.Update, error) {
-	return client.Get[[]ssu.Update](e.ctx, c.client(), "/v1/updates")
+func (c *updateCommand) list(e *cli.Env) ([]ssu.Update, error) {
+	return client.Get[[]ssu.Update](e.Ctx, c.client(), "/v1/updates")
 }
 
-func (c *updateCommand) decide(e *environment) error {
+func (c *updateCommand) decide(e *cli.Env) error {
 	if c.ID == "" {
 		updates, err := c.list(e)
 		if err != nil {
@@ -49,11 +50,11 @@ func (c *updateCommand) decide(e *environment) error {
 		}
 		c.ID = updates[0].ID
 	}
-	_, err := c.client().Do(e.ctx, http.MethodPost, "/v1/updates/"+url.PathEscape(c.ID)+"/"+c.Action, nil)
+	_, err := c.client().Do(e.Ctx, http.MethodPost, "/v1/updates/"+url.PathEscape(c.ID)+"/"+c.Action, nil)
 	return err
 }
 
-func (c *updateCommand) followProgress(e *environment) error {
+func (c *updateCommand) followProgress(e *cli.Env) error {
 	for shown := ""; ; {
 		time.Sleep(250 * time.Millisecond)
 		updates, err := c.list(e)
@@ -63,7 +64,7 @@ func (c *updateCommand) followProgress(e *environment) error {
 		busy := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.State == ssu.Downloading || u.State == ssu.Installing })
 		if busy >= 0 && shown != describeUpdate(updates[busy]) {
 			shown = describeUpdate(updates[busy])
-			e.say("%s %s", updates[busy].ID, shown)
+			e.Say("%s %s", updates[busy].ID, shown)
 		}
 		if busy >= 0 {
 			continue
@@ -87,9 +88,9 @@ func describeUpdate(u ssu.Update) string {
 	return string(u.State)
 }
 
-func (e *environment) showUpdates(updates []ssu.Update) error {
+func showUpdates(e *cli.Env, updates []ssu.Update) error {
 	if len(updates) == 0 {
-		e.print("there is no update for this box")
+		e.Print("there is no update for this box")
 		return nil
 	}
 	rows := [][]string{{"ID", "VERSION", "STATE"}}
@@ -102,7 +103,7 @@ func (e *environment) showUpdates(updates []ssu.Update) error {
 		}
 		rows = append(rows, []string{u.ID, fmt.Sprint(u.SoftwareVersion), describeUpdate(u), cmp.Or(u.Detail, title)})
 	}
-	return e.table(rows)
+	return table(e, rows)
 }
 
 type bootCommand struct {
@@ -110,22 +111,22 @@ type bootCommand struct {
 	socketFlags
 }
 
-func (c *bootCommand) Run(e *environment) error {
+func (c *bootCommand) Run(e *cli.Env) error {
 	method, path := http.MethodGet, "/v1/boot"
 	if c.Action == "confirm" {
 		method, path = http.MethodPost, "/v1/boot/confirm"
 	}
-	return request(e, &c.socketFlags, method, path, nil, func(boot ssu.Boot) error {
+	return request(e, &c.socketFlags, method, path, nil, func(e *cli.Env, boot ssu.Boot) error {
 		if boot.Confirmed {
-			e.print("slot %s is running, and confirmed", boot.Booted)
+			e.Print("slot %s is running, and confirmed", boot.Booted)
 		} else {
-			e.print("slot %s is running, and not yet confirmed", boot.Booted)
+			e.Print("slot %s is running, and not yet confirmed", boot.Booted)
 		}
 		if boot.Pending {
-			e.print("slot %s boots next", boot.Other)
+			e.Print("slot %s boots next", boot.Other)
 		}
 		if boot.FellBack {
-			e.print("slot %s used up its tries, and the box fell back", boot.Other)
+			e.Print("slot %s used up its tries, and the box fell back", boot.Other)
 		}
 		return nil
 	})
