@@ -39,7 +39,8 @@ func (t blockTarget) forcedReadOnly() (flag string, forced bool) {
 
 func (t blockTarget) Capacity() (int64, error) {
 	needed := []string{t.path}
-	if flag, forced := t.forcedReadOnly(); forced {
+	flag, forced := t.forcedReadOnly()
+	if forced {
 		needed = append(needed, flag)
 	} else if t.node.text("ro") == "1" {
 		return 0, fmt.Errorf("%s is read-only", t.path)
@@ -83,7 +84,8 @@ func (t blockTarget) write(image io.Reader, size int64) error {
 			return err
 		}
 		written += int64(len(chunk))
-		if written%syncInterval != 0 && written != size {
+		syncDue := written%syncInterval == 0 || written == size
+		if !syncDue {
 			return nil
 		}
 		if err := file.Sync(); err != nil {

@@ -32,8 +32,9 @@ func fileExtents(stat *unix.Stat_t) extents {
 }
 
 func (e extent) overlaps(other extent) bool {
-	return e.medium == other.medium && e.start < other.end && other.start < e.end &&
-		(e.volume == "" || other.volume == "" || e.volume == other.volume)
+	rangesMeet := e.start < other.end && other.start < e.end
+	distinctVolumes := e.volume != "" && other.volume != "" && e.volume != other.volume
+	return e.medium == other.medium && rangesMeet && !distinctVolumes
 }
 
 func (es extents) overlap(others extents) bool {

@@ -31,7 +31,8 @@ func mtdGeometry(file *os.File) (geometry, error) {
 	if _, err := ioctl(file, unix.MEMGETINFO, unsafe.Pointer(&info)); err != nil {
 		return geometry{}, fmt.Errorf("MEMGETINFO: %w", err)
 	}
-	if info.Writesize == 0 || info.Erasesize == 0 || info.Erasesize > MaxEraseBlock || info.Erasesize%info.Writesize != 0 {
+	wholePages := info.Writesize > 0 && info.Erasesize > 0 && info.Erasesize%info.Writesize == 0
+	if !wholePages || info.Erasesize > MaxEraseBlock {
 		return geometry{}, fmt.Errorf("erase blocks of %d bytes with pages of %d are not supported", info.Erasesize, info.Writesize)
 	}
 	size, err := file.Seek(0, io.SeekEnd) // info.Size has only 32 bits

@@ -82,7 +82,7 @@ func (t rawTarget) Write(image io.Reader, size int64) error {
 	if err := checkFit(t, t.path, size); err != nil {
 		return err
 	}
-	return t.with(func(f rawFlash) error { return newWalk(f).write(image, size) })
+	return t.with(func(f rawFlash) error { return newRawWriter(f).write(image, size) })
 }
 
 func (t rawTarget) Read(w io.Writer, size int64) error {

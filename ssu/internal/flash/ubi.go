@@ -29,7 +29,8 @@ func (t ubiTarget) open() (*os.File, error) {
 func lacksCapability() bool {
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 	var sets [2]unix.CapUserData
-	return unix.Capget(&header, &sets[0]) == nil && sets[0].Effective&(1<<unix.CAP_SYS_RESOURCE) == 0
+	err := unix.Capget(&header, &sets[0])
+	return err == nil && sets[0].Effective&(1<<unix.CAP_SYS_RESOURCE) == 0
 }
 
 func (t ubiTarget) Capacity() (int64, error) {

@@ -44,7 +44,8 @@ func (c Command) Run(ctx context.Context) (string, error) {
 	cmd.WaitDelay = stopGrace
 
 	err = cmd.Run()
-	if err == nil || errors.Is(err, exec.ErrWaitDelay) { // the latter: success, and a child lives on
+	succeededButLeftAChild := errors.Is(err, exec.ErrWaitDelay)
+	if err == nil || succeededButLeftAChild {
 		return string(stdout), nil
 	}
 	if ctx.Err() != nil {

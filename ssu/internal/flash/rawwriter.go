@@ -19,8 +19,8 @@ const erased = 0xFF
 
 var errReadBack = errors.New("it reads back differently")
 
-// walk erases, programs and compares the good blocks of raw flash, in order.
-type walk struct {
+// rawWriter erases, programs and compares the good blocks of raw flash, in order.
+type rawWriter struct {
 	rawFlash
 	scratch []byte
 	// failed blocks are marked bad only once a later one has worked. Marks are
@@ -29,11 +29,11 @@ type walk struct {
 	worked bool
 }
 
-func newWalk(f rawFlash) *walk {
-	return &walk{rawFlash: f, scratch: make([]byte, min(f.blockSize, chunkSize))}
+func newRawWriter(f rawFlash) *rawWriter {
+	return &rawWriter{rawFlash: f, scratch: make([]byte, min(f.blockSize, chunkSize))}
 }
 
-func (w *walk) write(image io.Reader, size int64) error {
+func (w *rawWriter) write(image io.Reader, size int64) error {
 	block := make([]byte, w.blockSize)
 	err := eachChunk(image, size, block, func(chunk []byte) error {
 		padded := (len(chunk) + w.pageSize - 1) / w.pageSize * w.pageSize
@@ -46,14 +46,15 @@ func (w *walk) write(image io.Reader, size int64) error {
 	for err == nil && len(w.good) > 0 {
 		_, err = w.tryNextBlock(nil)
 	}
-	if w.worked && len(w.good) == 0 && len(w.failed) <= MaxFailuresInARow {
+	chipIsSound := w.worked && len(w.failed) <= MaxFailuresInARow
+	if chipIsSound && len(w.good) == 0 {
 		err = errors.Join(err, w.retireFailed())
 	}
 	return err
 }
 
 // place stores data in the next block that takes it.
-func (w *walk) place(data []byte) error {
+func (w *rawWriter) place(data []byte) error {
 	for len(w.good) > 0 {
 		if stored, err := w.tryNextBlock(data); stored || err != nil {
 			return err
@@ -62,7 +63,7 @@ func (w *walk) place(data []byte) error {
 	return fmt.Errorf("%s: blocks failed, and too few good ones are left for the image", w.path)
 }
 
-func (w *walk) tryNextBlock(data []byte) (stored bool, err error) {
+func (w *rawWriter) tryNextBlock(data []byte) (stored bool, err error) {
 	offset := w.good[0]
 	w.good = w.good[1:]
 	err = w.store(offset, data)
@@ -85,7 +86,7 @@ func isWear(err error) bool {
 	return errors.Is(err, unix.EIO) || errors.Is(err, unix.EBADMSG) || errors.Is(err, errReadBack)
 }
 
-func (w *walk) retireFailed() error {
+func (w *rawWriter) retireFailed() error {
 	failed := w.failed
 	w.failed = nil
 	for _, offset := range failed {
@@ -96,7 +97,7 @@ func (w *walk) retireFailed() error {
 	return nil
 }
 
-func (w *walk) store(offset int64, data []byte) error {
+func (w *rawWriter) store(offset int64, data []byte) error {
 	if err := w.do(durable.OpErase, func() error { return w.erase(offset, w.blockSize) }); err != nil {
 		return fmt.Errorf("erase: %w", err)
 	}
@@ -116,7 +117,7 @@ func (w *walk) store(offset int64, data []byte) error {
 
 // endOfRun finds the next NAND page that is all 0xFF. Such a page stays
 // unwritten, so that a file system can still program it.
-func (w *walk) endOfRun(data []byte, start int) int {
+func (w *rawWriter) endOfRun(data []byte, start int) int {
 	if !w.nand {
 		return len(data)
 	}
@@ -127,7 +128,7 @@ func (w *walk) endOfRun(data []byte, start int) int {
 	return end
 }
 
-func (w *walk) program(offset int64, pages []byte) error {
+func (w *rawWriter) program(offset int64, pages []byte) error {
 	return w.do(durable.OpProgram, func() error {
 		_, err := w.WriteAt(pages, offset)
 		return err
@@ -135,7 +136,7 @@ func (w *walk) program(offset int64, pages []byte) error {
 }
 
 // compare is what finds uncorrectable pages: /dev/mtdN returns them without an error.
-func (w *walk) compare(offset int64, data []byte) error {
+func (w *rawWriter) compare(offset int64, data []byte) error {
 	stored := io.NewSectionReader(w, offset, w.blockSize)
 	return eachChunk(stored, int64(len(data)), w.scratch, func(chunk []byte) error {
 		rest, same := bytes.CutPrefix(data, chunk)
@@ -147,6 +148,6 @@ func (w *walk) compare(offset int64, data []byte) error {
 	})
 }
 
-func (w *walk) do(kind durable.Kind, perform func() error) error {
+func (w *rawWriter) do(kind durable.Kind, perform func() error) error {
 	return durable.Do(durable.Op{Kind: kind, Path: w.path}, perform)
 }
