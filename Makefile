@@ -1,4 +1,5 @@
-# Go fetches the modules itself, so `make demo` and `make test` need only Go and make.
+# `make demo` and `make test` need only Go and make. The other targets install the Debian
+# packages that scripts/packages.txt lists for them, and so does `make test` where it may.
 
 export CGO_ENABLED := 0
 VERSION ?= $(shell bash -c '. scripts/lib.sh && project_version')
@@ -13,9 +14,11 @@ demo: build
 	bin/stbd demo
 
 test:
+	scripts/install.sh --if-possible test
 	go test -trimpath ./...
 
 test-race:
+	scripts/install.sh --if-possible test test-race
 	CGO_ENABLED=1 go test -race -short ./...
 
 test-released:
@@ -34,6 +37,7 @@ fuzz:
 	scripts/fuzz.sh
 
 bench: build
+	scripts/install.sh --if-possible bench
 	go run ./test/bench -stbd bin/stbd $(BENCH)
 
 cross:

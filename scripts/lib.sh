@@ -18,21 +18,6 @@ apt_update() {
 	as_root apt-get -qq -o DPkg::Lock::Timeout=300 update >&2
 }
 
-# need_packages installs those of the named Debian packages that are missing.
-need_packages() {
-	command -v dpkg-query >/dev/null || die "this needs Debian 12, with: $*"
-	local installed package missing=()
-	installed=$'\n'$(dpkg-query -W -f '${db:Status-Status} ${Package}\n')$'\n'
-	for package; do
-		[[ $installed == *$'\n'"installed $package"$'\n'* ]] || missing+=("$package")
-	done
-	((${#missing[@]})) || return 0
-	echo "installing ${missing[*]}" >&2
-	apt_update
-	as_root env DEBIAN_FRONTEND=noninteractive \
-		apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-recommends "${missing[@]}" >/dev/null
-}
-
 # project_version prints $VERSION, else the nearest v* tag, else a version that sorts before any release.
 project_version() {
 	local described

@@ -2,6 +2,7 @@
 # Checks the Go code, the tests for the guest included, and the shell scripts.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+scripts/install.sh lint
 
 mapfile -t files < <(git ls-files --cached --others --exclude-standard)
 unformatted=$(printf '%s\n' "${files[@]}" | grep '\.go$' | xargs -d '\n' gofmt -l)

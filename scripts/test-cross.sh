@@ -4,7 +4,7 @@
 #   binaries  each target's stbcast and stbd exchange a carousel with the host's
 #   packages  the packages hold the same files, and their stbd demo runs outside the checkout
 #   install   so does the one from go install
-#   tests     go test -short on 32-bit ARM and big-endian PowerPC
+#   tests     go test -short of the code that handles bytes, on 32-bit ARM and big-endian PowerPC
 set -euo pipefail
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -12,7 +12,7 @@ export DIST=$work/dist
 # shellcheck source=scripts/targets.sh
 source "$(dirname "$0")/targets.sh"
 cd "$root"
-need_packages qemu-user binutils
+scripts/install.sh test-cross
 max_armv7_bytes=14000000
 
 emulate() {
@@ -76,13 +76,14 @@ check_install() {
 	echo "ok   go install: stbd demo runs"
 }
 
+# check_tests leaves out the packages whose tests mostly start the host's programs, or wait.
 check_tests() {
-	local target
+	local target packages=(./dvbapi ./demux ./cache ./internal/format/... ./internal/source/stc ./ssu/internal/flash)
 	for target in armv7 ppc64; do
 		use_target "$target"
 		echo "go test on $target"
 		# The go command that a test may start must build for the host.
-		go test -trimpath -vet=off -short -exec "env -u GOARCH $qemu" ./...
+		go test -trimpath -vet=off -short -exec "env -u GOARCH $qemu" "${packages[@]}"
 	done
 }
 

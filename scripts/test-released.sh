@@ -6,6 +6,7 @@ set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 cd "$root"
 export CGO_ENABLED=0
+scripts/install.sh test-released
 
 STBD_RELEASE=$(scripts/release.sh)
 export STBD_RELEASE

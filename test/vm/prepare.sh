@@ -8,9 +8,6 @@ here=$(cd "$(dirname "$0")" && pwd)
 source "$here/../../scripts/lib.sh"
 PATH=$PATH:/usr/sbin:/sbin
 
-build_packages=(qemu-system-x86 busybox-static cpio kmod xz-utils make gcc-12 libelf1)
-# The guest sees the host's /usr, so its tools are installed here.
-guest_packages=(systemd dbus dvb-tools libubootenv-tool mtd-utils curl fuse3 iproute2 e2fsprogs procps openssl)
 boot_modules=(virtio_pci virtio_console virtio_blk 9pnet_virtio 9p overlay)
 
 dependency() {
@@ -100,7 +97,7 @@ digest() { sha256sum | cut -c1-12; }
 mkdir -p "$cache/vm"
 exec 9>"$cache/vm/lock"
 flock 9
-need_packages "${build_packages[@]}" "${guest_packages[@]}"
+"$root/scripts/install.sh" test-vm
 debian=$cache/vm/debian-$(declare -f fetch_debian unpack_kernel | digest)
 guest=$cache/vm/guest-$(cd "$here" && find prepare.sh init root dvb_dummy -type f -print0 | sort -z | xargs -0 sha256sum | digest)
 stage "$debian" fetch_debian

@@ -10,13 +10,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"example.com/stbd/internal/testkit/testenv"
 )
 
 // This runs in the guest because Debian's swupdate has its sockets at fixed paths.
 func TestHandOverToSWUpdate(t *testing.T) {
-	swupdate := testenv.Tool(t, "swupdate")
 	folder := t.TempDir()
 	path := func(name string) string { return filepath.Join(folder, name) }
 	openssl := func(args string) { runTool(t, folder, nil, "openssl", strings.Fields(args)...) }
@@ -33,7 +30,7 @@ func TestHandOverToSWUpdate(t *testing.T) {
 	must(t, os.WriteFile(path("bundle"), bundle, 0o600))
 
 	trusting := func(certificate string) Command {
-		return Command{Args: []string{swupdate, "-B", "none", "-H", "box:2", "-k", path(certificate), "-i", Placeholder}}
+		return Command{Args: []string{"swupdate", "-B", "none", "-H", "box:2", "-k", path(certificate), "-i", Placeholder}}
 	}
 	wantError(t, trusting("other.pem").Run(t.Context(), path("bundle")), "", "Authentication of all signatures failed")
 	if len(readFile(t, path("slot"))) != 0 {
