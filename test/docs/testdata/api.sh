@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+start_daemon capture.ts services stbcast
