@@ -2,13 +2,11 @@
 # packages that scripts/packages.txt lists for them, and so does `make test` where it may.
 
 export CGO_ENABLED := 0
-VERSION ?= $(shell bash -c '. scripts/lib.sh && project_version')
 
 .PHONY: build demo test test-race test-released test-vm test-cross lint fuzz bench cross packages clean
 
-# Without HTTP/2, which nothing here needs, a binary is 0.6 MB smaller.
 build:
-	go build -trimpath -tags nethttpomithttp2 -ldflags "-s -w -X main.version=$(VERSION)" -o bin/ ./cmd/...
+	scripts/build.sh bin
 
 demo: build
 	bin/stbd demo

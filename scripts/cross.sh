@@ -6,10 +6,8 @@ source "$(dirname "$0")/targets.sh"
 cd "$root"
 
 (($#)) || set -- "${targets[@]}"
-version=$(project_version)
 for target; do
 	use_target "$target"
-	# Leaving out HTTP/2, which nothing here needs, keeps the ARM daemon under 14 MB.
-	go build -trimpath -tags nethttpomithttp2 -ldflags "-s -w -X main.version=$version" -o "$dist/$target/" ./cmd/...
+	scripts/build.sh "$dist/$target"
 	echo "$dist/$target"
 done

@@ -42,7 +42,7 @@ vm_tests() {
 }
 
 build_programs() {
-	[[ -e $STBD_BIN/stbd ]] || go build -trimpath -tags nethttpomithttp2 -ldflags '-s -w' -o "$STBD_BIN/" ./cmd/...
+	[[ -e $STBD_BIN/stbd ]] || scripts/build.sh "$STBD_BIN"
 }
 
 build_package() {
