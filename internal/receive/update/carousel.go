@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/unt"
 )
@@ -27,16 +28,17 @@ type carousel struct {
 	changed func()
 
 	dsi    []byte
+	dsiID  *dsmcc.TransactionID
 	listed []dsmcc.Group
 	// diis are by the low 16 bits of their transaction ids.
 	diis map[uint16]*listing
-	// orphans counts the top-level DIIs since the last DSI.
-	orphans int
+	// unlisted counts the top-level DIIs since the last DSI, which lists none of them.
+	unlisted int
 }
 
 func (c *carousel) receive(_ uint16, section []byte) {
 	if bytes.Equal(section, c.dsi) {
-		c.orphans = 0
+		c.unlisted = 0
 		return
 	}
 	for _, held := range c.diis {
@@ -52,13 +54,23 @@ func (c *carousel) receive(_ uint16, section []byte) {
 	case *dsmcc.DII:
 		c.takeDII(&listing{message, section})
 	case *dsmcc.Cancel:
-		maps.DeleteFunc(c.diis, func(_ uint16, held *listing) bool { return held.DownloadID == message.DownloadID })
-		c.changed()
+		c.takeCancel(message)
 	}
 }
 
+func (c *carousel) takeCancel(cancel *dsmcc.Cancel) {
+	var diis []*dsmcc.DII
+	for _, held := range c.diis {
+		diis = append(diis, held.DII)
+	}
+	for _, dii := range download.Cancelled(cancel, c.dsiID, diis) {
+		delete(c.diis, uint16(dii.TransactionID))
+	}
+	c.changed()
+}
+
 func (c *carousel) takeDSI(dsi *dsmcc.DSI, section []byte) {
-	c.dsi, c.listed, c.orphans = section, nil, 0
+	c.dsi, c.dsiID, c.listed, c.unlisted = section, &dsi.TransactionID, nil, 0
 	if !dsi.IsObjectCarousel() {
 		list, _ := dsmcc.ParseGroupList(dsi.PrivateData) // the groups before a fault still count
 		c.listed = list.Groups
@@ -69,10 +81,11 @@ func (c *carousel) takeDSI(dsi *dsmcc.DSI, section []byte) {
 
 func (c *carousel) takeDII(dii *listing) {
 	id := dii.TransactionID
-	if c.dsi != nil && id.Identification() == 0 && !slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool { return g.ID.Matches(id) }) {
-		c.orphans++
-		if c.orphans > 1 { // the carousel has become one of one layer
-			c.dsi, c.listed = nil, nil
+	isListed := slices.ContainsFunc(c.listed, func(g dsmcc.Group) bool { return g.ID.Matches(id) })
+	if c.dsi != nil && id.Identification() == 0 && !isListed {
+		c.unlisted++
+		if c.unlisted > 1 { // the carousel has become one of one layer
+			c.dsi, c.dsiID, c.listed = nil, nil, nil
 		}
 	}
 	if c.dsi != nil && !c.needs(id) {

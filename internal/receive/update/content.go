@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/update/group"
@@ -14,7 +15,7 @@ const maxLinkedGroups = 16
 
 // content is one version of all that a group holds.
 type content struct {
-	modules []group.Module
+	modules []*group.Module
 	size    uint32
 	key     string
 }
@@ -33,8 +34,7 @@ func (s *search) gather(f *finding, service *si.Service) content {
 		identity += fmt.Sprintf("%d %s", pid, dii.section)
 		for _, entry := range dii.Modules {
 			attributes, _ := dsmcc.ParseAttributes(entry.Info) // whole descriptors still count
-			m := group.Module{Module: entry, DownloadID: dii.DownloadID, BlockSize: dii.BlockSize}
-			m.PID = pidOf(service, attributes.Location, pid)
+			m := group.NewModule(dii.DII, entry, &attributes, pidOf(service, attributes.Location, pid))
 			if m.PID != pid {
 				identity += fmt.Sprintf(" %d", m.PID)
 			}
@@ -77,15 +77,17 @@ func (c *carousel) chain(first dsmcc.Group) []dsmcc.Group {
 }
 
 func (c *carousel) continuesAnother(g dsmcc.Group) bool {
-	return g.Attributes.GroupLink != nil && slices.ContainsFunc(c.listed, func(before dsmcc.Group) bool { return continues(g, before) })
+	return slices.ContainsFunc(c.listed, func(before dsmcc.Group) bool { return continues(g, before) })
 }
 
 func isContinued(g dsmcc.Group) bool {
-	return g.Attributes.GroupLink != nil && g.Attributes.GroupLink.Position != dsmcc.LinkLast
+	_, continued := download.NextGroup(g)
+	return continued
 }
 
 // continues needs the word of both groups, so that another vendor's cannot swallow ours.
 func continues(g, before dsmcc.Group) bool {
+	next, continued := download.NextGroup(before)
 	link := g.Attributes.GroupLink
-	return link != nil && link.Position != dsmcc.LinkFirst && isContinued(before) && before.Attributes.GroupLink.Next.Matches(g.ID)
+	return continued && next.Matches(g.ID) && link != nil && link.Position != dsmcc.LinkFirst
 }

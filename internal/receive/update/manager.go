@@ -62,10 +62,10 @@ func New(o Options) (*Manager, error) {
 		return nil, err
 	}
 	settings := o.Config.Update
+	commandVerifies := len(settings.InstallCommand) > 0 && len(settings.PublicKeys) == 0
 	m.offers = &offerer{
-		loop: o.Loop, client: web.NewClient(settings.AllowedHosts),
-		bundles:   settings.AllowUnsigned || len(settings.InstallCommand) > 0 && len(settings.PublicKeys) == 0,
-		reception: &group.Reception{Source: o.Source, Loop: o.Loop, Patient: o.Patient},
+		loop: o.Loop, client: web.NewClient(settings.AllowedHosts), bundles: settings.AllowUnsigned || commandVerifies,
+		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.Patient},
 	}
 	m.offers.watcher = newWatcher(o.Source, box, m.offers.announce)
 	m.roamer = &roamer{tuner: o.Tuner, loop: o.Loop, log: o.Log, offers: m.offers, list: m.List}

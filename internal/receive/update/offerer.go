@@ -132,9 +132,10 @@ func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
 		offer.Polling = &ssu.Polling{HoldOff: f.Server.HoldOff, Interval: f.Server.PollInterval}
 	}
 	onAir, next := f.Schedule.At(o.now())
-	onAir = onAir || o.utc.IsZero() && o.hasSettled()
-	switch key := f.groupKey(); {
-	case !onAir:
+	lacksClock := o.utc.IsZero() && o.hasSettled()
+	key := f.groupKey()
+	switch {
+	case !onAir && !lacksClock:
 		offer.Ended = next.IsZero()
 	case f.Server != nil:
 		offer.Source = web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles}
@@ -164,7 +165,8 @@ func (o *offerer) withRemembered(list []known, complete string) []known {
 			lifetime += k.Polling.HoldOff
 		}
 		isListed := slices.ContainsFunc(list, func(other known) bool { return other.ID == k.ID })
-		if !isListed && k.Origin != complete && !k.left.IsZero() && time.Since(k.left) < lifetime && len(list) < maxOffers {
+		leftLately := !k.left.IsZero() && time.Since(k.left) < lifetime
+		if leftLately && !isListed && k.Origin != complete && len(list) < maxOffers {
 			list = append(list, k)
 		}
 	}

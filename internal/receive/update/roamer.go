@@ -85,8 +85,8 @@ func (r *roamer) notice(update ssu.Update) {
 }
 
 func (r *roamer) isDownloading() bool {
-	quiet := time.Since(r.progressed)
-	return quiet < 2*roamTick || quiet < stallTime && slices.ContainsFunc(r.list(), usesTuner)
+	stalled := time.Since(r.progressed)
+	return stalled < 2*roamTick || (stalled < stallTime && slices.ContainsFunc(r.list(), usesTuner))
 }
 
 func (r *roamer) step() {

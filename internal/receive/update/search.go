@@ -17,8 +17,6 @@ const maxFindings = 1024
 var (
 	errNeedsTable = errors.New("its group is only for boxes that a UNT sends there")
 	errPreceded   = errors.New("an earlier entry of the UNT is for this box")
-
-	errUnknownRequirement = errors.New("its compatibility descriptor has a type that is neither hardware nor software")
 )
 
 // finding is one update on air, or announced.
@@ -52,7 +50,7 @@ func (s *search) add(f finding) {
 	if s.box != nil && !s.box.Heeds(f.OUI) {
 		f.mismatch = fmt.Errorf("it is signalled for OUI %#06x", f.OUI)
 	}
-	if len(s.found) < maxFindings && (s.thorough || f.mismatch == nil) {
+	if len(s.found) < maxFindings && (s.surveys || f.mismatch == nil) {
 		s.found = append(s.found, f)
 	}
 }
@@ -86,8 +84,10 @@ func (s *search) visit(signalled stream) {
 // covers reports whether visiting one stream finds all that another would.
 // Services share PIDs, and a PID may be listed for many OUIs.
 func (s stream) covers(other stream) bool {
-	sameKind := s.HasTable() && other.HasTable() || s.Type == other.Type && (s.Type == unt.TypeCarousel || s.OUI == other.OUI)
-	return s.pid == other.pid && sameKind
+	if s.HasTable() {
+		return s.pid == other.pid && other.HasTable()
+	}
+	return s.pid == other.pid && s.Type == other.Type && (s.Type == unt.TypeCarousel || s.OUI == other.OUI)
 }
 
 func (s *search) match(c dsmcc.Compatibility, malformed error) (uint16, error) {
@@ -115,7 +115,7 @@ func (s *search) visitCarousel(signalled stream) {
 		case c.dsi == nil && len(f.compatibility) == 0 && s.box != nil && signalled.OUI == s.box.OUI:
 			f.mismatch = group.CompatibilityErr // the maker's own stream; the manifest decides
 		}
-		if f.mismatch == nil || s.thorough {
+		if f.mismatch == nil || s.surveys {
 			f.content = s.gather(&f, s.multiplex.Service(signalled.service))
 		}
 		s.add(f)
@@ -135,18 +135,13 @@ func (s *search) visitTable(signalled stream) {
 				f := finding{stream: signalled, targets: entry.Target}
 				f.compatibility, _ = unt.Unwrap(platform.Compatibility)
 				s.judge(&f, section.OUI, cmp.Or(platform.Err, entry.Err), &decided)
-				if f.mismatch == nil || s.thorough {
+				if f.mismatch == nil || s.surveys {
 					s.resolve(&f, section.Common, entry.Operational)
 					s.add(f)
 				}
 			}
 		}
 	}
-}
-
-// isUnknown is true of a descriptor that makes a UNT's platform incompatible (9.4.2.2).
-func isUnknown(q dsmcc.Requirement) bool {
-	return q.Type != dsmcc.RequireHardware && q.Type != dsmcc.RequireSoftware
 }
 
 // judge decides whether an entry is the first that is for the box.
@@ -157,8 +152,6 @@ func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
 	}
 	switch {
 	case s.box == nil || f.mismatch != nil || !s.box.Heeds(f.OUI):
-	case slices.ContainsFunc(f.compatibility, isUnknown):
-		f.mismatch = errUnknownRequirement
 	case !s.box.IsTarget(f.targets):
 		f.mismatch = unt.ErrNotTargeted
 	case *decided:

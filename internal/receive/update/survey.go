@@ -68,7 +68,7 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 		return nil, err
 	}
 	w := newWatcher(source, box, func() {})
-	w.thorough = true
+	w.surveys = true
 	return &Survey{watcher: w, client: web.NewClient(config.Update.AllowedHosts)}, nil
 }
 

@@ -18,9 +18,9 @@ type watcher struct {
 	source demux.Source
 	// box is nil if there is none to match.
 	box *unt.Box
-	// thorough reads other boxes' signalling too.
-	thorough bool
-	changed  func()
+	// surveys reads other boxes' signalling too.
+	surveys bool
+	changed func()
 
 	multiplex *si.Multiplex
 	tables    map[uint16]*table
@@ -35,7 +35,7 @@ type stream struct {
 }
 
 func (w *watcher) update(multiplex *si.Multiplex) {
-	if multiplex == nil || w.multiplex != nil && multiplex.TransportStreamID != w.multiplex.TransportStreamID {
+	if multiplex == nil || w.multiplex == nil || multiplex.TransportStreamID != w.multiplex.TransportStreamID {
 		w.close()
 	}
 	w.multiplex = multiplex
@@ -66,7 +66,7 @@ func (w *watcher) streams() (streams []stream) {
 	for _, service := range w.multiplex.Services {
 		for _, component := range service.Streams {
 			for _, info := range infosOf(component) {
-				if w.thorough || w.box.Heeds(info.OUI) {
+				if w.surveys || w.box.Heeds(info.OUI) {
 					streams = append(streams, stream{Info: info, service: service.ID, pid: component.PID})
 				}
 			}
@@ -98,7 +98,7 @@ func infosOf(component *si.Stream) (infos []unt.Info) {
 
 // narrowTo returns the box for which alone tables need be held, or nil.
 func (w *watcher) narrowTo() *unt.Box {
-	if w.thorough {
+	if w.surveys {
 		return nil
 	}
 	return w.box

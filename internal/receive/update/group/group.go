@@ -17,17 +17,17 @@ import (
 	"example.com/stbd/internal/source/loop"
 )
 
-// linger is how long a new group's blocks are kept unasked, which spares a
+// earlyTime is how long a new group's blocks are kept unasked, which spares a
 // cycle while the updater reads the manifest and checks the slot.
-const linger = 8 * time.Second
+const earlyTime = 8 * time.Second
 
 // Reception is what the groups of one receiver share.
 type Reception struct {
 	Source demux.Source
 	Loop   *loop.Loop
-	// Patient tells that the input can wait, as a file can. A full queue then
+	// InputWaits tells that the input can wait, as a file can. A full queue then
 	// holds up the loop, where otherwise it drops blocks.
-	Patient bool
+	InputWaits bool
 
 	queued atomic.Int32 // bytes, in all groups
 }
@@ -36,74 +36,74 @@ type Reception struct {
 // ssu.Source. Apart from that interface's, its methods belong to the loop.
 type Group struct {
 	reception *Reception
-	modules   []module
+	modules   []*Module
 
-	taps      map[uint16]tap // by PID
-	lingering *loop.Timer
-	closed    bool
+	filters    map[uint16]openFilter // by PID
+	earlyTimer *loop.Timer
+	closed     bool
 
 	turn  sync.Mutex // held for a whole request
 	queue queue
 }
 
 // New begins to receive a group's modules.
-func New(reception *Reception, modules []Module) *Group {
-	g := &Group{reception: reception, modules: describeModules(modules), taps: map[uint16]tap{}}
+func New(reception *Reception, modules []*Module) *Group {
+	g := &Group{reception: reception, modules: modules, filters: map[uint16]openFilter{}}
 	g.queue.init(g)
-	g.lingering = reception.Loop.After(linger, func() {
-		if g.queue.endEagerness() {
+	g.earlyTimer = reception.Loop.After(earlyTime, func() {
+		if g.queue.dropEarly() {
 			g.closeFilters()
-			g.tune()
+			g.setFilters()
 		}
 	})
-	g.tune()
+	g.setFilters()
 	return g
 }
 
 // Close ends reception. A request then waits until it is cancelled.
 func (g *Group) Close() {
 	g.closed = true
-	g.lingering.Stop()
-	g.queue.endEagerness()
-	g.tune()
+	g.earlyTimer.Stop()
+	g.queue.dropEarly()
+	g.setFilters()
 }
 
-// tap is an open filter on a PID's blocks.
-type tap struct {
+// openFilter is a filter on a PID's blocks.
+type openFilter struct {
 	demux.Filter
 	selection demux.SectionFilter
 }
 
-// tune keeps filters open on the blocks that are wanted, if any are. One that
+// setFilters keeps filters open on the blocks that are wanted, if any are. One that
 // is wider than need be stays, since replacing it would lose a section.
-func (g *Group) tune() {
+func (g *Group) setFilters() {
 	wanted := g.queue.wantedModules()
 	if g.closed {
 		wanted = nil
 	}
-	for pid, t := range g.taps {
+	for pid, t := range g.filters {
 		if len(wanted[pid]) == 0 || slices.ContainsFunc(wanted[pid], t.excludes) {
 			t.Close()
-			delete(g.taps, pid)
+			delete(g.filters, pid)
 		}
 	}
 	for pid, modules := range wanted {
-		if _, open := g.taps[pid]; !open {
+		if _, open := g.filters[pid]; !open {
 			selection := g.selectModules(pid, modules)
-			g.taps[pid] = tap{g.reception.Source.OpenSections(selection, g.receive), selection}
+			g.filters[pid] = openFilter{g.reception.Source.OpenSections(selection, g.receive), selection}
 		}
 	}
 }
 
 func (g *Group) closeFilters() {
-	for _, t := range g.taps {
+	for _, t := range g.filters {
 		t.Close()
 	}
-	clear(g.taps)
+	clear(g.filters)
 }
 
 // selection passes the blocks with this module's id and downloadId.
-func (m *module) selection() demux.SectionFilter {
+func (m *Module) selection() demux.SectionFilter {
 	const moduleIDAt, downloadIDAt = 1, 10
 	filter := demux.Table(m.PID, dsmcc.TableData)
 	binary.BigEndian.PutUint16(filter.Value[moduleIDAt:], m.ID)
@@ -113,7 +113,7 @@ func (m *module) selection() demux.SectionFilter {
 	return filter
 }
 
-func (t tap) excludes(m *module) bool {
+func (t openFilter) excludes(m *Module) bool {
 	for i, value := range m.selection().Value {
 		if value&t.selection.Mask[i] != t.selection.Value[i] {
 			return true
@@ -123,7 +123,7 @@ func (t tap) excludes(m *module) bool {
 }
 
 // selectModules tests the bits that the modules' selections share.
-func (g *Group) selectModules(pid uint16, modules []*module) demux.SectionFilter {
+func (g *Group) selectModules(pid uint16, modules []*Module) demux.SectionFilter {
 	filter := modules[0].selection()
 	for _, m := range modules[1:] {
 		for i, value := range m.selection().Value {

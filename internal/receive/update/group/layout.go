@@ -1,72 +1,41 @@
 package group
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
+	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/ssu"
 )
 
-// maxBlocks bounds the blocks of one request, and so its bitmaps. In blocks of
-// the usual size it is 16 GB.
-const maxBlocks = 1 << 22
-
 // Module is one entry of a DII, with what it takes to find its blocks.
 type Module struct {
-	dsmcc.Module
+	download.Format
 	PID        uint16
 	DownloadID uint32
-	BlockSize  uint16
+	ID         uint16
+	Version    uint8
+	Name       string
+	link       *dsmcc.ModuleLink
 }
 
-// module is a Module whose descriptors have been read.
-type module struct {
-	Module
-	name       string
-	attributes dsmcc.Attributes
-}
-
-// blockLength returns the size that a block must have, or 0 if there is no such block.
-func (m *module) blockLength(number uint16) int {
-	size := int64(m.BlockSize)
-	return int(max(0, min(size, int64(m.Size)-int64(number)*size)))
-}
-
-func (m *module) startsFile() bool {
-	return m.attributes.ModuleLink == nil || m.attributes.ModuleLink.Position == dsmcc.LinkFirst
-}
-
-func (m *module) endsFile() bool {
-	return m.attributes.ModuleLink == nil || m.attributes.ModuleLink.Position == dsmcc.LinkLast
-}
-
-// plainSize is the module's size once inflated.
-func (m *module) plainSize() int64 {
-	if c := m.attributes.Compression; c != nil {
-		return int64(c.OriginalSize)
+// NewModule describes an entry of dii whose blocks are on pid.
+func NewModule(dii *dsmcc.DII, entry dsmcc.Module, attributes *dsmcc.Attributes, pid uint16) *Module {
+	return &Module{
+		Format: download.FormatOf(entry, dii.BlockSize, attributes), link: attributes.ModuleLink,
+		PID: pid, DownloadID: dii.DownloadID, ID: entry.ID, Version: entry.Version,
+		Name: cmp.Or(si.TextDecoder{}.FileName(attributes.Name), fmt.Sprintf("%04x", entry.ID)),
 	}
-	return int64(m.Size)
-}
-
-func describeModules(entries []Module) []module {
-	modules := make([]module, len(entries))
-	for i, entry := range entries {
-		attributes, _ := dsmcc.ParseAttributes(entry.Info) // whole descriptors still count
-		modules[i] = module{Module: entry, name: si.TextDecoder{}.FileName(attributes.Name), attributes: attributes}
-		if modules[i].name == "" {
-			modules[i].name = fmt.Sprintf("%04x", entry.ID)
-		}
-	}
-	return modules
 }
 
 // piece is a module's place in a file.
 type piece struct {
-	*module
-	offset             int64
-	firstBlock, blocks int
+	*Module
+	offset     int64
+	firstBlock int
 }
 
 // layout is a file as the carousel carries it: one module, or a linked chain
@@ -75,50 +44,53 @@ type layout struct {
 	pieces          []piece
 	size, plainSize int64
 	blocks          int
+	compressed      bool
 }
 
-// key tells this version of the file from any other.
+// key tells this version of the file from any other. It is stored with a download.
 func (l *layout) key() (key string) {
 	for i, p := range l.pieces {
-		if before := l.pieces[max(0, i-1)]; i == 0 || p.DownloadID != before.DownloadID || p.BlockSize != before.BlockSize {
+		before := l.pieces[max(0, i-1)]
+		if i == 0 || p.DownloadID != before.DownloadID || p.BlockSize != before.BlockSize {
 			key += fmt.Sprintf("%08x/%d", p.DownloadID, p.BlockSize)
 		}
 		key += fmt.Sprintf(" %04x.%d/%d", p.ID, p.Version, p.Size)
-		if crc := p.attributes.CRC; crc != nil {
-			key += fmt.Sprintf("/%08x", *crc)
+		if p.HasCRC {
+			key += fmt.Sprintf("/%08x", p.CRC)
 		}
 	}
 	return key
 }
 
-func (g *Group) head(name string) *module {
-	for i := range g.modules {
-		if m := &g.modules[i]; m.name == name && m.startsFile() {
-			return m
-		}
+// firstModule returns the one that starts a file, or nil.
+func (g *Group) firstModule(name string) *Module {
+	at := slices.IndexFunc(g.modules, func(m *Module) bool { return m.Name == name && download.StartsFile(m.link) })
+	if at < 0 {
+		return nil
 	}
-	return nil
+	return g.modules[at]
 }
 
 func (g *Group) layoutOf(want ssu.File) (layout, error) {
 	var l layout
-	m := g.head(want.Name)
-	if m == nil {
+	first := g.firstModule(want.Name)
+	if first == nil {
 		return l, fmt.Errorf("the group has no module %q", want.Name)
 	}
-	for {
-		if err := l.add(m); err != nil {
-			return l, fmt.Errorf("module %04x of %q: %w", m.ID, want.Name, err)
+	linkOf := func(m *Module) *dsmcc.ModuleLink { return m.link }
+	chain, err := download.Chain(first, linkOf, func(_ *Module, id uint16) *Module { return g.queue.modules[id] })
+	if err != nil {
+		return l, fmt.Errorf("%q: %w", want.Name, err)
+	}
+	for _, m := range chain {
+		if err := m.Check(); err != nil {
+			return l, fmt.Errorf("module %04x of %q %w", m.ID, want.Name, err)
 		}
-		if m.endsFile() {
-			break
-		}
-		next := m.attributes.ModuleLink.Next
-		at := slices.IndexFunc(g.modules, func(m module) bool { return m.ID == next })
-		if at < 0 || slices.ContainsFunc(l.pieces, func(p piece) bool { return p.ID == next }) {
-			return l, fmt.Errorf("the chain of %q breaks at module %04x", want.Name, next)
-		}
-		m = &g.modules[at]
+		l.pieces = append(l.pieces, piece{Module: m, offset: l.size, firstBlock: l.blocks})
+		l.size += int64(m.Size)
+		l.plainSize += int64(m.PlainSize)
+		l.blocks += m.Blocks()
+		l.compressed = l.compressed || m.Compressed
 	}
 	// Deflating what is already compressed makes it a little larger.
 	if l.plainSize > want.MaxSize || l.size > l.plainSize+l.plainSize/64+64<<10 {
@@ -126,21 +98,4 @@ func (g *Group) layoutOf(want ssu.File) (layout, error) {
 			ssu.ErrCorrupt, want.Name, max(l.size, l.plainSize), want.MaxSize)
 	}
 	return l, nil
-}
-
-func (l *layout) add(m *module) error {
-	blocks := m.Blocks(m.BlockSize)
-	if blocks > dsmcc.MaxBlocks {
-		return fmt.Errorf("it has %d blocks, more than can be numbered", blocks)
-	}
-	if c := m.attributes.Compression; c != nil && !c.IsZlib() {
-		return fmt.Errorf("compression method %#02x is unknown", c.Method)
-	}
-	l.pieces = append(l.pieces, piece{module: m, offset: l.size, firstBlock: l.blocks, blocks: int(blocks)})
-	l.size, l.plainSize, l.blocks = l.size+int64(m.Size), l.plainSize+m.plainSize(), l.blocks+int(blocks)
-	return nil
-}
-
-func (l *layout) isCompressed() bool {
-	return slices.ContainsFunc(l.pieces, func(p piece) bool { return p.attributes.Compression != nil })
 }

@@ -2,6 +2,7 @@ package group
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,8 +13,8 @@ import (
 const (
 	// Bytes that all groups may queue: of blocks that nobody has asked for,
 	// with those of modules small enough to be a manifest, and in all.
-	eagerBudget = 2 << 20
-	smallBudget = eagerBudget + 512<<10
+	earlyBudget = 2 << 20
+	smallBudget = earlyBudget + 512<<10
 	queueBudget = 4 << 20
 
 	// blockOverhead keeps tiny blocks from being queued by the million.
@@ -34,7 +35,7 @@ type blockKey struct{ module, number uint16 }
 // queue carries blocks from the loop to the request in progress.
 type queue struct {
 	group   *Group
-	modules map[uint16]*module
+	modules map[uint16]*Module
 	arrived chan struct{}
 	taken   chan struct{}
 
@@ -42,17 +43,17 @@ type queue struct {
 	blocks map[blockKey][]byte
 	// spare has the request's used buffers, so that a fast download makes no garbage.
 	spare [][]byte
-	// eager admits blocks that no request has asked for yet.
-	eager bool
+	// keepsEarly admits blocks that no request has asked for yet.
+	keepsEarly bool
 	// held has, for each module of the request, the blocks that it has taken.
 	held map[uint16]bitmap
 }
 
 func (q *queue) init(g *Group) {
-	q.group, q.eager, q.blocks, q.modules = g, true, map[blockKey][]byte{}, map[uint16]*module{}
+	q.group, q.keepsEarly, q.blocks, q.modules = g, true, map[blockKey][]byte{}, map[uint16]*Module{}
 	q.arrived, q.taken = make(chan struct{}, 1), make(chan struct{}, 1)
-	for i := len(g.modules) - 1; i >= 0; i-- { // the first of an id counts
-		q.modules[g.modules[i].ID] = &g.modules[i]
+	for _, m := range slices.Backward(g.modules) { // the first of an id counts
+		q.modules[m.ID] = m
 	}
 }
 
@@ -63,36 +64,39 @@ func signal(c chan struct{}) {
 	}
 }
 
-// budget returns the bytes in the queue up to which a block is welcome, and
-// the length that it must have. Both are 0 for an unwanted one.
-func (q *queue) budget(pid uint16, id dsmcc.BlockID) (budget int32, length int) {
-	m := q.modules[id.ModuleID]
-	if m == nil || m.PID != pid || m.DownloadID != id.DownloadID || m.Version != id.Version ||
-		q.blocks[blockKey{id.ModuleID, id.Number}] != nil {
-		return 0, 0
-	}
-	length = m.blockLength(id.Number)
-	switch held, asked := q.held[id.ModuleID]; {
-	case length == 0, asked && held.has(int(id.Number)), !asked && !q.eager:
-		return 0, 0
-	case asked:
-		return queueBudget, length
+// budget returns the bytes in the queue up to which a block is welcome, or 0.
+func (q *queue) budget(pid uint16, id dsmcc.BlockID) int32 {
+	m, key := q.modules[id.ModuleID], blockKey{id.ModuleID, id.Number}
+	switch {
+	case m == nil || m.PID != pid || m.DownloadID != id.DownloadID || m.Version != id.Version:
+		return 0
+	case m.BlockLength(id.Number) == 0 || !q.needs(key) || q.blocks[key] != nil:
+		return 0
+	case q.held[id.ModuleID] != nil:
+		return queueBudget
 	case m.Size <= manifest.MaxSize:
-		return smallBudget, length
+		return smallBudget
 	default:
-		return eagerBudget, length
+		return earlyBudget
 	}
+}
+
+func (q *queue) needs(key blockKey) bool {
+	if held, asked := q.held[key.module]; asked {
+		return !held.has(int(key.number))
+	}
+	return q.keepsEarly
 }
 
 func (q *queue) wants(pid uint16, id dsmcc.BlockID) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget, _ := q.budget(pid, id)
-	return budget > 0 && (q.group.reception.Patient || q.group.reception.queued.Load() < budget)
+	budget := q.budget(pid, id)
+	return budget > 0 && (q.group.reception.InputWaits || q.group.reception.queued.Load() < budget)
 }
 
 func (q *queue) put(pid uint16, block dsmcc.DDB) {
-	if q.offer(pid, block) || !q.group.reception.Patient {
+	if q.offer(pid, block) || !q.group.reception.InputWaits {
 		return
 	}
 	deadline := time.NewTimer(maxStall)
@@ -101,7 +105,7 @@ func (q *queue) put(pid uint16, block dsmcc.DDB) {
 		select {
 		case <-q.taken:
 		case <-deadline.C:
-			q.endEagerness()
+			q.dropEarly()
 			return
 		}
 	}
@@ -111,8 +115,12 @@ func (q *queue) put(pid uint16, block dsmcc.DDB) {
 func (q *queue) offer(pid uint16, block dsmcc.DDB) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget, length := q.budget(pid, block.BlockID)
-	if budget == 0 || len(block.Data) < length { // some encoders pad the last block
+	budget := q.budget(pid, block.BlockID)
+	if budget == 0 {
+		return true
+	}
+	data := q.modules[block.ModuleID].Payload(block)
+	if data == nil {
 		return true
 	}
 	queued := &q.group.reception.queued
@@ -123,7 +131,7 @@ func (q *queue) offer(pid uint16, block dsmcc.DDB) bool {
 	if last := len(q.spare) - 1; last >= 0 {
 		buffer, q.spare = q.spare[last], q.spare[:last]
 	}
-	buffer = append(buffer[:0], block.Data[:length]...)
+	buffer = append(buffer[:0], data...)
 	queued.Add(int32(cap(buffer) + blockOverhead))
 	q.blocks[blockKey{block.ModuleID, block.Number}] = buffer
 	if q.held[block.ModuleID] != nil {
@@ -136,25 +144,24 @@ func (q *queue) offer(pid uint16, block dsmcc.DDB) bool {
 // for images, nothing else will be needed.
 func (q *queue) ask(held map[uint16]bitmap, last bool) {
 	q.mu.Lock()
-	q.held, q.eager, q.spare = held, q.eager && !last, nil
+	q.held, q.keepsEarly, q.spare = held, q.keepsEarly && !last, nil
 	q.dropUnwanted()
 	q.mu.Unlock()
 	signal(q.arrived)
-	q.group.reception.Loop.Post(q.group.tune)
+	q.group.reception.Loop.Post(q.group.setFilters)
 }
 
-func (q *queue) endEagerness() (wasEager bool) {
+func (q *queue) dropEarly() (keptEarly bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	wasEager, q.eager = q.eager, false
+	keptEarly, q.keepsEarly = q.keepsEarly, false
 	q.dropUnwanted()
-	return wasEager
+	return keptEarly
 }
 
 func (q *queue) dropUnwanted() {
 	for key := range q.blocks {
-		held, asked := q.held[key.module]
-		if asked && held.has(int(key.number)) || !asked && !q.eager {
+		if !q.needs(key) {
 			q.remove(key)
 		}
 	}
@@ -167,12 +174,12 @@ func (q *queue) remove(key blockKey) {
 }
 
 // wantedModules returns them by PID.
-func (q *queue) wantedModules() map[uint16][]*module {
+func (q *queue) wantedModules() map[uint16][]*Module {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	wanted := map[uint16][]*module{}
+	wanted := map[uint16][]*Module{}
 	for id, m := range q.modules {
-		if q.eager || q.held[id] != nil {
+		if q.keepsEarly || q.held[id] != nil {
 			wanted[m.PID] = append(wanted[m.PID], m)
 		}
 	}

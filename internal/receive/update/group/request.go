@@ -15,7 +15,12 @@ import (
 	"example.com/stbd/ssu"
 )
 
-const batchSize = 64
+const (
+	batchSize = 64
+	// maxBlocks bounds the blocks of one request, and so its bitmaps. In blocks
+	// of the usual size it is 16 GB.
+	maxBlocks = 1 << 22
+)
 
 // target is a file that is being collected.
 type target struct {
@@ -56,14 +61,14 @@ func (r *request) add(t *target) error {
 	}
 	r.Total += t.size
 	for _, p := range t.pieces {
-		if _, taken := r.places[p.ID]; taken || r.group.queue.modules[p.ID] != p.module {
+		if _, taken := r.places[p.ID]; taken || r.group.queue.modules[p.ID] != p.Module {
 			return errors.New("two files of the group share a module id")
 		}
-		r.places[p.ID], r.held[p.ID] = place{p, t}, newBitmap(p.blocks)
-		for number := range p.blocks {
+		r.places[p.ID], r.held[p.ID] = place{p, t}, newBitmap(p.Blocks())
+		for number := range p.Blocks() {
 			if t.held.has(p.firstBlock + number) {
 				r.held[p.ID].set(number)
-				r.Done += int64(p.blockLength(uint16(number)))
+				r.Done += int64(p.BlockLength(uint16(number)))
 			} else {
 				r.missing++
 			}
@@ -102,8 +107,7 @@ func (r *request) run(ctx context.Context, last bool, stored func() error) (err 
 func (r *request) store(b block) error {
 	p := r.places[b.module]
 	if p.target.out != nil {
-		offset := p.offset + int64(b.number)*int64(p.BlockSize)
-		if _, err := p.target.out.WriteAt(b.data, offset); err != nil {
+		if _, err := p.target.out.WriteAt(b.data, p.offset+p.Offset(b.number)); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/receive/update/staging"
 	"example.com/stbd/ssu"
@@ -14,7 +15,7 @@ func nothing() error { return nil }
 
 // Index implements ssu.Source. A corrupt module is collected once more.
 func (g *Group) Index(ctx context.Context) (ssu.Index, error) {
-	if g.head(manifest.FileName) == nil {
+	if g.firstModule(manifest.FileName) == nil {
 		return ssu.Index{Names: g.names()}, nil
 	}
 	index, err := g.readIndex(ctx)
@@ -25,9 +26,9 @@ func (g *Group) Index(ctx context.Context) (ssu.Index, error) {
 }
 
 func (g *Group) names() (names []string) {
-	for i := range g.modules {
-		if g.modules[i].startsFile() {
-			names = append(names, g.modules[i].name)
+	for _, m := range g.modules {
+		if download.StartsFile(m.link) {
+			names = append(names, m.Name)
 		}
 	}
 	return names
@@ -39,7 +40,7 @@ func (m memory) WriteAt(p []byte, offset int64) (int, error) { return copy(m[off
 
 func (g *Group) readIndex(ctx context.Context) (ssu.Index, error) {
 	files := []ssu.File{{Name: manifest.FileName, MaxSize: manifest.MaxSize}}
-	if g.head(manifest.SignatureName) != nil {
+	if g.firstModule(manifest.SignatureName) != nil {
 		files = append(files, ssu.File{Name: manifest.SignatureName, MaxSize: manifest.MaxSignatureSize})
 	}
 	r := g.newRequest()
@@ -93,7 +94,7 @@ func (g *Group) Fingerprint(ctx context.Context, files []ssu.File) (string, erro
 
 // Fetch implements ssu.Source.
 func (g *Group) Fetch(ctx context.Context, files []ssu.File, report func(ssu.Progress)) (string, error) {
-	d := download{request: g.newRequest()}
+	d := stagedRequest{request: g.newRequest()}
 	defer d.close()
 	for _, file := range files {
 		if err := d.open(file); err != nil {

@@ -8,8 +8,8 @@ import (
 	"example.com/stbd/ssu"
 )
 
-// download is a request whose files go to disk.
-type download struct {
+// stagedRequest is a request whose files go to disk.
+type stagedRequest struct {
 	*request
 	files []stagedFile
 	// inflated is the room that unpacking compressed modules takes.
@@ -22,13 +22,13 @@ type stagedFile struct {
 	raw  *staging.File
 }
 
-func (d *download) open(want ssu.File) error {
+func (d *stagedRequest) open(want ssu.File) error {
 	l, err := d.group.layoutOf(want)
 	if err != nil || staging.Whole(want.Path) {
 		return err
 	}
 	rawPath := want.Path
-	if l.isCompressed() {
+	if l.compressed {
 		rawPath += ".zlib"
 		d.inflated += l.plainSize
 	}
@@ -43,7 +43,7 @@ func (d *download) open(want ssu.File) error {
 	return err
 }
 
-func (d *download) each(do func(*staging.File) error) error {
+func (d *stagedRequest) each(do func(*staging.File) error) error {
 	for _, f := range d.files {
 		if err := do(f.raw); err != nil {
 			return err
@@ -52,13 +52,13 @@ func (d *download) each(do func(*staging.File) error) error {
 	return nil
 }
 
-func (d *download) close() {
+func (d *stagedRequest) close() {
 	for _, f := range d.files {
 		f.raw.Close()
 	}
 }
 
-func (d *download) finish(ctx context.Context) error {
+func (d *stagedRequest) finish(ctx context.Context) error {
 	for _, f := range d.files {
 		if err := f.finish(ctx); err != nil {
 			return err
@@ -68,8 +68,8 @@ func (d *download) finish(ctx context.Context) error {
 }
 
 func (f stagedFile) finish(ctx context.Context) error {
-	if !f.isCompressed() {
-		if err := f.checkCRCs(ctx, f.raw); err != nil {
+	if !f.compressed {
+		if err := f.unpack(ctx, f.raw, io.Discard); err != nil {
 			return err
 		}
 		return f.raw.Finish()
