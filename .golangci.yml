@@ -80,7 +80,6 @@ linters:
   exclusions:
     rules:
       # These imports still run upwards.
-      - {linters: [depguard], path: internal/source/receiver/objects.go}
       - {linters: [depguard], path: internal/receive/apps/}
       - {linters: [depguard], path: internal/daemon/(api/api|follow).go}
       # Code that writes a file closes it explicitly; a deferred Close is for readers and error paths.

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/source/signalling"
@@ -51,7 +52,7 @@ func sighted(t *testing.T, stream []byte, serial string) update.Sighting {
 	if err != nil {
 		t.Fatal(err)
 	}
-	signalling.Follow(source, loop.New(), signalling.Options{Log: zap.NewNop()}, signalling.Callbacks{Multiplex: survey.Update, Time: survey.SetTime})
+	signalling.Follow(source, loop.New(), signalling.Options{Log: zap.NewNop()}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { survey.Follow(mux) }, Time: survey.SetTime})
 	source.Feed(stream)
 	for _, sighting := range survey.Sightings() {
 		if *sighting.ForThisBox {

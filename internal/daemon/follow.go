@@ -52,18 +52,8 @@ func (s *instance) onMultiplex(mux *si.Multiplex) {
 		s.receiver.Signalling.Prefer(id)
 	}
 	s.announceService(mux, id)
-	s.carousels.Follow(mux, services...)
+	s.consumers.Follow(mux, services...)
 	s.adjustProbe(mux)
-	if !mux.HasPAT && len(mux.Services) == 0 {
-		mux = nil // which consumers take for a retune
-	}
-	s.apps.Update(mux, id)
-	s.timelines.Update(mux, services...)
-	s.streams.Update(mux, services...)
-	s.updates.Update(mux)
-	if s.survey != nil {
-		s.survey.Update(mux)
-	}
 }
 
 func (s *instance) announceService(mux *si.Multiplex, id uint16) {

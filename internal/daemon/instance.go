@@ -43,6 +43,7 @@ type instance struct {
 	timelines *timeline.Follower
 	streams   *datacast.Live
 	updates   *update.Manager
+	consumers receiver.Consumers
 
 	handler      http.Handler
 	pageListener net.Listener
@@ -128,9 +129,6 @@ func (s *instance) openConsumers() (err error) {
 	s.timelines = timeline.New(r.Source, r.Loop, s.Log, timeline.Options{}, func(event timeline.Event) { publish(s.daemon, event.Type(), event) })
 	s.onStop(s.timelines.Close)
 	s.openCarousels()
-	if r.Software != nil {
-		s.survey = apps.NewSurvey(r.Source, c.Apps)
-	}
 	mpe := c.MPE
 	if c.Device != nil {
 		mpe.MAC = cmp.Or(mpe.MAC, c.Device.MAC)
@@ -157,6 +155,11 @@ func (s *instance) openConsumers() (err error) {
 		return err
 	}
 	s.onStop(s.updates.Close)
+	s.consumers = receiver.Consumers{s.carousels, s.apps, s.timelines, s.streams, s.updates}
+	if r.Software != nil {
+		s.survey = apps.NewSurvey(r.Source, c.Apps)
+		s.consumers = append(s.consumers, s.survey)
+	}
 	return nil
 }
 
@@ -164,10 +167,7 @@ func (s *instance) openCarousels() {
 	r := s.receiver
 	options := carousel.Options{
 		Cache: s.cache, Patient: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
-		OnState: s.onCarousel, OnChange: s.onFilesChanged,
-		OnStreams: func(c *carousel.Carousel, streams []carousel.Stream) {
-			s.timelines.SetObjects(c.ID(), receiver.EventObjects(streams))
-		},
+		OnState: s.onCarousel, OnChange: s.onFilesChanged, OnStreams: s.timelines.SetStreams,
 	}
 	if s.cache.Stats().DiskLimit > 0 {
 		options.ScratchDir = filepath.Join(s.settings.State, cacheFolder)
@@ -210,7 +210,7 @@ func (s *instance) receive() {
 		return r.Multiplex().HasPAT && service != nil && service.HasPMT
 	})
 	if err == nil {
-		err = r.Run(s.ctx, receiver.Consumer{Multiplex: s.onMultiplex, Time: s.updates.SetTime, Tuner: s.onTuner, Demux: s.onDemux})
+		err = r.Run(s.ctx, receiver.Callbacks{Multiplex: s.onMultiplex, Time: s.updates.SetTime, Tuner: s.onTuner, Demux: s.onDemux})
 	}
 	if s.ctx.Err() == nil {
 		s.onInputEnd(err)

@@ -79,7 +79,7 @@ func (x *box) follow(mux *si.Multiplex) {
 		id := mux.Services[0].ID
 		x.signalling.Prefer(id)
 		x.carousels.Follow(mux, id)
-		x.apps.Update(mux, id)
+		x.apps.Follow(mux, id)
 	}
 }
 

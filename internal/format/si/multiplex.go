@@ -80,6 +80,27 @@ type Stream struct {
 	Selector        []byte
 }
 
+// Empty reports whether no table has named a service yet, as during a retune.
+func (m *Multiplex) Empty() bool { return !m.HasPAT && len(m.Services) == 0 }
+
+// Is reports whether these ids name this multiplex. An id that is zero, or that
+// the signalling has not given, is not compared.
+func (m *Multiplex) Is(networkID, transportStreamID uint16) bool {
+	streamKnown := m.HasPAT || m.HasSDT
+	sameStream := transportStreamID == m.TransportStreamID || transportStreamID == 0 || !streamKnown
+	sameNetwork := networkID == m.OriginalNetworkID || networkID == 0 || m.OriginalNetworkID == 0
+	return sameStream && sameNetwork
+}
+
+// ServiceIDs returns the id of each service.
+func (m *Multiplex) ServiceIDs() []uint16 {
+	ids := make([]uint16, len(m.Services))
+	for i, service := range m.Services {
+		ids[i] = service.ID
+	}
+	return ids
+}
+
 // Service returns the service with this id, or nil.
 func (m *Multiplex) Service(id uint16) *Service {
 	if m == nil {
@@ -146,28 +167,20 @@ func (m *Multiplex) Resolve(serviceID, tag uint16) (*Service, *Stream) {
 	service := m.Service(serviceID)
 	for range maxDeferrals {
 		deferred, isDeferred := service.Deferral(tag)
-		if !isDeferred || service.associated(tag) != nil || deferred.ServiceID == service.ID && m.holds(deferred) {
+		inMultiplex := isDeferred && m.Is(deferred.OriginalNetworkID, deferred.TransportStreamID)
+		toItself := inMultiplex && deferred.ServiceID == service.ID
+		if !isDeferred || toItself || service.associated(tag) != nil {
 			if stream := service.Resolve(tag); stream != nil {
 				return service, stream
 			}
 			break
 		}
-		if !m.holds(deferred) {
+		if !inMultiplex {
 			break
 		}
 		service = m.Service(deferred.ServiceID)
 	}
 	return nil, nil
-}
-
-// holds compares the ids that both sides know. Transport stream 0 stands for this one.
-func (m *Multiplex) holds(d DeferredTags) bool {
-	if d.TransportStreamID == 0 {
-		return true
-	}
-	sameStream := d.TransportStreamID == m.TransportStreamID || !m.HasPAT && !m.HasSDT
-	sameNetwork := d.OriginalNetworkID == m.OriginalNetworkID || d.OriginalNetworkID == 0 || m.OriginalNetworkID == 0
-	return sameStream && sameNetwork
 }
 
 // Delivery returns what the NIT says of this multiplex's own transmission.

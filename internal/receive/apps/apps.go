@@ -15,6 +15,7 @@ import (
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/launch"
 	"example.com/stbd/internal/daemon/mount"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/source/loop"
 )
@@ -31,7 +32,7 @@ type Options struct {
 	Changed func(appmgr.Status)
 }
 
-// Apps holds the selected service's applications. Update belongs to the
+// Apps holds the selected service's applications. Follow belongs to the
 // source's goroutine; the other methods may be called from any.
 type Apps struct {
 	config   Config
@@ -53,7 +54,7 @@ func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, opti
 		return nil, err
 	}
 	a := &Apps{config: config, options: options, loop: l, log: log, commands: commands}
-	a.selected.Store(&selection{})
+	a.selected.Store(&selection{multiplex: new(si.Multiplex)})
 	a.watcher = newWatcher(source, log, a.signal)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}
 	if len(commands) > 0 {

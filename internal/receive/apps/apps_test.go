@@ -183,7 +183,7 @@ func TestSurveySeesEveryService(t *testing.T) {
 			if survey.Carries(0x301) != everywhere {
 				t.Errorf("everywhere %v: wrong before the PMT is told", everywhere)
 			}
-			survey.Update(m)
+			survey.Follow(m)
 			r.play(shortly)
 			for i, want := range []int{1, 2, 0} {
 				if got := survey.Applications(m, m.Services[i]); len(got) != want || got == nil {

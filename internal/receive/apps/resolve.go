@@ -59,8 +59,6 @@ func (a *Apps) Resolve(text string) (Target, error) {
 // find returns the service that a locator names, or nil.
 func (s selection) find(l locator) *si.Service {
 	switch {
-	case s.multiplex == nil:
-		return nil
 	case l.name != "":
 		return s.named(l.name)
 	case l.service == unset:
@@ -68,7 +66,7 @@ func (s selection) find(l locator) *si.Service {
 	case l.transportStream == unset:
 		l.transportStream = int(s.multiplex.TransportStreamID)
 	}
-	if !s.holds(uint16(l.network), uint16(l.transportStream)) {
+	if !s.multiplex.Is(uint16(l.network), uint16(l.transportStream)) {
 		return nil
 	}
 	return s.multiplex.Service(uint16(l.service))

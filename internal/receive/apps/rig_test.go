@@ -66,7 +66,7 @@ func (r *rig) Write(packets []byte) (int, error) {
 func (r *rig) tune(service uint16) {
 	r.service = service
 	r.carousels.Follow(r.follower.Multiplex(), service)
-	r.Update(r.follower.Multiplex(), service)
+	r.Follow(r.follower.Multiplex(), service)
 }
 
 // multiplex numbers its services from 1.

@@ -12,7 +12,7 @@ import (
 	"example.com/stbd/internal/format/si"
 )
 
-// selection is a service within its multiplex, which may be nil.
+// selection is a service within its multiplex.
 type selection struct {
 	multiplex *si.Multiplex
 	serviceID uint16
@@ -20,9 +20,7 @@ type selection struct {
 
 func (s selection) service() *si.Service { return s.multiplex.Service(s.serviceID) }
 
-func (s selection) tuned() bool {
-	return s.multiplex != nil && (s.multiplex.HasPAT || s.service() != nil)
-}
+func (s selection) tuned() bool { return s.multiplex.HasPAT || s.service() != nil }
 
 func (s selection) sameService(other selection) bool {
 	if !s.tuned() || !other.tuned() {
@@ -31,18 +29,11 @@ func (s selection) sameService(other selection) bool {
 	return s.serviceID == other.serviceID && s.multiplex.TransportStreamID == other.multiplex.TransportStreamID
 }
 
-// holds reports whether these ids name this multiplex. Without an SDT or a NIT
-// the network is unknown, and any will do.
-func (s selection) holds(network, transportStream uint16) bool {
-	m := s.multiplex
-	return m != nil && m.TransportStreamID == transportStream && (m.OriginalNetworkID == 0 || m.OriginalNetworkID == network)
-}
-
 // streamOf returns the service and PID that a component tag leads to.
 func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 	serviceID := s.serviceID
 	if c.Remote {
-		if !s.holds(c.OriginalNetworkID, c.TransportStreamID) {
+		if !s.multiplex.Is(c.OriginalNetworkID, c.TransportStreamID) {
 			return Target{}, absent("its carousel is in another multiplex")
 		}
 		serviceID = c.ServiceID
@@ -107,7 +98,7 @@ func isWebURL(text string) bool {
 
 func (s selection) locatorOf(app *appmgr.Application, c *appmgr.Component) string {
 	network, transportStream, service := c.OriginalNetworkID, c.TransportStreamID, c.ServiceID
-	if !c.Remote && s.multiplex != nil {
+	if !c.Remote {
 		network, transportStream, service = s.multiplex.OriginalNetworkID, s.multiplex.TransportStreamID, s.serviceID
 	}
 	return fmt.Sprintf("dvb://%x.%x.%x.%x/%s", network, transportStream, service, c.Tag, entryReference(app, app.BaseDirectory))

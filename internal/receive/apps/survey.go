@@ -25,7 +25,7 @@ type Survey struct {
 	tables     map[si.SubTableKey]*si.SubTable
 }
 
-// NewSurvey returns a Survey that listens where Update tells it to. Of config
+// NewSurvey returns a Survey that listens where Follow tells it to. Of config
 // it heeds the languages and the test flag.
 func NewSurvey(source demux.Source, config Config) *Survey {
 	s := &Survey{config: config, tables: map[si.SubTableKey]*si.SubTable{}}
@@ -33,21 +33,21 @@ func NewSurvey(source demux.Source, config Config) *Survey {
 	return s
 }
 
-// ListenEverywhere opens one filter on all PIDs, in place of those of Update,
+// ListenEverywhere opens one filter on all PIDs, in place of those of Follow,
 // so that an AIT counts even if it comes before its PMT.
 func (s *Survey) ListenEverywhere() {
 	s.everywhere = true
 	s.filters.set([]*si.Stream{{PID: demux.AllPIDs}})
 }
 
-// Update follows the AIT streams of m's services. A nil m forgets all.
-func (s *Survey) Update(m *si.Multiplex) {
+// Follow listens to the AIT streams of every service.
+func (s *Survey) Follow(m *si.Multiplex, _ ...uint16) {
 	if s.everywhere {
 		return
 	}
 	streams := map[uint16]*si.Stream{}
-	for i := 0; m != nil && i < len(m.Services); i++ {
-		for _, stream := range aitStreams(m.Services[i]) {
+	for _, service := range m.Services {
+		for _, stream := range aitStreams(service) {
 			if len(streams) < maxSurveyPIDs {
 				streams[stream.PID] = stream
 			}

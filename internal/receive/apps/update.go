@@ -8,20 +8,18 @@ import (
 	"example.com/stbd/internal/receive/carousel"
 )
 
-// Update tells the signalling and the selected service. A nil m stands for a
-// retune in progress.
-func (a *Apps) Update(m *si.Multiplex, serviceID uint16) {
-	now := selection{m, serviceID}
-	before := *a.selected.Swap(&now)
-	var text si.TextDecoder
-	if m != nil {
-		text = m.Text
+// Follow selects the first of the services, or none.
+func (a *Apps) Follow(m *si.Multiplex, services ...uint16) {
+	now := selection{multiplex: m}
+	if len(services) > 0 {
+		now.serviceID = services[0]
 	}
+	before := *a.selected.Swap(&now)
 	if !now.sameService(before) {
-		a.watcher.follow(nil, text)
+		a.watcher.follow(nil, m.Text)
 		a.manager.ChangeService()
 	}
-	a.watcher.follow(now.service(), text)
+	a.watcher.follow(now.service(), m.Text)
 	a.signal()
 	a.manager.Reload() // a component tag may have moved
 	if a.mount != nil && before.service() != nil {

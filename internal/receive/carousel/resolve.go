@@ -209,9 +209,7 @@ func (m *Manager) carouselAt(location *dsmcc.ServiceLocation, path string) (*Car
 	}
 	service := m.mux.Service(location.ServiceID)
 	if m.mux != nil && m.mux.HasPAT {
-		otherStream := location.TransportStreamID != 0 && location.TransportStreamID != m.mux.TransportStreamID
-		otherNetwork := location.OriginalNetworkID != 0 && m.mux.OriginalNetworkID != 0 && location.OriginalNetworkID != m.mux.OriginalNetworkID
-		if service == nil || otherStream || otherNetwork {
+		if service == nil || !m.mux.Is(location.OriginalNetworkID, location.TransportStreamID) {
 			return nil, fmt.Errorf("%w: %s", ErrElsewhere, describe())
 		}
 		m.include(service.ID)

@@ -115,8 +115,8 @@ func (b broadcast) expectCaptured(t *testing.T) {
 	r := newCaptureRig(t, Options{})
 	var events []string
 	follower := timeline.New(r.demux, nil, zap.NewNop(), timeline.Options{Capture: true}, func(e timeline.Event) { events = append(events, describe(e)) })
-	r.Update(multiplex)
-	follower.Update(multiplex)
+	r.Follow(multiplex, multiplex.ServiceIDs()...)
+	follower.Follow(multiplex, multiplex.ServiceIDs()...)
 	r.demux.Feed(stream)
 	files, _ := r.files(t)
 	follower.Finish()

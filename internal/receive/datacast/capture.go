@@ -20,6 +20,8 @@ import (
 type Options struct {
 	// PID, if set, is the only one that is written.
 	PID *uint16
+	// SkipUnlisted keeps to the PIDs of the followed services.
+	SkipUnlisted bool
 }
 
 // Capture writes pipes and PES streams to PID.bin, and MPE to PID.pcap. It
@@ -30,11 +32,10 @@ type Capture struct {
 	root    *os.Root
 	options Options
 
-	everyService bool
-	components   map[uint16]component
-	sections     demux.Filter
-	streams      map[uint16]demux.Filter
-	clocks       map[uint16]*stc.Clock // by PCR PID
+	components map[uint16]component
+	sections   demux.Filter
+	streams    map[uint16]demux.Filter
+	clocks     map[uint16]*stc.Clock // by PCR PID
 
 	outputs map[outputKey]*output
 	refused error
@@ -49,7 +50,7 @@ type outputKey struct {
 // NewCapture returns a Capture that creates each file in root when its first data comes.
 func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Options) *Capture {
 	c := &Capture{
-		decoder: decoder{source: source, log: log}, root: root, options: options, everyService: true,
+		decoder: decoder{source: source, log: log}, root: root, options: options,
 		components: map[uint16]component{}, streams: map[uint16]demux.Filter{},
 		clocks: map[uint16]*stc.Clock{}, outputs: map[outputKey]*output{},
 	}
@@ -59,16 +60,15 @@ func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Opt
 	}
 	filter.Wanted = func(pid uint16, _ []byte) bool {
 		known, listed := c.components[pid]
-		return listed && !isStream(known.Kind) || !listed && c.everyService
+		return listed && !isStream(known.Kind) || !listed && !options.SkipUnlisted
 	}
 	c.sections = source.OpenSections(filter, c.handleSection)
 	return c
 }
 
-// Update follows these services of a multiplex, or all if none is given. A
-// stream is kept until the signalling says that its PID carries something else.
-func (c *Capture) Update(multiplex *si.Multiplex, services ...uint16) {
-	c.everyService = len(services) == 0
+// Follow writes the streams of these services. A stream is kept until the
+// signalling says that its PID carries something else.
+func (c *Capture) Follow(multiplex *si.Multiplex, services ...uint16) {
 	for pid, next := range components(multiplex, services) {
 		previous, known := c.components[pid]
 		if c.options.PID != nil && pid != *c.options.PID || known && next.Kind == si.KindUnknown {

@@ -76,8 +76,8 @@ func (r *captureRig) files(t *testing.T) (map[string]string, []FileSummary) {
 
 func TestCaptureWritesPayloadsWithoutHeaders(t *testing.T) {
 	r := newCaptureRig(t, Options{})
-	r.Update(fiveProfiles())
-	r.Update(&si.Multiplex{}) // as when signalling is read afresh
+	r.Follow(fiveProfiles(), 1)
+	r.Follow(&si.Multiplex{}) // as when signalling is read afresh
 	long := strings.Repeat("pipe", 100)
 	r.Unit(pipePID, []byte(long))
 	r.Lose(pipePID)
@@ -107,14 +107,14 @@ func TestCaptureScope(t *testing.T) {
 		services []uint16
 		want     []string
 	}{
-		{Options{}, nil, []string{"0401.bin", "0405.pcap", "0777.pcap"}},
-		{Options{}, []uint16{1}, []string{"0401.bin", "0405.pcap"}},
-		{Options{}, []uint16{2}, nil},
-		{Options{PID: new(uint16(0x777))}, nil, []string{"0777.pcap"}},
-		{Options{PID: new(uint16(pipePID))}, nil, []string{"0401.bin"}},
+		{Options{}, []uint16{1}, []string{"0401.bin", "0405.pcap", "0777.pcap"}},
+		{Options{SkipUnlisted: true}, []uint16{1}, []string{"0401.bin", "0405.pcap"}},
+		{Options{SkipUnlisted: true}, []uint16{2}, nil},
+		{Options{PID: new(uint16(0x777))}, []uint16{1}, []string{"0777.pcap"}},
+		{Options{PID: new(uint16(pipePID))}, []uint16{1}, []string{"0401.bin"}},
 	} {
 		r := newCaptureRig(t, c.options)
-		r.Update(fiveProfiles(), c.services...)
+		r.Follow(fiveProfiles(), c.services...)
 		for _, pid := range []uint16{pipePID, mpePID, 0x777} {
 			r.Sections(pid, airtest.MPE(groupMAC, airtest.Plain, airtest.UDP(group, nil))...)
 		}
@@ -135,7 +135,7 @@ func TestCaptureReportsFilesThatItCannotWrite(t *testing.T) {
 	if err := os.Symlink(outside, filepath.Join(r.dir, "0401.bin")); err != nil {
 		t.Fatal(err)
 	}
-	r.Update(fiveProfiles())
+	r.Follow(fiveProfiles(), 1)
 	r.Unit(pipePID, []byte("pipe"))
 	for pid := range uint16(maxFiles) {
 		r.Sections(0x500+pid, airtest.MPE(groupMAC, airtest.Plain, airtest.UDP(group, nil))...)
@@ -152,7 +152,7 @@ func TestCaptureReportsFilesThatItCannotWrite(t *testing.T) {
 func TestTsharkReadsThePcap(t *testing.T) {
 	tshark := testenv.Tool(t, "tshark")
 	r := newCaptureRig(t, Options{})
-	r.Update(fiveProfiles())
+	r.Follow(fiveProfiles(), 1)
 	text := func(size int) []byte { return bytes.Repeat([]byte("x"), size) }
 	r.Sections(mpePID, airtest.MPE(groupMAC, airtest.Plain, append(airtest.UDP(group, text(10)), 1, 2, 3))...)
 	r.PCR(1<<33 - 45000)

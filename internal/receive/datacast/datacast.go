@@ -111,15 +111,12 @@ type component struct {
 	service *si.Service
 }
 
-// components lists the streams of these services, or of all if none is given.
+// components lists the streams of these services.
 // Where services share a PID, the first that says what it carries counts.
 func components(multiplex *si.Multiplex, services []uint16) map[uint16]component {
 	found := map[uint16]component{}
-	if multiplex == nil {
-		return found
-	}
 	for _, service := range multiplex.Services {
-		if len(services) > 0 && !slices.Contains(services, service.ID) {
+		if !slices.Contains(services, service.ID) {
 			continue
 		}
 		for _, stream := range service.Streams {

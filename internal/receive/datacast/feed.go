@@ -69,7 +69,7 @@ func refuse(status int, format string, args ...any) *refusal {
 func (l *Live) admit(r request) *refusal {
 	c, listed := l.components[r.pid]
 	switch {
-	case l.multiplex == nil || len(l.components) == 0:
+	case len(l.components) == 0:
 		return refuse(http.StatusServiceUnavailable, "the multiplex's signalling has not been received yet")
 	case !listed:
 		return refuse(http.StatusNotFound, "no service lists PID 0x%04x", r.pid)

@@ -43,8 +43,8 @@ func receiveThroughKernel(t *testing.T, filters string) {
 	}
 	var events []string
 	follower := timeline.New(source, tasks, zap.NewNop(), timeline.Options{}, func(e timeline.Event) { events = append(events, describe(e)) })
-	live.Update(multiplex, 1)
-	follower.Update(multiplex, 1)
+	live.Follow(multiplex, 1)
+	follower.Follow(multiplex, 1)
 	defer run(t, source, tasks, live)()
 	await := func(what string, holds func() bool) {
 		guest.Eventually(t, what, func() (held bool) {

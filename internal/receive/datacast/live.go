@@ -23,7 +23,6 @@ type Live struct {
 	lifetime context.Context
 	cancel   context.CancelFunc
 
-	multiplex  *si.Multiplex
 	components map[uint16]component
 	feeds      map[uint16]*feed
 
@@ -53,10 +52,10 @@ func NewLive(source demux.Source, tasks *loop.Loop, log *zap.Logger, config Conf
 	return l, nil
 }
 
-// Update takes new signalling. MPE comes from the services given, and a client
-// may ask for a stream of any. Pass nil on a retune: it ends the clients' streams.
-func (l *Live) Update(multiplex *si.Multiplex, services ...uint16) {
-	l.multiplex, l.components = multiplex, components(multiplex, nil)
+// Follow takes new signalling. MPE comes from the services given, and a client
+// may ask for a stream of any. An empty multiplex ends the clients' streams.
+func (l *Live) Follow(multiplex *si.Multiplex, services ...uint16) {
+	l.components = components(multiplex, multiplex.ServiceIDs())
 	for pid, f := range l.feeds {
 		if c, listed := l.components[pid]; listed && c.Kind == f.kind {
 			f.clock.SetPID(c.service.PCRPID)
@@ -65,7 +64,7 @@ func (l *Live) Update(multiplex *si.Multiplex, services ...uint16) {
 		}
 	}
 	var current map[uint16]component
-	if l.network != nil && len(services) > 0 && l.lifetime.Err() == nil {
+	if l.network != nil && l.lifetime.Err() == nil {
 		current = components(multiplex, services)
 	}
 	l.followMPE(current)
@@ -134,7 +133,7 @@ func (l *Live) Close() {
 		return
 	}
 	l.cancel()
-	l.Update(nil)
+	l.Follow(new(si.Multiplex))
 	if l.network != nil {
 		l.network.close()
 	}

@@ -18,6 +18,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/testkit/airtest"
 )
@@ -53,7 +54,7 @@ func newLiveRig(t *testing.T, config Config) *liveRig {
 	if r.live, err = NewLive(r.source, loop.New(), zap.NewNop(), config); err != nil {
 		t.Fatal(err)
 	}
-	r.live.Update(fiveProfiles(), 1)
+	r.live.Follow(fiveProfiles(), 1)
 	routes := http.NewServeMux()
 	routes.Handle("GET /{pid}", r.live)
 	server, listener := &http.Server{Handler: routes}, pipeListener{conns: make(chan net.Conn)}
@@ -118,7 +119,7 @@ func TestRawAndFramedStreams(t *testing.T) {
 			r.Unit(syncPID, airtest.PES(7, hexOf("21 00 f7 ff2b f000fa00 70 61")))
 			r.Lose(syncPID)
 			r.Unit(syncPID, airtest.PES(8, hexOf("21 01 30 62")))
-			r.live.Update(nil)
+			r.live.Follow(new(si.Multiplex))
 		})
 		r.expectAll(pipe, "onetwo")
 		r.expectAll(sub, "b")
@@ -147,7 +148,7 @@ func TestRefusals(t *testing.T) {
 			r.get("0x401", 200)
 		}
 		refused("0x402", 503, "limit")
-		r.do(func() { r.live.Update(nil) })
+		r.do(func() { r.live.Follow(new(si.Multiplex)) })
 		refused("0x401", 503, "signalling")
 		r.do(r.live.Close)
 		refused("0x401", 503, "")

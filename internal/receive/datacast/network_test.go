@@ -34,7 +34,7 @@ func receiveOnSockets(t *testing.T, mode string) {
 		t.Fatalf("%v: %s", err, output)
 	}
 	twoBytes := &si.Stream{PID: mpePID, Kind: si.KindMPE, DataBroadcastID: si.BroadcastMPE, Selector: []byte{0x57, 17}}
-	r.do(func() { r.live.Update(airtest.Service(si.PIDNull, twoBytes), 1) })
+	r.do(func() { r.live.Follow(airtest.Service(si.PIDNull, twoBytes), 1) })
 	payload := bytes.Repeat([]byte("multicast "), 900)
 	for mac, address := range map[string]string{
 		"000000000203": "239.1.2.3:5000", "000000000001": "[ff05::1:1]:5001", "000000002030": "192.0.2.2:5002",

@@ -163,7 +163,7 @@ func expectJSON(t *testing.T, list []Timeline, want string) {
 func TestUnclaimedStreamIsJudgedByItsPayload(t *testing.T) {
 	r := newRig(t, Options{})
 	const other = 0x221
-	r.Update(airtest.Service(si.PIDNull,
+	r.Follow(airtest.Service(si.PIDNull,
 		&si.Stream{PID: auxPID, Type: si.StreamPES, Kind: si.KindUnknown},
 		&si.Stream{PID: other, Type: si.StreamPES, Kind: si.KindUnknown}), 1)
 	teletext := hexOf("10 02 2c e7 e4 0000000000 24 %072x", 0) // as a timeline descriptor, its lengths agree

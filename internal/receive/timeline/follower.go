@@ -19,6 +19,8 @@ type Options struct {
 	// Capture finds stream events on any PID, takes time from the stream
 	// alone, and keeps all events for Finish, when their objects are known.
 	Capture bool
+	// SkipUnlisted keeps a capture to the PIDs of the followed services.
+	SkipUnlisted bool
 	// PID, if set, limits the events to those of one PID.
 	PID *uint16
 }
@@ -60,7 +62,7 @@ type firing struct {
 // New returns a Follower that hands each event to emit, which must not call back.
 func New(source demux.Source, tasks *loop.Loop, log *zap.Logger, options Options, emit func(Event)) *Follower {
 	f := &Follower{
-		source: source, live: tasks, log: log, options: options, emit: emit,
+		source: source, live: tasks, log: log, options: options, emit: emit, multiplex: new(si.Multiplex),
 		programmes: map[int]*programme{}, owners: map[uint16]*programme{},
 		sections: map[uint16]demux.Filter{}, auxStreams: map[uint16]*auxStream{},
 		objects: map[string][]Object{}, named: map[nameKey]*Object{}, carriesNPT: map[uint16]bool{},
@@ -68,7 +70,7 @@ func New(source demux.Source, tasks *loop.Loop, log *zap.Logger, options Options
 	if options.Capture {
 		f.live = nil
 		filter := demux.Table(demux.AllPIDs, tableStreamDescriptors)
-		filter.Wanted = func(pid uint16, _ []byte) bool { return len(f.services) == 0 || f.owners[pid] != nil }
+		filter.Wanted = func(pid uint16, _ []byte) bool { return !options.SkipUnlisted || f.owners[pid] != nil }
 		f.sections[demux.AllPIDs] = source.OpenSections(filter, f.handleSection)
 	}
 	return f

@@ -13,7 +13,7 @@ import (
 
 func TestCaptureResolvesObjectsThatComeLast(t *testing.T) {
 	r := newRig(t, Options{Capture: true})
-	r.Update(service(airtest.PCRPID))
+	r.Follow(service(airtest.PCRPID), 1)
 	r.Sections(nptPID, list(0x4000, 0, reference(1, start, 0, 1, 1), reference(2, start, 0, 0, 1)))
 	r.Sections(eventPID, list(0x8000, 0, streamEvent(0x8001, second, ""), streamEvent(0x8002, 100*second, "")))
 	r.now = start
@@ -22,8 +22,8 @@ func TestCaptureResolvesObjectsThatComeLast(t *testing.T) {
 	r.Sections(nptPID, list(0x4000, 1, reference(1, r.now, 2*second, 0, 1), reference(2, r.now, 0, 1, 1)))
 	r.play(2 * second)
 	r.aux(r.now+second, synced(7, 1, 0, -1000), synced(7, 2, 0, 0), direct(1, running, 3, 9))
-	r.Update(&si.Multiplex{})
-	r.SetObjects("a", []Object{
+	r.Follow(&si.Multiplex{})
+	r.setObjects("a", []Object{
 		{EventPID: eventPID, Names: map[uint16]string{1: "goal", 0x8001: "ad", 0x8002: "end"}, Timebase: &Timebase{PID: nptPID, ID: 2}},
 		{EventPID: demux.AllPIDs, Names: map[uint16]string{1: "quiz"}, Context: new(uint8(7))},
 	})
@@ -53,12 +53,12 @@ func TestCaptureOfOneServiceOrPID(t *testing.T) {
 		services []uint16
 		want     []string
 	}{
-		{Options{Capture: true}, []uint16{1}, []string{"event 2=", "event 8001="}},
-		{Options{Capture: true}, []uint16{2}, nil},
-		{Options{Capture: true, PID: new(uint16(eventPID))}, nil, []string{"event 8001="}},
+		{Options{Capture: true, SkipUnlisted: true}, []uint16{1}, []string{"event 2=", "event 8001="}},
+		{Options{Capture: true, SkipUnlisted: true}, []uint16{2}, nil},
+		{Options{Capture: true, PID: new(uint16(eventPID))}, []uint16{1}, []string{"event 8001="}},
 	} {
 		r := newRig(t, c.options)
-		r.Update(service(airtest.PCRPID), c.services...)
+		r.Follow(service(airtest.PCRPID), c.services...)
 		r.Sections(0x777, list(1, 0, streamEvent(1, 0, "")))
 		r.Sections(nptPID, list(2, 0, streamEvent(2, 0, "")), list(0x4000, 0, reference(0, start, 0, 1, 1)))
 		r.Sections(eventPID, list(0x8000, 0, streamEvent(0x8001, second, "")))
@@ -72,7 +72,7 @@ func TestCaptureOfOneServiceOrPID(t *testing.T) {
 func TestStampsStandInForAMissingPCR(t *testing.T) {
 	for _, pcrPID := range []uint16{si.PIDNull, airtest.PCRPID} {
 		r := newRig(t, Options{Capture: true})
-		r.Update(service(pcrPID))
+		r.Follow(service(pcrPID), 1)
 		r.aux(start, synced(1, 1, 0, 0), synced(1, 2, 0, 1000), synced(1, 3, 0, 3000), synced(1, 4, 0, 9000))
 		r.aux(start+2*second, cancel(1, 2), cancel(1, 3))
 		r.aux(start + 4*second)
@@ -92,7 +92,7 @@ func (r *rig) sleep(d time.Duration) {
 func TestLiveEventsFireBetweenPCRs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, Options{})
-		r.Update(service(airtest.PCRPID), 1)
+		r.Follow(service(airtest.PCRPID), 1)
 		r.PCR(start)
 		r.aux(start, synced(1, 1, 0, 55), synced(1, 2, 0, 5000))
 		r.sleep(40 * time.Millisecond)
@@ -113,7 +113,7 @@ func TestLiveClockRunsFreeWithoutPCR(t *testing.T) {
 	for _, pcrPID := range []uint16{si.PIDNull, airtest.PCRPID} {
 		synctest.Test(t, func(t *testing.T) {
 			r := newRig(t, Options{})
-			r.Update(service(pcrPID), 1)
+			r.Follow(service(pcrPID), 1)
 			r.aux(start, synced(1, 1, 0, 3000))
 			r.sleep(2999 * time.Millisecond)
 			r.expect()
@@ -137,10 +137,10 @@ func TestLiveOpensFewFiltersAndForgetsTheOldService(t *testing.T) {
 	multiplex := service(airtest.PCRPID)
 	multiplex.Services = append(multiplex.Services, &si.Service{ID: 2, HasPMT: true, PCRPID: airtest.PCRPID,
 		Streams: []*si.Stream{{PID: 0x300, Type: si.StreamCarousel, Kind: si.KindObjectCarousel}}})
-	r.Update(multiplex, 2)
+	r.Follow(multiplex, 2)
 	filters(0)
 	r.play(2 * second)
-	r.SetObjects("a", []Object{{EventPID: 0x300, Names: map[uint16]string{1: "goal"}}})
+	r.setObjects("a", []Object{{EventPID: 0x300, Names: map[uint16]string{1: "goal"}}})
 	r.Sections(0x300, list(1, 0, streamEvent(1, 0, "")))
 	r.expect("event 1goal=")
 	filters(1) // do-it-now events need no clock

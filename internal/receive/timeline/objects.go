@@ -1,10 +1,13 @@
 package timeline
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/receive/carousel"
 )
 
 // maxContentID is the highest id that an NPT reference can have.
@@ -27,16 +30,27 @@ type nameKey struct {
 	context      uint8
 }
 
-// SetObjects replaces the StreamEvent objects of a carousel.
-func (f *Follower) SetObjects(carousel string, objects []Object) {
-	f.objects[carousel] = objects
+// SetStreams replaces the StreamEvent objects of a carousel. It suits
+// carousel.Options.OnStreams.
+func (f *Follower) SetStreams(c *carousel.Carousel, streams []carousel.Stream) {
+	var objects []Object
+	for _, stream := range streams {
+		if stream.Kind == carousel.KindStreamEvent {
+			objects = append(objects, objectOf(stream))
+		}
+	}
+	f.setObjects(c.ID(), objects)
+}
+
+func (f *Follower) setObjects(carouselID string, objects []Object) {
+	f.objects[carouselID] = objects
 	if len(objects) == 0 {
-		delete(f.objects, carousel)
+		delete(f.objects, carouselID)
 	}
 	clear(f.named)
-	for _, carousel := range slices.Sorted(maps.Keys(f.objects)) {
-		for i := range f.objects[carousel] {
-			f.index(&f.objects[carousel][i])
+	for _, carouselID := range slices.Sorted(maps.Keys(f.objects)) {
+		for i := range f.objects[carouselID] {
+			f.index(&f.objects[carouselID][i])
 		}
 	}
 	f.refresh()
@@ -93,4 +107,27 @@ func (f *Follower) withName(event Event) Event {
 		return e
 	}
 	return event
+}
+
+// objectOf reads a StreamEvent object: the events' names, and by its taps where
+// events and time come from (TS 102 809, table B.31).
+func objectOf(stream carousel.Stream) Object {
+	object := Object{EventPID: demux.AllPIDs, Names: map[uint16]string{}}
+	for _, event := range stream.Events {
+		object.Names[event.ID] = event.Name
+	}
+	for _, tap := range stream.Taps {
+		switch tap.Use {
+		case dsmcc.UseDVBEvent:
+			object.Context = new(uint8(tap.ID))
+			fallthrough
+		case dsmcc.UseEvent, dsmcc.UseStatusAndEvent:
+			object.EventPID = cmp.Or(tap.PID, demux.AllPIDs)
+		case dsmcc.UseNPT, dsmcc.UseDVBTimeline:
+			if tap.PID != 0 {
+				object.Timebase = &Timebase{PID: tap.PID, ID: tap.ID, DVB: tap.Use == dsmcc.UseDVBTimeline}
+			}
+		}
+	}
+	return object
 }

@@ -53,7 +53,7 @@ func newRig(t testing.TB, options Options) *rig {
 func onAir(t testing.TB, at uint64) *rig {
 	r := newRig(t, Options{})
 	r.live = nil
-	r.Update(service(airtest.PCRPID), 1)
+	r.Follow(service(airtest.PCRPID), 1)
 	r.now = at
 	r.PCR(at)
 	return r

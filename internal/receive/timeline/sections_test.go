@@ -123,7 +123,7 @@ func TestNPTAcrossAClockJump(t *testing.T) {
 
 func TestUnlistedContentIDPauses(t *testing.T) {
 	r := onAir(t, start)
-	r.SetObjects("a", []Object{{EventPID: eventPID, Names: map[uint16]string{0x8001: "ad"}, Timebase: &Timebase{PID: nptPID, ID: 1}}})
+	r.setObjects("a", []Object{{EventPID: eventPID, Names: map[uint16]string{0x8001: "ad"}, Timebase: &Timebase{PID: nptPID, ID: 1}}})
 	r.Sections(nptPID, list(0x4000, 0, reference(1, start, 0, 1, 1)))
 	r.Sections(eventPID, list(0x8000, 0, streamEvent(0x8001, 2*second, "")))
 	r.play(second)
@@ -135,7 +135,7 @@ func TestUnlistedContentIDPauses(t *testing.T) {
 
 func TestEventScheduledOnABroadcastTimeline(t *testing.T) {
 	r := onAir(t, start)
-	r.SetObjects("a", []Object{{EventPID: eventPID, Names: map[uint16]string{0x8001: "ad"}, Timebase: &Timebase{auxPID, 2, true}}})
+	r.setObjects("a", []Object{{EventPID: eventPID, Names: map[uint16]string{0x8001: "ad"}, Timebase: &Timebase{auxPID, 2, true}}})
 	r.aux(start, direct(1, running, 3, 100), offset(2, running, 1, 1000))
 	r.expect("timeline 1=100 true", "timeline 2=1100 true")
 	r.Sections(eventPID, list(0x8000, 0, streamEvent(0x8001, 1150, "")))

@@ -19,20 +19,18 @@ type plan struct {
 	auxiliary map[uint16]bool
 }
 
-// Update follows these services of a multiplex. With none, a capture follows
-// them all, and the daemon none. A capture never lets go of a stream.
-func (f *Follower) Update(multiplex *si.Multiplex, services ...uint16) {
+// Follow receives the events of these services. A capture never lets go of a stream.
+func (f *Follower) Follow(multiplex *si.Multiplex, services ...uint16) {
 	f.multiplex, f.services = multiplex, slices.Clone(services)
 	f.refresh()
 }
 
 func (f *Follower) followed() []*si.Service {
-	if f.multiplex == nil || f.closed {
+	if f.closed {
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(f.multiplex.Services), func(s *si.Service) bool {
-		everything := f.options.Capture && len(f.services) == 0
-		return !s.HasPMT || !everything && !slices.Contains(f.services, s.ID)
+		return !s.HasPMT || !slices.Contains(f.services, s.ID)
 	})
 }
 

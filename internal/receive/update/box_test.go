@@ -15,6 +15,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/source/signalling"
@@ -117,7 +118,7 @@ func (b *box) tryStart(software *demux.Software) (err error) {
 	b.options.OnChange = func(u ssu.Update) { b.events = append(b.events, u) }
 	if b.Manager, err = update.New(b.options); err == nil {
 		b.follower = signalling.Follow(b.source, b.options.Loop, signalling.Options{Log: zap.NewNop()},
-			signalling.Callbacks{Multiplex: b.Update, Time: b.SetTime})
+			signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { b.Follow(mux) }, Time: b.SetTime})
 	}
 	return err
 }

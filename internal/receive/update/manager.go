@@ -36,7 +36,7 @@ type Options struct {
 	Tuner Tuner
 }
 
-// Manager takes updates for a box. Update, SetTime and Close belong to the
+// Manager takes updates for a box. Follow, SetTime and Close belong to the
 // loop; any goroutine may call the other methods.
 type Manager struct {
 	// updater is nil in a box that takes no updates.
@@ -89,8 +89,8 @@ func New(o Options) (*Manager, error) {
 
 func (m *Manager) isActive() bool { return m.updater != nil && !m.closed }
 
-// Update takes the multiplex's signalling whenever it changes; nil is none.
-func (m *Manager) Update(multiplex *si.Multiplex) {
+// Follow watches the whole multiplex, whichever services are on.
+func (m *Manager) Follow(multiplex *si.Multiplex, _ ...uint16) {
 	if m.isActive() {
 		m.offers.watcher.update(multiplex)
 	}

@@ -69,7 +69,7 @@ func (o *offerer) now() time.Time {
 }
 
 func originOf(m *si.Multiplex) string {
-	if m == nil || !m.HasPAT {
+	if !m.HasPAT {
 		return ""
 	}
 	return fmt.Sprintf("%04x.%04x", m.OriginalNetworkID, m.TransportStreamID)

@@ -49,7 +49,7 @@ type roamer struct {
 	route []destination
 	done  int
 	away  bool
-	home  destination
+	home  *si.Multiplex
 	// fetching is the update last seen downloading on this visit, and fetched tells that it is all there.
 	fetching string
 	fetched  bool
@@ -98,9 +98,9 @@ func (r *roamer) step() {
 			r.extend(multiplex)
 			r.moveOn()
 		}
-	case multiplex == nil:
+	case multiplex.Empty():
 	case r.began.IsZero() || time.Since(r.began) >= roundInterval || r.offers.opensElsewhere(time.Since(r.arrived)):
-		r.route, r.done, r.home = nil, 0, destination{multiplex.OriginalNetworkID, multiplex.TransportStreamID}
+		r.route, r.done, r.home = nil, 0, multiplex
 		r.extend(multiplex)
 		if len(r.route) > 0 {
 			r.began = time.Now()
@@ -111,7 +111,7 @@ func (r *roamer) step() {
 
 func (r *roamer) extend(multiplex *si.Multiplex) {
 	for _, d := range destinations(multiplex, r.offers.watcher.box) {
-		isHome := d.transport == r.home.transport && (d.network == r.home.network || r.home.network == 0)
+		isHome := r.home.Is(d.network, d.transport)
 		if !isHome && !slices.Contains(r.route, d) && len(r.route) < maxVisits {
 			r.route = append(r.route, d)
 		}
@@ -164,9 +164,6 @@ func destinations(m *si.Multiplex, box *unt.Box) (direct []destination) {
 // updateLinkages returns those that may lead to updates. A scan linkage may be
 // in any bouquet's table.
 func updateLinkages(m *si.Multiplex) (links []si.Linkage) {
-	if m == nil {
-		return nil
-	}
 	if m.NIT != nil {
 		links = m.NIT.Descriptors.Linkages()
 	}

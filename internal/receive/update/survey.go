@@ -72,8 +72,8 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 	return &Survey{watcher: w, client: web.NewClient(config.Update.AllowedHosts)}, nil
 }
 
-// Update takes the multiplex's signalling whenever it changes.
-func (s *Survey) Update(multiplex *si.Multiplex) { s.watcher.update(multiplex) }
+// Follow watches the whole multiplex.
+func (s *Survey) Follow(multiplex *si.Multiplex, _ ...uint16) { s.watcher.update(multiplex) }
 
 // SetTime takes the broadcast's UTC.
 func (s *Survey) SetTime(utc time.Time) { s.now = utc }

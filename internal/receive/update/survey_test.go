@@ -10,6 +10,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
@@ -24,7 +25,7 @@ func survey(t *testing.T, config update.Config, stream []byte) []update.Sighting
 	s, err := update.NewSurvey(source, config)
 	check(t, err)
 	defer s.Close()
-	signalling.Follow(source, loop.New(), signalling.Options{Log: zap.NewNop()}, signalling.Callbacks{Multiplex: s.Update, Time: s.SetTime})
+	signalling.Follow(source, loop.New(), signalling.Options{Log: zap.NewNop()}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { s.Follow(mux) }, Time: s.SetTime})
 	source.Feed(stream)
 	return s.Sightings()
 }

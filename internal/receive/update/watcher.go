@@ -35,7 +35,7 @@ type stream struct {
 }
 
 func (w *watcher) update(multiplex *si.Multiplex) {
-	if multiplex == nil || w.multiplex == nil || multiplex.TransportStreamID != w.multiplex.TransportStreamID {
+	if multiplex.Empty() || w.multiplex.Empty() || multiplex.TransportStreamID != w.multiplex.TransportStreamID {
 		w.close()
 	}
 	w.multiplex = multiplex
@@ -43,7 +43,7 @@ func (w *watcher) update(multiplex *si.Multiplex) {
 }
 
 func (w *watcher) close() {
-	w.multiplex = nil
+	w.multiplex = new(si.Multiplex)
 	w.keep(nil, nil)
 }
 
@@ -60,9 +60,6 @@ func (w *watcher) refresh() {
 
 // streams returns those under the box's own OUI first, and other makers' last.
 func (w *watcher) streams() (streams []stream) {
-	if w.multiplex == nil {
-		return nil
-	}
 	for _, service := range w.multiplex.Services {
 		for _, component := range service.Streams {
 			for _, info := range infosOf(component) {
@@ -142,5 +139,8 @@ func (w *watcher) isRead() bool {
 }
 
 func newWatcher(source demux.Source, box *unt.Box, changed func()) *watcher {
-	return &watcher{source: source, box: box, changed: changed, tables: map[uint16]*table{}, carousels: map[uint16]*carousel{}}
+	return &watcher{
+		source: source, box: box, changed: changed, multiplex: new(si.Multiplex),
+		tables: map[uint16]*table{}, carousels: map[uint16]*carousel{},
+	}
 }

@@ -20,7 +20,7 @@ func (r *Receiver) openAdapter(ctx context.Context, adapter int) {
 		r.input = r.tapAdapter(ctx, adapter)
 		return
 	}
-	r.Kernel = r.options.Tuner.NewSource(adapter, func(status demux.KernelStatus) { tell(r.consumer.Demux, status) })
+	r.Kernel = r.options.Tuner.NewSource(adapter, func(status demux.KernelStatus) { tell(r.callbacks.Demux, status) })
 	r.Source = r.Kernel
 }
 
@@ -28,12 +28,12 @@ func (r *Receiver) onTuner(event tuner.Event) {
 	if r.Tuner.Overtaken(event) { // it waited in the queue while another channel was chosen
 		return
 	}
-	tell(r.consumer.Tuner, event)
+	tell(r.callbacks.Tuner, event)
 	if r.Kernel != nil && event.State == tuner.Locked {
 		r.Kernel.Reopen()
 		if event.Retuned {
 			r.Signalling.Reset()
-			tell(r.consumer.Multiplex, r.Multiplex()) // Reset is silent if there was no signalling
+			tell(r.callbacks.Multiplex, r.Multiplex()) // Reset is silent if there was no signalling
 		}
 	}
 }

@@ -36,8 +36,8 @@ type Options struct {
 	Log     *zap.Logger
 }
 
-// Consumer is told, on the loop, what the Receiver learns. Any field may be nil.
-type Consumer struct {
+// Callbacks hear, on the loop, what the Receiver learns. Any field may be nil.
+type Callbacks struct {
 	Multiplex func(*si.Multiplex)
 	Time      func(time.Time)
 	// Tuner gets each change of a tuner's state. With Retuned, an empty
@@ -58,12 +58,12 @@ type Receiver struct {
 	// Tuner is nil unless the source is an adapter.
 	Tuner *tuner.Tuner
 
-	options  Options
-	input    *input.Input
-	head     *head
-	consumer Consumer
-	stop     context.CancelFunc
-	stopped  sync.WaitGroup
+	options   Options
+	input     *input.Input
+	head      *head
+	callbacks Callbacks
+	stop      context.CancelFunc
+	stopped   sync.WaitGroup
 }
 
 // Adapter returns N of a source dvb://adapterN, and whether it is of that kind.
@@ -125,8 +125,8 @@ func (r *Receiver) follow() {
 	}
 	options := signalling.Options{Text: r.options.Text, AllPMTs: r.Software != nil, Quiet: r.Kernel != nil, Log: r.options.Log}
 	r.Signalling = signalling.Follow(r.Source, r.Loop, options, signalling.Callbacks{
-		Multiplex: func(mux *si.Multiplex) { tell(r.consumer.Multiplex, mux) },
-		Time:      func(utc time.Time) { tell(r.consumer.Time, utc) },
+		Multiplex: func(mux *si.Multiplex) { tell(r.callbacks.Multiplex, mux) },
+		Time:      func(utc time.Time) { tell(r.callbacks.Time, utc) },
 	})
 }
 
@@ -144,12 +144,12 @@ func tell[T any](callback func(T), value T) {
 	}
 }
 
-// Run tells the consumer what Prime has learnt, and receives until the input
+// Run tells the callbacks what Prime has learnt, and receives until the input
 // ends, for which it returns nil, or fails, or ctx ends.
-func (r *Receiver) Run(ctx context.Context, consumer Consumer) error {
-	r.consumer = consumer
+func (r *Receiver) Run(ctx context.Context, callbacks Callbacks) error {
+	r.callbacks = callbacks
 	r.follow()
-	tell(consumer.Multiplex, r.Multiplex())
+	tell(callbacks.Multiplex, r.Multiplex())
 	for {
 		err := r.Source.Run(ctx, r.Loop.Tasks())
 		if err == nil || ctx.Err() != nil {

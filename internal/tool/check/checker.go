@@ -40,7 +40,7 @@ type Checker struct {
 }
 
 // New starts the checks on a source whose counts are zero. Give it each
-// snapshot of the signalling through Update.
+// snapshot of the signalling through Follow.
 func New(source Source) *Checker {
 	c := &Checker{
 		source:      source,
@@ -62,8 +62,8 @@ func New(source Source) *Checker {
 // Clock returns the clock that the checks go by.
 func (c *Checker) Clock() *Clock { return c.clock }
 
-// Update takes a new snapshot of the signalling.
-func (c *Checker) Update(m *si.Multiplex) {
+// Follow checks every service of the multiplex.
+func (c *Checker) Follow(m *si.Multiplex, _ ...uint16) {
 	c.multiplex = m
 	for _, service := range m.Services {
 		for _, stream := range service.Streams {

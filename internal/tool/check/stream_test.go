@@ -157,7 +157,7 @@ func number(slots [][]byte) []byte {
 func run(data []byte) *Checker {
 	source := demux.NewSoftware(nil)
 	checker := New(source)
-	signalling.Follow(source, nil, signalling.Options{AllPMTs: true}, signalling.Callbacks{Multiplex: checker.Update})
+	signalling.Follow(source, nil, signalling.Options{AllPMTs: true}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { checker.Follow(mux) }})
 	source.Feed(data)
 	source.Flush()
 	checker.Close()

@@ -113,15 +113,13 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (Summary, e
 
 func (x *extraction) attach(spool *cache.Cache, scratchDir string) {
 	r, log := x.receiver, zap.NewNop()
-	x.timelines = timeline.New(r.Source, r.Loop, log, timeline.Options{Capture: true, PID: x.PID}, x.events.add)
-	x.streams = datacast.NewCapture(r.Source, log, x.root, datacast.Options{PID: x.PID})
+	oneService := x.Service != nil
+	x.timelines = timeline.New(r.Source, r.Loop, log, timeline.Options{Capture: true, SkipUnlisted: oneService, PID: x.PID}, x.events.add)
+	x.streams = datacast.NewCapture(r.Source, log, x.root, datacast.Options{SkipUnlisted: oneService, PID: x.PID})
 	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{
-		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, Patient: true,
-		OnStreams: func(c *carousel.Carousel, streams []carousel.Stream) {
-			x.timelines.SetObjects(c.ID(), receiver.EventObjects(streams))
-		},
+		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, Patient: true, OnStreams: x.timelines.SetStreams,
 	})
-	x.carousels.Discover(x.Service == nil)
+	x.carousels.Discover(!oneService)
 }
 
 func (x *extraction) receive(ctx context.Context) error {
@@ -134,7 +132,7 @@ func (x *extraction) receive(ctx context.Context) error {
 			}
 		}).Stop()
 	}
-	err := x.receiver.Run(ctx, receiver.Consumer{Multiplex: x.follow})
+	err := x.receiver.Run(ctx, receiver.Callbacks{Multiplex: x.follow})
 	if ctx.Err() != nil {
 		x.receiver.Software.Flush()
 		return nil
@@ -143,18 +141,11 @@ func (x *extraction) receive(ctx context.Context) error {
 }
 
 func (x *extraction) follow(mux *si.Multiplex) {
-	var chosen, services []uint16
+	services := mux.ServiceIDs()
 	if x.Service != nil {
-		chosen = []uint16{*x.Service}
+		services = []uint16{*x.Service}
 	}
-	for _, service := range mux.Services {
-		if x.Service == nil || service.ID == *x.Service {
-			services = append(services, service.ID)
-		}
-	}
-	x.carousels.Follow(mux, services...)
-	x.timelines.Update(mux, chosen...)
-	x.streams.Update(mux, chosen...)
+	receiver.Consumers{x.carousels, x.timelines, x.streams}.Follow(mux, services...)
 }
 
 // reportProgress also tells whether there are carousels, and all are complete.

@@ -102,23 +102,15 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 	x.carousels.Discover(true)
 	x.timelines = timeline.New(r.Source, r.Loop, zap.NewNop(), timeline.Options{Capture: true}, x.noteEvent)
 	x.recogniseTables()
-	if err := r.Run(ctx, receiver.Consumer{Multiplex: x.follow, Time: x.setTime}); err != nil && ctx.Err() == nil {
+	consumers := receiver.Consumers{x.carousels, x.updates, x.timelines}
+	if options.Check {
+		consumers = append(consumers, x.checker)
+	}
+	follow := func(mux *si.Multiplex) { consumers.Follow(mux, mux.ServiceIDs()...) }
+	if err := r.Run(ctx, receiver.Callbacks{Multiplex: follow, Time: x.setTime}); err != nil && ctx.Err() == nil {
 		return nil, err
 	}
 	return x.report(), nil
-}
-
-func (x *inspection) follow(mux *si.Multiplex) {
-	services := make([]uint16, len(mux.Services))
-	for i, service := range mux.Services {
-		services[i] = service.ID
-	}
-	x.carousels.Follow(mux, services...)
-	x.updates.Update(mux)
-	x.timelines.Update(mux)
-	if x.checker != nil {
-		x.checker.Update(mux)
-	}
 }
 
 func (x *inspection) setTime(utc time.Time) {
