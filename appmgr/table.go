@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -75,17 +76,16 @@ func ParseTable(sections [][]byte, decodeName func([]byte) string) (Table, error
 
 // parseSection reads table 16 down to the application loop.
 func parseSection(data []byte, decodeName func([]byte) string) (section, error) {
-	const crcSize = 4
-	outer := wire.NewReader(data)
-	if id := outer.Uint8(); id != TableID {
-		return section{}, fmt.Errorf("table id %#02x is not %#02x", id, TableID)
+	header, err := si.ParseSection(data)
+	if err != nil {
+		return section{}, err
 	}
-	r := outer.Sub(int(outer.Uint16()&0x0FFF) - crcSize)
-	s := section{extension: r.Uint16()}
-	r.Skip(3) // version and section numbers
-	s.common = parseDescriptors(r.Bytes12(), decodeName)
-	s.applications = r.Bytes12()
-	return s, outer.Err()
+	if header.TableID != TableID {
+		return section{}, fmt.Errorf("table id %#02x is not %#02x", header.TableID, TableID)
+	}
+	r := wire.NewReader(header.Payload)
+	s := section{extension: header.Extension, common: parseDescriptors(r.Bytes12(), decodeName), applications: r.Bytes12()}
+	return s, r.Err()
 }
 
 func assemble(sections []section, decodeName func([]byte) string) Table {

@@ -1,12 +1,12 @@
 package headend
 
 import (
-	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 // Descriptor is a tag with its bytes. One that is too long fails its table.
-type Descriptor = dsmcc.Descriptor
+type Descriptor = si.Descriptor
 
 // Stream types of a PMT (ISO/IEC 13818-1, table 2-34).
 const (

@@ -142,7 +142,7 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 	if err != nil {
 		return nil, err
 	}
-	shares := shareTargets(entry.Targets, dsmcc.MaxSectionSize-len(untargeted))
+	shares := shareTargets(entry.Targets, si.MaxSectionSize-len(untargeted))
 	if len(shares) > 256 {
 		return nil, fmt.Errorf("%d targets do not fit the 256 sections of a UNT", len(entry.Targets))
 	}

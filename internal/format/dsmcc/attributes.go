@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -24,12 +25,6 @@ const (
 	tagContentType     = 0x72
 	tagISDBCompression = 0xC2
 )
-
-// Descriptor is a tag with its bytes.
-type Descriptor struct {
-	Tag  uint8
-	Data []byte
-}
 
 // Attributes is what a loop of descriptors says of a module, a group or a file
 // (EN 301 192, 10.2). A field is nil or empty where its descriptor is absent.
@@ -56,7 +51,7 @@ type Attributes struct {
 	ContentType string
 	// ISDBCompression is from descriptor 0xC2, which is private outside ISDB.
 	ISDBCompression *Compression
-	Other           []Descriptor
+	Other           si.Descriptors
 }
 
 // Info is a description in one language.
@@ -118,7 +113,7 @@ func ParseAttributes(data []byte) (Attributes, error) {
 	var a Attributes
 	var fault error
 	for r := wire.NewReader(data); r.More(); {
-		d := Descriptor{Tag: r.Uint8(), Data: r.Bytes8()}
+		d := si.Descriptor{Tag: r.Uint8(), Data: r.Bytes8()}
 		err := r.Err()
 		if err == nil {
 			err = a.take(d)
@@ -131,7 +126,7 @@ func ParseAttributes(data []byte) (Attributes, error) {
 }
 
 // take adds one descriptor, or leaves a as it was.
-func (a *Attributes) take(d Descriptor) error {
+func (a *Attributes) take(d si.Descriptor) error {
 	before, r := *a, wire.NewReader(d.Data)
 	switch d.Tag {
 	case tagType:
@@ -169,7 +164,7 @@ func (a *Attributes) take(d Descriptor) error {
 	return r.Err()
 }
 
-func (a *Attributes) takePrivate(d Descriptor, r *wire.Reader) {
+func (a *Attributes) takePrivate(d si.Descriptor, r *wire.Reader) {
 	if d.Tag == tagISDBCompression && len(d.Data) == 5 {
 		a.ISDBCompression = &Compression{Method: r.Uint8(), OriginalSize: r.Uint32()}
 		return

@@ -28,10 +28,7 @@ func (a *Attributes) write(w *wire.Writer) {
 	}
 	writeText(w, tagContentType, []byte(a.ContentType))
 	a.ISDBCompression.write(w, tagISDBCompression)
-	for _, d := range a.Other {
-		w.Uint8(d.Tag)
-		w.Bytes8(d.Data)
-	}
+	a.Other.Write(w)
 }
 
 func (c *Compression) write(w *wire.Writer, tag uint8) {

@@ -3,6 +3,7 @@ package dsmcc
 import (
 	"cmp"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -30,7 +31,7 @@ type Requirement struct {
 	Model         uint16
 	Version       uint16
 	// SubDescriptors have their subDescriptorType as Tag.
-	SubDescriptors []Descriptor
+	SubDescriptors si.Descriptors
 }
 
 // ParseCompatibility reads what follows compatibilityDescriptorLength. Padding
@@ -62,7 +63,7 @@ func ParseCompatibility(data []byte) (Compatibility, error) {
 func parseRequirement(kind uint8, r *wire.Reader) Requirement {
 	q := Requirement{Type: kind, SpecifierType: r.Uint8(), OUI: r.Uint24(), Model: r.Uint16(), Version: r.Uint16()}
 	for count := r.Uint8(); count > 0 && r.Err() == nil; count-- {
-		q.SubDescriptors = append(q.SubDescriptors, Descriptor{Tag: r.Uint8(), Data: r.Bytes8()})
+		q.SubDescriptors = append(q.SubDescriptors, si.Descriptor{Tag: r.Uint8(), Data: r.Bytes8()})
 	}
 	return q
 }
@@ -86,8 +87,5 @@ func (q Requirement) write(w *wire.Writer) {
 	w.Uint16(q.Model)
 	w.Uint16(q.Version)
 	writeCount(w, 1, len(q.SubDescriptors), "sub-descriptors")
-	for _, sub := range q.SubDescriptors {
-		w.Uint8(sub.Tag)
-		w.Bytes8(sub.Data)
-	}
+	q.SubDescriptors.Write(w)
 }

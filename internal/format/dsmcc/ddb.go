@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -11,9 +12,9 @@ const (
 	blockHeaderSize = 6
 
 	// BlockOverhead is what a DDB's section adds to its block.
-	BlockOverhead = sectionHeaderSize + messageHeaderSize + blockHeaderSize + crcSize
+	BlockOverhead = si.SectionOverhead + messageHeaderSize + blockHeaderSize
 	// MaxBlockSize is the largest block that fits a section.
-	MaxBlockSize = MaxSectionSize - BlockOverhead
+	MaxBlockSize = si.MaxSectionSize - BlockOverhead
 	// MaxBlocks is how many blocks of a module blockNumber can tell apart.
 	MaxBlocks = 1 << 16
 )
@@ -50,10 +51,10 @@ func ParseDDB(section []byte) (DDB, error) {
 // allocating. 32 bytes suffice for an adaptation header of up to six. False
 // means "cannot tell": only ParseDDB on the whole section decides.
 func PeekDDB(head []byte) (BlockID, bool) {
-	if len(head) < sectionHeaderSize+messageHeaderSize {
+	if len(head) < si.HeaderSize+messageHeaderSize {
 		return BlockID{}, false
 	}
-	p := head[sectionHeaderSize:]
+	p := head[si.HeaderSize:]
 	body := messageHeaderSize + int(p[9])
 	if binary.BigEndian.Uint32(p) != protocolDSMCC<<24|typeDownload<<16|messageDDB || len(p) < body+blockHeaderSize {
 		return BlockID{}, false
@@ -75,14 +76,10 @@ func (d DDB) Section(last uint16) ([]byte, error) {
 	if len(d.Data) > MaxBlockSize {
 		return nil, fmt.Errorf("a block of %d bytes is over the %d allowed", len(d.Data), MaxBlockSize)
 	}
-	header := sectionHeader{
-		tableID: TableData, extension: d.ModuleID, version: d.Version,
-		number: uint8(d.Number), last: uint8(min(last, 0xFF)),
-	}
-	bodySize := blockHeaderSize + len(d.Data)
-	section := header.appendTo(make([]byte, 0, BlockOverhead+len(d.Data)), messageHeaderSize+bodySize)
-	section = appendMessageHeader(section, messageDDB, d.DownloadID, bodySize)
-	section = append(section, byte(d.ModuleID>>8), byte(d.ModuleID), d.Version, 0xFF, byte(d.Number>>8), byte(d.Number))
-	section = append(section, d.Data...)
-	return binary.BigEndian.AppendUint32(section, wire.CRC(section)), nil
+	payload := messageHeader(messageDDB, d.DownloadID, blockHeaderSize+len(d.Data))
+	payload = append(payload, byte(d.ModuleID>>8), byte(d.ModuleID), d.Version, 0xFF, byte(d.Number>>8), byte(d.Number))
+	return si.Section{
+		TableID: TableData, Extension: d.ModuleID, Version: d.Version,
+		Number: uint8(d.Number), Last: uint8(min(last, 0xFF)), Payload: append(payload, d.Data...),
+	}.Encode()
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -13,7 +14,7 @@ const (
 
 	// ModuleLoopRoom is how many bytes of module entries fit a DII that has no
 	// compatibility descriptor or private data.
-	ModuleLoopRoom = MaxSectionSize - sectionHeaderSize - messageHeaderSize - diiFixedSize - crcSize
+	ModuleLoopRoom = si.MaxSectionSize - si.SectionOverhead - messageHeaderSize - diiFixedSize
 )
 
 // DII is a DownloadInfoIndication message (ISO/IEC 13818-6, table 7-6).

@@ -1,6 +1,10 @@
 package dsmcc
 
-import "testing"
+import (
+	"testing"
+
+	"example.com/stbd/internal/format/si"
+)
 
 const (
 	compatibilityBytes = "0002  01 0d 01 12ab34 0005 0002 01 7702beef  02 09 01 12ab34 0001 000b 00"
@@ -14,7 +18,7 @@ func TestGroupListInBothLayouts(t *testing.T) {
 	groups := []Group{{
 		ID: 0x80000002, Size: 16, Attributes: Attributes{Subgroup: new(uint64(0x12AB340007))},
 		Compatibility: Compatibility{
-			{RequireHardware, SpecifierOUI, 0x12AB34, 5, 2, []Descriptor{{0x77, []byte{0xBE, 0xEF}}}},
+			{RequireHardware, SpecifierOUI, 0x12AB34, 5, 2, si.Descriptors{{Tag: 0x77, Data: []byte{0xBE, 0xEF}}}},
 			{RequireSoftware, SpecifierOUI, 0x12AB34, 1, 11, nil},
 		},
 	}, {ID: 0x80000004, Size: 32}}
@@ -66,7 +70,7 @@ func TestAttributes(t *testing.T) {
 		ModuleLink: &ModuleLink{LinkFirst, 2}, CRC: new(uint32(0xDEADBEEF)), Location: new(uint8(11)),
 		DownloadSeconds: new(uint32(60)), GroupLink: &GroupLink{LinkMiddle, 0x80000004},
 		Compression: &Compression{0x78, 4096}, ModuleType: new(uint8(2)), Caching: &Caching{200, 3},
-		ContentType: "c/d", ISDBCompression: &Compression{0, 2048}, Other: []Descriptor{{0x80, []byte{1}}},
+		ContentType: "c/d", ISDBCompression: &Compression{0, 2048}, Other: si.Descriptors{{Tag: 0x80, Data: []byte{1}}},
 	}
 	got, err := ParseAttributes(unhex(attributeBytes))
 	expect(t, got, err, want)

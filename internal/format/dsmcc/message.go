@@ -7,6 +7,7 @@ import (
 	"math"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -88,10 +89,11 @@ type message struct {
 }
 
 func parseMessage(section []byte) (message, error) {
-	p, err := sectionPayload(section)
+	s, err := si.ParseSection(section)
 	if err != nil {
 		return message{}, err
 	}
+	p := s.Payload
 	if len(p) < messageHeaderSize {
 		return message{}, fmt.Errorf("%w: a message of %d bytes", wire.ErrShort, len(p))
 	}
@@ -110,25 +112,19 @@ func parseMessage(section []byte) (message, error) {
 	}, nil
 }
 
-func appendMessageHeader(dst []byte, kind uint16, id uint32, bodySize int) []byte {
-	dst = append(dst, protocolDSMCC, typeDownload, byte(kind>>8), byte(kind))
-	dst = binary.BigEndian.AppendUint32(dst, id)
-	return append(dst, 0xFF, 0, byte(bodySize>>8), byte(bodySize))
+// messageHeader returns a header, with room after it for the body.
+func messageHeader(kind uint16, id uint32, bodySize int) []byte {
+	header := append(make([]byte, 0, messageHeaderSize+bodySize), protocolDSMCC, typeDownload, byte(kind>>8), byte(kind))
+	header = binary.BigEndian.AppendUint32(header, id)
+	return append(header, 0xFF, 0, byte(bodySize>>8), byte(bodySize))
 }
 
 func controlSection(kind uint16, id TransactionID, body *wire.Writer) ([]byte, error) {
 	if body.Err() != nil {
 		return nil, body.Err()
 	}
-	size := sectionHeaderSize + messageHeaderSize + body.Len() + crcSize
-	if size > MaxSectionSize {
-		return nil, fmt.Errorf("a control section of %d bytes is over the %d allowed", size, MaxSectionSize)
-	}
-	header := sectionHeader{tableID: TableControl, extension: uint16(id)}
-	section := header.appendTo(make([]byte, 0, size), messageHeaderSize+body.Len())
-	section = appendMessageHeader(section, kind, uint32(id), body.Len())
-	section = append(section, body.Data()...)
-	return binary.BigEndian.AppendUint32(section, wire.CRC(section)), nil
+	payload := append(messageHeader(kind, uint32(id), body.Len()), body.Data()...)
+	return si.Section{TableID: TableControl, Extension: uint16(id), Payload: payload}.Encode()
 }
 
 // readPrivateData reads the private data that ends a message, which some

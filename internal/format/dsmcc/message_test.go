@@ -87,7 +87,7 @@ func TestDDB(t *testing.T) {
 func TestBadMessagesNameTheirFault(t *testing.T) {
 	for cause, text := range map[string]string{
 		"messageLength":      strings.Replace(diiBytes, "002c", "002d", 1),
-		"claims":             strings.Replace(diiBytes, "3bb041", "3bb042", 1),
+		"states a size":      strings.Replace(diiBytes, "3bb041", "3bb042", 1),
 		"block size is zero": strings.Replace(diiBytes, "0fe2", "0000", 1),
 		"truncated":          strings.Replace(diiBytes, "0002  0001", "ffff  0001", 1),
 	} {

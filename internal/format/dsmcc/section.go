@@ -7,10 +7,7 @@ package dsmcc
 
 import (
 	"encoding/binary"
-	"fmt"
 	"slices"
-
-	"example.com/stbd/internal/format/wire"
 )
 
 // Table ids of DSM-CC sections (ISO/IEC 13818-6, table 9-3).
@@ -20,48 +17,12 @@ const (
 	TableDescriptors = 0x3D // stream events and NPT
 )
 
-// MaxSectionSize is the size of the largest section, header and CRC included.
-const MaxSectionSize = 4096
-
-const (
-	sectionHeaderSize = 8
-	crcSize           = 4
-)
-
-// sectionHeader is the long header (ISO/IEC 13818-6, table 9-2).
-type sectionHeader struct {
-	tableID      byte
-	extension    uint16
-	version      uint8
-	number, last uint8
-}
-
-// appendTo appends the header of a section with payloadSize bytes before its CRC.
-func (h sectionHeader) appendTo(dst []byte, payloadSize int) []byte {
-	length := sectionHeaderSize - 3 + payloadSize + crcSize
-	return append(dst, h.tableID, 0xB0|byte(length>>8), byte(length),
-		byte(h.extension>>8), byte(h.extension), 0xC1|h.version<<1, h.number, h.last)
-}
-
-// sectionPayload returns what lies between a section's header and its CRC or
-// checksum. The two indicator bits are ignored, as encoders get them wrong.
-func sectionPayload(section []byte) ([]byte, error) {
-	if len(section) < sectionHeaderSize+crcSize {
-		return nil, fmt.Errorf("%w: a section of %d bytes", wire.ErrShort, len(section))
-	}
-	size := 3 + int(binary.BigEndian.Uint16(section[1:])&0x0FFF)
-	if size < sectionHeaderSize+crcSize || size > len(section) {
-		return nil, fmt.Errorf("%w: a section of %d bytes claims %d", wire.ErrShort, len(section), size)
-	}
-	return section[sectionHeaderSize : size-crcSize], nil
-}
-
 // WithChecksum returns a copy of a whole section that ends in a checksum in
 // place of its CRC: the complemented one's-complement sum of its 32-bit words.
 func WithChecksum(section []byte) []byte {
 	section = slices.Clone(section)
 	section[1] = section[1]&0x3F | 0x40
-	end := len(section) - crcSize
+	end := len(section) - 4
 	var sum uint64
 	for i, b := range section[:end] {
 		sum += uint64(b) << (24 - 8*(i%4))

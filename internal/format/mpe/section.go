@@ -3,8 +3,10 @@
 package mpe
 
 import (
+	"cmp"
 	"fmt"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -24,22 +26,19 @@ type section struct {
 }
 
 // parseSection reads a section whose CRC or checksum is right (EN 301 192, 7.1).
+// The long header's extension holds two bytes of the address, and its version
+// two scrambling controls and the LLC_SNAP_flag.
 func parseSection(data []byte) (section, error) {
-	const checkSize = 4
-	var s section
-	r := wire.NewReader(data)
-	r.Skip(3)
-	s.mac[5], s.mac[4] = r.Uint8(), r.Uint8()
-	flags := r.Uint8()
-	s.scrambled, s.hasLLC = flags&0x3C != 0, flags&0x02 != 0
-	s.number, s.last = r.Uint8(), r.Uint8()
+	header, err := si.ParseSection(data)
+	s := section{scrambled: header.Version>>1 != 0, hasLLC: header.Version&1 != 0, number: header.Number, last: header.Last}
+	r := wire.NewReader(header.Payload)
+	s.mac[5], s.mac[4] = byte(header.Extension>>8), byte(header.Extension)
 	s.mac[3], s.mac[2], s.mac[1], s.mac[0] = r.Uint8(), r.Uint8(), r.Uint8(), r.Uint8()
-	s.payload = r.Bytes(max(r.Len()-checkSize, 0))
-	r.Skip(checkSize)
+	s.payload = r.Rest()
 	if s.number > s.last {
 		r.Fail(fmt.Errorf("its number, %d, is past the last, %d", s.number, s.last))
 	}
-	if err := r.Err(); err != nil {
+	if err := cmp.Or(err, r.Err()); err != nil {
 		return section{}, fmt.Errorf("datagram section: %w", err)
 	}
 	return s, nil

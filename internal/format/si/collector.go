@@ -12,9 +12,9 @@ import (
 const (
 	// DefaultCollectorBytes is a Collector's budget unless it is given one.
 	DefaultCollectorBytes = 1 << 20
-	// sectionOverhead is charged for each section held, so that the budget
+	// heldOverhead is charged for each section held, so that the budget
 	// bounds many small sections too.
-	sectionOverhead = 256
+	heldOverhead = 256
 )
 
 // ErrFull is returned for a section that would take a Collector past its budget.
@@ -43,7 +43,7 @@ type heldSection struct {
 	crc uint32
 }
 
-func (h heldSection) cost() int { return len(h.Payload) + sectionOverhead }
+func (h heldSection) cost() int { return len(h.Payload) + heldOverhead }
 
 // Complete reports whether every section has arrived.
 func (t *SubTable) Complete() bool { return len(t.sections) == int(t.last)+1 }
@@ -100,7 +100,7 @@ func (c *Collector) Add(pid uint16, data []byte) (table *SubTable, changed bool,
 	for _, b := range section.Payload[:min(c.KeyBytes, len(section.Payload))] {
 		key.Prefix = key.Prefix<<8 | uint64(b)
 	}
-	held := heldSection{section, binary.BigEndian.Uint32(data[len(data)-crcSize:])}
+	held := heldSection{section, binary.BigEndian.Uint32(data[HeaderSize+len(section.Payload):])}
 	table = c.tables[key]
 	if table == nil {
 		table = &SubTable{Key: key}

@@ -44,10 +44,14 @@ const (
 	TableSTT  = 0xCD
 )
 
+// Sizes in a section with the long header.
 const (
-	headerSize     = 8
-	crcSize        = 4
-	maxSectionSize = 4096
+	HeaderSize = 8
+	crcSize    = 4
+	// SectionOverhead is what a section adds to its payload.
+	SectionOverhead = HeaderSize + crcSize
+	// MaxSectionSize is the size of the largest section, overhead included.
+	MaxSectionSize = 4096
 	maxPSISize     = 1024
 )
 
@@ -63,15 +67,18 @@ type Section struct {
 	Payload []byte
 }
 
-// ParseSection reads a whole section. Checking the CRC is the demux's job.
+// ParseSection reads the section that data begins with. Checking the CRC or
+// checksum is the demux's job. The two indicator bits are ignored, as encoders
+// get them wrong. It allocates only for an error.
 func ParseSection(data []byte) (Section, error) {
-	if len(data) < headerSize+crcSize {
+	if len(data) < SectionOverhead {
 		return Section{}, fmt.Errorf("%w: a section of %d bytes has no room for its header and CRC", wire.ErrShort, len(data))
 	}
-	if size := 3 + int(binary.BigEndian.Uint16(data[1:])&0x0FFF); size != len(data) {
-		return Section{}, fmt.Errorf("a section of %d bytes states a size of %d", len(data), size)
+	size := 3 + int(binary.BigEndian.Uint16(data[1:])&0x0FFF)
+	if size < SectionOverhead || size > len(data) {
+		return Section{}, fmt.Errorf("%w: a section of %d bytes states a size of %d", wire.ErrShort, len(data), size)
 	}
-	end := len(data) - crcSize
+	end := size - crcSize
 	return Section{
 		TableID:   data[0],
 		Extension: binary.BigEndian.Uint16(data[3:]),
@@ -79,13 +86,13 @@ func ParseSection(data []byte) (Section, error) {
 		Next:      data[5]&1 == 0,
 		Number:    data[6],
 		Last:      data[7],
-		Payload:   data[headerSize:end:end],
+		Payload:   data[HeaderSize:end:end],
 	}, nil
 }
 
 // Encode returns the section with its CRC.
 func (s Section) Encode() ([]byte, error) {
-	size := headerSize + len(s.Payload) + crcSize
+	size := SectionOverhead + len(s.Payload)
 	if limit := sizeLimit(s.TableID); size > limit {
 		return nil, fmt.Errorf("a section of table %#02x takes %d bytes, and may take %d", s.TableID, size, limit)
 	}
@@ -108,7 +115,7 @@ func sizeLimit(tableID uint8) int {
 	if tableID <= TableTSDT || tableID >= TableNIT && tableID <= TableBAT {
 		return maxPSISize
 	}
-	return maxSectionSize
+	return MaxSectionSize
 }
 
 // tableError names the table in a reader's error.

@@ -11,12 +11,13 @@ func TestSectionCodec(t *testing.T) {
 	section := must(ParseSection(data))
 	equal(t, section, Section{Extension: 1, Payload: unhex("0001 f000")})
 	equal(t, must(section.Encode()), data)
+	equal(t, must(ParseSection(append(data, 0xFF))), section)
 
 	next := Section{TableID: TableSDT, Version: 31, Next: true, Number: 1, Last: 2}
 	equal(t, must(next.Encode())[:8], unhex("42 f009 0000 fe 01 02"))
 	equal(t, must(ParseSection(must(next.Encode()))), next)
 
-	for _, bad := range [][]byte{nil, data[:11], data[:15], append(data, 0)} {
+	for _, bad := range [][]byte{nil, data[:11], data[:15], unhex("00 b008 0001 c1 00 00  0001 f000  2ab104b2")} {
 		if _, err := ParseSection(bad); err == nil {
 			t.Errorf("% x was accepted", bad)
 		}
@@ -64,7 +65,7 @@ func TestCollector(t *testing.T) {
 }
 
 func TestCollectorKeysAndBudget(t *testing.T) {
-	c := Collector{KeyBytes: 1, MaxBytes: 2*sectionOverhead + 2}
+	c := Collector{KeyBytes: 1, MaxBytes: 2*heldOverhead + 2}
 	add := func(key byte) (*SubTable, error) {
 		table, _, err := c.Add(5, must(Section{TableID: 0x4B, Payload: []byte{key}}.Encode()))
 		return table, err

@@ -149,7 +149,7 @@ func Wrap(c dsmcc.Compatibility) dsmcc.Compatibility {
 		w.Uint8(0)
 		wrapped[i] = dsmcc.Requirement{
 			Type: q.Type, SpecifierType: dsmcc.SpecifierOUI, OUI: dsmcc.DVBOUI, Model: 0xFFFF, Version: 0xFFFF,
-			SubDescriptors: []dsmcc.Descriptor{{Tag: q.Type, Data: w.Data()}},
+			SubDescriptors: si.Descriptors{{Tag: q.Type, Data: w.Data()}},
 		}
 	}
 	return wrapped

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 )
 
 // earlyPool keeps blocks that come before their DII, so that one cycle is
@@ -96,7 +97,7 @@ func (p *earlyPool) take(key moduleKey, since uint64, accepts func(pid uint16) b
 	if held == nil {
 		return
 	}
-	var buffer [dsmcc.MaxSectionSize]byte
+	var buffer [si.MaxSectionSize]byte
 	byPID := func(a, b earlyID) int { return int(a.pid) - int(b.pid) }
 	for _, id := range slices.SortedFunc(maps.Keys(held.blocks), byPID) {
 		if !accepts(id.pid) {

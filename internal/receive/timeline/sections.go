@@ -3,6 +3,7 @@ package timeline
 import (
 	"fmt"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -29,23 +30,18 @@ type descriptorList struct {
 
 // parseDescriptorList reads a section (ISO/IEC 13818-6, 9.2.7). Beside an error
 // it returns the descriptors that are sound.
-func parseDescriptorList(section []byte) (list descriptorList, err error) {
-	const checkSize = 4
-	r := wire.NewReader(section)
-	r.Skip(3)
-	list.extension = r.Uint16()
-	flags, number := r.Uint8(), r.Uint8()
-	r.Skip(1)
-	list.version = flags >> 1 & 0x1F
-	list.applies = flags&1 != 0 && number == 0 && list.extension>>14 <= holdsOthers && r.Err() == nil
-	for body := r.Sub(r.Len() - checkSize); body.More(); {
-		tag := body.Uint8()
-		if fault := list.add(tag, wire.NewReader(body.Bytes8())); fault != nil {
-			err = fmt.Errorf("stream descriptor 0x%02X: %w", tag, fault)
-		}
+func parseDescriptorList(data []byte) (descriptorList, error) {
+	section, err := si.ParseSection(data)
+	if err != nil {
+		return descriptorList{}, err
 	}
-	if r.Err() != nil {
-		err = fmt.Errorf("stream descriptor list: %w", r.Err())
+	list := descriptorList{extension: section.Extension, version: section.Version}
+	list.applies = !section.Next && section.Number == 0 && section.Extension>>14 <= holdsOthers
+	descriptors, err := si.ParseDescriptors(section.Payload)
+	for _, d := range descriptors {
+		if fault := list.add(d.Tag, wire.NewReader(d.Data)); fault != nil {
+			err = fmt.Errorf("stream descriptor 0x%02X: %w", d.Tag, fault)
+		}
 	}
 	return list, err
 }

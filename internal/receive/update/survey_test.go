@@ -80,7 +80,7 @@ func FuzzSignalling(f *testing.F) {
 
 // sealed gives bytes the length and the CRC of a section.
 func sealed(data []byte) []byte {
-	section := make([]byte, min(max(len(data), 12), dsmcc.MaxSectionSize)-4)
+	section := make([]byte, min(max(len(data), 12), si.MaxSectionSize)-4)
 	copy(section, data)
 	section[1], section[2] = 0xB0|byte((len(section)+1)>>8), byte(len(section)+1)
 	var w wire.Writer

@@ -1,7 +1,6 @@
 package signalling
 
 import (
-	"encoding/binary"
 	"fmt"
 
 	"example.com/stbd/internal/format/si"
@@ -72,8 +71,9 @@ func (s *store) note(flag *bool) {
 
 // isForeignPAT reports whether the section shows that the multiplex is now another.
 func (s *store) isForeignPAT(data []byte) bool {
-	return data[0] == si.TablePAT && s.tables.PAT != nil && len(data) > 5 && data[5]&1 != 0 &&
-		binary.BigEndian.Uint16(data[3:]) != s.tables.PAT.TransportStreamID
+	section, err := si.ParseSection(data)
+	isPAT := err == nil && section.TableID == si.TablePAT && !section.Next
+	return isPAT && s.tables.PAT != nil && section.Extension != s.tables.PAT.TransportStreamID
 }
 
 func (s *store) collector(tableID uint8) *si.Collector {

@@ -171,7 +171,7 @@ func (w *watcher) open(each *watch, to setting) {
 	each.filter = w.source.OpenSections(filter, func(pid uint16, section []byte) {
 		table := w.handle(pid, section)
 		each.heard = true
-		if w.budget > 0 && each.single && each.current.open && table != nil && each.sawWhole(table, section[6]) {
+		if w.budget > 0 && each.single && each.current.open && table != nil && each.sawWhole(table, section) {
 			each.guard = setting{open: true, negated: true, version: table.Version}
 			w.rest(each)
 			w.arrange()
@@ -180,9 +180,10 @@ func (w *watcher) open(each *watch, to setting) {
 }
 
 // sawWhole notes a section, and reports whether all of the sub-table has now come afresh.
-func (each *watch) sawWhole(table *si.SubTable, number uint8) bool {
-	if !each.seen[number] {
-		each.seen[number] = true
+func (each *watch) sawWhole(table *si.SubTable, data []byte) bool {
+	section, err := si.ParseSection(data)
+	if err == nil && !each.seen[section.Number] {
+		each.seen[section.Number] = true
 		each.seenCount++
 	}
 	if !table.Complete() || each.seenCount < table.Len() {
