@@ -5,28 +5,29 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
-	"slices"
 	"strings"
 
+	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/tool/cli"
 )
 
 type appFlags struct {
-	App          string   `placeholder:"ENTRY" help:"Signal an application that starts at this file, such as index.html, or at this DVB-J class."`
-	AppType      string   `enum:"hbbtv,dvb-j,dvb-html" default:"hbbtv" help:"One of ${enum}."`
-	AppName      string   `placeholder:"NAME" help:"Its name (default: the service's)."`
-	AppOrg       uint32   `default:"1" help:"Organisation id."`
-	AppID        uint16   `name:"app-id" default:"1" help:"Application id."`
-	AppControl   string   `enum:"autostart,present,destroy,kill,prefetch,remote,disabled,playback_autostart" default:"autostart" help:"One of ${enum}."`
-	AppPriority  uint8    `default:"1" help:"Its priority."`
-	AppUnbound   bool     `help:"Let it outlive a change of service."`
-	AppURL       string   `name:"app-url" placeholder:"URL" help:"Load it from this URL base, with the carousel as second choice."`
-	AppBase      string   `placeholder:"FOLDER" help:"Base directory of DVB-J, or physical root of DVB-HTML."`
-	AppClassPath string   `name:"app-classpath" placeholder:"PATHS" help:"Classpath extension of DVB-J."`
-	AppParam     []string `sep:"none" placeholder:"TEXT" help:"A parameter for DVB-J or DVB-HTML."`
-	AITPID       uint16   `name:"ait-pid" default:"0x300" help:"PID of the AIT."`
+	App          string         `placeholder:"ENTRY" help:"Signal an application that starts at this file, such as index.html, or at this DVB-J class."`
+	AppType      string         `enum:"hbbtv,dvb-j,dvb-html" default:"hbbtv" help:"One of ${enum}."`
+	AppName      string         `placeholder:"NAME" help:"Its name (default: the service's)."`
+	AppOrg       uint32         `default:"1" help:"Organisation id."`
+	AppID        uint16         `name:"app-id" default:"1" help:"Application id."`
+	AppControl   appmgr.Control `enum:"autostart,present,destroy,kill,prefetch,remote,disabled,playback_autostart" default:"autostart" help:"One of ${enum}."`
+	AppPriority  uint8          `default:"1" help:"Its priority."`
+	AppUnbound   bool           `help:"Let it outlive a change of service."`
+	AppURL       string         `name:"app-url" placeholder:"URL" help:"Load it from this URL base, with the carousel as second choice."`
+	AppBase      string         `placeholder:"FOLDER" help:"Base directory of DVB-J, or physical root of DVB-HTML."`
+	AppClassPath string         `name:"app-classpath" placeholder:"PATHS" help:"Classpath extension of DVB-J."`
+	AppParam     []string       `sep:"none" placeholder:"TEXT" help:"A parameter for DVB-J or DVB-HTML."`
+	AITPID       uint16         `name:"ait-pid" default:"0x300" help:"PID of the AIT."`
 }
 
 func (f *appFlags) appType() uint16 {
@@ -59,9 +60,9 @@ func (f *appFlags) signalOn(c *headend.Carousel) {
 	switch {
 	case f.App == "" || !c.Object:
 	case f.appType() == headend.AppHbbTV:
-		c.BroadcastID = headend.BroadcastHbbTV
+		c.BroadcastID = si.BroadcastHbbTVCarousel
 	default:
-		c.BroadcastID = headend.BroadcastMHP
+		c.BroadcastID = si.BroadcastMHPCarousel
 	}
 }
 
@@ -69,10 +70,9 @@ func (f *appFlags) components(serviceName string, c *headend.Carousel) ([]headen
 	if f.App == "" {
 		return nil, nil
 	}
-	controls := []string{"autostart", "present", "destroy", "kill", "prefetch", "remote", "disabled", "playback_autostart"}
 	app := headend.Application{
 		OrganisationID: f.AppOrg, ID: f.AppID, Name: cmp.Or(f.AppName, serviceName),
-		Control:  uint8(headend.ControlAutostart + slices.Index(controls, f.AppControl)),
+		Control:  uint8(f.AppControl),
 		Priority: f.AppPriority, Unbound: f.AppUnbound,
 		Entry: f.App, BaseDirectory: f.AppBase, ClassPath: f.AppClassPath, Parameters: f.AppParam,
 	}

@@ -9,6 +9,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/headend/playout"
 	"example.com/stbd/internal/tool/cli"
 )
 
@@ -33,23 +34,17 @@ type buildFlags struct {
 	Packed          bool          `help:"Start each section where the last one ended, not in a new packet."`
 }
 
-type cacheRule struct {
-	pattern string
-	caching dsmcc.Caching
-}
+type cacheRule headend.CacheRule
 
 func (r *cacheRule) UnmarshalText(text []byte) error {
 	f := parseFields(string(text), "match", "priority")
-	r.pattern = f.take("match")
-	r.caching = dsmcc.Caching{Priority: uint8(f.number("priority", 8)), Transparency: max(uint8(f.number("level", 2)), 1)}
-	if _, err := path.Match(r.pattern, ""); err != nil {
-		f.fail(fmt.Errorf("match=%s: %w", r.pattern, err))
+	r.Pattern = f.take("match")
+	r.Caching = dsmcc.Caching{Priority: uint8(f.number("priority", 8)), Transparency: max(uint8(f.number("level", 2)), 1)}
+	if _, err := path.Match(r.Pattern, ""); err != nil {
+		f.fail(fmt.Errorf("match=%s: %w", r.Pattern, err))
 	}
 	return f.done()
 }
-
-// buildFunc makes the next version of a carousel.
-type buildFunc func() (*headend.Carousel, error)
 
 func (f *buildFlags) isData() bool { return f.Data || f.OneLayer }
 
@@ -69,7 +64,7 @@ func (f *buildFlags) check() error {
 	return nil
 }
 
-func (f *buildFlags) builder(folder fs.FS, streams map[string]dsmcc.Stream, isdb bool) buildFunc {
+func (f *buildFlags) folder(fsys fs.FS, streams map[string]dsmcc.Stream, isdb bool) *playout.Folder {
 	tags := make([]uint8, f.PIDs)
 	for i := range tags {
 		tags[i] = headend.DefaultTag + uint8(i)
@@ -78,52 +73,23 @@ func (f *buildFlags) builder(folder fs.FS, streams map[string]dsmcc.Stream, isdb
 	if f.ModuleVersion != nil {
 		versioning = headend.Versioning{First: *f.ModuleVersion}
 	}
+	folder := &playout.Folder{FS: fsys, PID: f.PID, BitRate: int(f.CarouselBitRate), ControlInterval: f.ControlInterval, Packed: f.Packed}
 	if f.isData() {
-		return dataBuilder(folder, headend.DataOptions{
+		folder.Data = &headend.DataBuilder{Options: headend.DataOptions{
 			TwoLayers: !f.OneLayer, Layout: dsmcc.PrivateAfterGroups, ISDB: isdb,
 			DownloadID: f.CarouselID, Tags: tags, Versioning: versioning, CRC: true, Compress: f.Compress,
 			BlockSize: int(f.BlockSize), ModuleSize: int64(f.ModuleSize),
-		})
+		}}
+		return folder
 	}
-	b := headend.ObjectBuilder{Options: headend.ObjectOptions{
+	var rules []headend.CacheRule
+	for _, rule := range f.Cache {
+		rules = append(rules, headend.CacheRule(rule))
+	}
+	folder.Objects.Options = headend.ObjectOptions{
 		CarouselID: f.CarouselID, Tags: tags, Versioning: versioning, Compress: f.Compress,
 		BlockSize: int(f.BlockSize), ModuleSize: int(min(f.ModuleSize, 1<<30)), ModulesPerDII: int(f.ModulesPerDII),
-		ModuleTimeout: f.Timeout, DIITimeout: f.Timeout, Caching: f.caching, Streams: streams,
-	}}
-	return func() (*headend.Carousel, error) { return b.Build(folder) }
-}
-
-func dataBuilder(folder fs.FS, options headend.DataOptions) buildFunc {
-	b := headend.DataBuilder{Options: options}
-	return func() (*headend.Carousel, error) {
-		files, err := headend.ReadFiles(folder)
-		if err != nil {
-			return nil, err
-		}
-		return b.Build(headend.DataGroup{Files: files})
+		ModuleTimeout: f.Timeout, DIITimeout: f.Timeout, Caching: headend.FirstMatch(rules), Streams: streams,
 	}
-}
-
-// caching takes the first rule that matches.
-func (f *buildFlags) caching(name string) *dsmcc.Caching {
-	for _, rule := range f.Cache {
-		for _, candidate := range []string{name, path.Base(name)} {
-			if matched, _ := path.Match(rule.pattern, candidate); matched {
-				return &rule.caching
-			}
-		}
-	}
-	return nil
-}
-
-func (f *buildFlags) streams(carousel *headend.Carousel) []headend.Component {
-	carousel.ControlInterval = f.ControlInterval
-	components := carousel.Components(f.PID)
-	for i := range components {
-		components[i].Packed = f.Packed
-		if f.CarouselBitRate > 0 {
-			components[i].BitRate = max(int(f.CarouselBitRate)/len(components), 1)
-		}
-	}
-	return components
+	return folder
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/numeral"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
 	"example.com/stbd/internal/tool/cli"
@@ -32,7 +33,7 @@ func (f *inputFlags) send(e *cli.Env, tail time.Duration, component func(io.Read
 			return err
 		}
 		defer file.Close()
-		if isFile(file, f.Output) {
+		if playout.Overwrites(f.Output, f.File) {
 			return cli.Usagef("the output would overwrite the input")
 		}
 		input = file
@@ -44,16 +45,10 @@ func (f *inputFlags) send(e *cli.Env, tail time.Duration, component func(io.Read
 	return playout.Play(e.Ctx, f.multiplex(c), options)
 }
 
-func isFile(file *os.File, name string) bool {
-	opened, err := file.Stat()
-	named, namedErr := os.Stat(name)
-	return err == nil && namedErr == nil && os.SameFile(opened, named)
-}
-
 // sendStream refuses a data rate at which the stream would fall behind its timestamps.
 func (f *inputFlags) sendStream(e *cli.Env, s headend.DataStream, tail time.Duration) error {
-	const signallingRate = 110_000
-	if needed := s.PacketRate() + signallingRate; s.Rate > 0 && needed > int64(f.BitRate) {
+	const margin = 10_000
+	if needed := s.PacketRate() + headend.SignallingRate + margin; s.Rate > 0 && needed > int64(f.BitRate) {
 		return cli.Usagef("a data rate of %d needs --bitrate %d or more", s.Rate, needed)
 	}
 	s.Tag = headend.DefaultTag
@@ -67,7 +62,7 @@ type pipeCommand struct {
 }
 
 func (c *pipeCommand) Run(e *cli.Env) error {
-	return c.sendStream(e, headend.DataStream{Profile: headend.BroadcastPipe, Rate: int(c.Rate)}, 0)
+	return c.sendStream(e, headend.DataStream{Profile: si.BroadcastPipe, Rate: int(c.Rate)}, 0)
 }
 
 type streamCommand struct {
@@ -81,15 +76,15 @@ type streamCommand struct {
 
 func (c *streamCommand) Run(e *cli.Env) error {
 	profiles := map[string]uint16{
-		"asynchronous": headend.BroadcastAsynchronous,
-		"synchronous":  headend.BroadcastSynchronous,
-		"synchronised": headend.BroadcastSynchronised,
+		"asynchronous": si.BroadcastAsyncStream,
+		"synchronous":  si.BroadcastSyncStream,
+		"synchronised": si.BroadcastSynchronisedStream,
 	}
 	s := headend.DataStream{Profile: profiles[c.Mode], Rate: int(c.Rate), ChunkSize: int(c.PacketSize), SubStream: c.SubStream}
 	switch {
 	case c.PacketSize < 1 || c.PacketSize > headend.MaxChunkSize:
 		return cli.Usagef("--packet-size is not within 1 to %d", headend.MaxChunkSize)
-	case s.Profile == headend.BroadcastAsynchronous:
+	case s.Profile == si.BroadcastAsyncStream:
 		return c.sendStream(e, s, 0)
 	case c.Rate == 0:
 		return cli.Usagef("a %s stream needs --rate", c.Mode)

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
@@ -82,14 +81,10 @@ func (f *eventFlags) auxiliaryStream() headend.AuxiliaryStream {
 	for _, t := range f.Timeline {
 		stream.Timelines = append(stream.Timelines, headend.Timeline(t))
 	}
-	instances := map[[2]uint16]uint8{}
-	slices.SortStableFunc(f.SyncEvent, func(a, b syncEvent) int { return cmp.Compare(a.At, b.At) })
 	for _, e := range f.SyncEvent {
-		kind := [2]uint16{uint16(e.Context), e.ID}
-		e.Instance = instances[kind]
-		instances[kind]++
 		stream.Events = append(stream.Events, headend.SyncEvent(e))
 	}
+	stream.CountInstances()
 	return stream
 }
 

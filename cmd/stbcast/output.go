@@ -71,6 +71,7 @@ func (f *multiplexFlags) options(e *cli.Env, length playout.Length) (playout.Opt
 	return playout.Options{
 		Target:   f.Output,
 		Stdout:   e.Stdout,
+		Say:      e.Say,
 		Realtime: f.Realtime,
 		UDP:      playout.UDPOptions{RTP: f.RTP, TTL: int(f.TTL), Interface: f.Interface},
 		Length:   cmp.Or(playout.Length{Duration: f.Duration}, length),
@@ -86,14 +87,9 @@ func (f *outputFlags) length(usual playout.Length) playout.Length {
 }
 
 func (f *outputFlags) play(e *cli.Env, m headend.Multiplex, usual playout.Length) error {
-	return f.playWithChanges(e, m, usual, nil)
-}
-
-func (f *outputFlags) playWithChanges(e *cli.Env, m headend.Multiplex, usual playout.Length, changes <-chan []headend.Component) error {
 	options, err := f.options(e, f.length(usual))
 	if err != nil {
 		return err
 	}
-	options.Changes = changes
 	return playout.Play(e.Ctx, m, options)
 }

@@ -119,7 +119,7 @@ func (c *updateCommand) pack(folder string) (err error) {
 			return err
 		}
 		defer file.Close()
-		if isFile(file, c.Output) {
+		if playout.Overwrites(c.Output, path) {
 			return cli.Usagef("the output would overwrite %s", path)
 		}
 		firmware.Images = append(firmware.Images, headend.FirmwareImage{Target: target, Module: target + filepath.Ext(path), Content: file})

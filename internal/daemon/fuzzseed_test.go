@@ -12,6 +12,7 @@ import (
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/receive/update"
@@ -79,7 +80,7 @@ func seeds() []seed {
 		{oneService(headend.ISDB, data(headend.DataOptions{ISDB: true, Compress: true})...), []string{"isdb", "data data"}},
 		{oneService(headend.DVB, must(auxiliary.Component(firstPacketPID))), []string{`"timeline_id":1`}},
 		{oneService(headend.DVB, headend.MPE{SectionPayload: 20}.Component(0x200, headend.Each(datagram)),
-			stream(headend.BroadcastPipe, firstPacketPID), stream(headend.BroadcastSynchronised, firstPacketPID+1)), []string{"0200.pcap", "0400.bin", "0401.bin"}},
+			stream(si.BroadcastPipe, firstPacketPID), stream(si.BroadcastSynchronisedStream, firstPacketPID+1)), []string{"0200.pcap", "0400.bin", "0401.bin"}},
 		{updateSeed(nil), []string{`"for_this_box":true`}},
 		{updateSeed(new(headend.Notification)), []string{`"for_this_box":true`, `"unt"`}},
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -50,24 +51,23 @@ func (t AIT) Sections() ([][]byte, error) {
 		w.Uint32(a.OrganisationID)
 		w.Uint16(a.ID)
 		w.Uint8(a.Control)
-		WriteDescriptorLoop(w, a.descriptors(t.Type))
+		writeDescriptorLoop(w, a.descriptors(t.Type))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("AIT: a name, path or URL is too long: %w", err)
 	}
-	h := SectionHeader{TableID: tableAIT, Extension: t.Type, Version: t.Version}
+	h := si.Section{TableID: tableAIT, Extension: t.Type, Version: t.Version}
 	if t.Test {
 		h.Extension |= 0x8000
 	}
-	return h.split(entries, func(w *wire.Writer, share [][]byte) {
-		WriteDescriptorLoop(w, t.Common)
+	return splitTable(h, entries, func(w *wire.Writer, share [][]byte) {
+		writeDescriptorLoop(w, t.Common)
 		w.Sized(12, func() { writeAll(w, share) })
 	})
 }
 
 // AITComponent returns a signalled stream that repeats the tables.
 func AITComponent(pid uint16, tables ...AIT) (Component, error) {
-	const tagApplicationSignalling = 0x6F
 	var signalled wire.Writer
 	repeated := Table{Interval: aitInterval}
 	for _, t := range tables {
@@ -81,8 +81,8 @@ func AITComponent(pid uint16, tables ...AIT) (Component, error) {
 	}
 	return Component{
 		PID:         pid,
-		StreamType:  StreamPrivateSections,
-		Descriptors: []Descriptor{{Tag: tagApplicationSignalling, Data: signalled.Data()}},
+		StreamType:  si.StreamSections,
+		Descriptors: []Descriptor{{Tag: si.TagApplicationSignalling, Data: signalled.Data()}},
 		Tables:      []Table{repeated},
 	}, nil
 }

@@ -33,8 +33,6 @@ type Application struct {
 	Name, Language string
 	// Unbound lets it outlive a change of service.
 	Unbound bool
-	// Hidden keeps it from the viewer and from other applications.
-	Hidden bool
 
 	// Transports are in order of preference, with labels that count from 1.
 	Transports []AppTransport
@@ -112,14 +110,7 @@ func (a Application) writeApplication(w *wire.Writer, appType uint16) {
 	} else {
 		w.Bytes8([]byte{0, 1, 1, 0, 2}) // enhanced broadcast, 1.0.2
 	}
-	flags := uint8(reserved)
-	if !a.Unbound {
-		flags |= serviceBound
-	}
-	if !a.Hidden {
-		flags |= visible
-	}
-	w.Uint8(flags)
+	w.Uint8(flag(!a.Unbound, serviceBound) | visible | reserved)
 	w.Uint8(a.Priority)
 	for i := range max(len(a.Transports), 1) { // with none, label 1 of the common loop
 		w.Uint8(uint8(i + 1))

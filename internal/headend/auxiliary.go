@@ -1,16 +1,18 @@
 package headend
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	tagTimeline        = 0x02
-	tagSyncEvent       = 0x05
-	tagSyncEventCancel = 0x06
+	tagTimeline  = 0x02
+	tagSyncEvent = 0x05
 
 	// auxiliaryInterval is the step between the timestamps of PES packets, as no
 	// two may have the same (TS 102 823, 4.1).
@@ -53,13 +55,11 @@ type Timeline struct {
 	OffsetOf *uint8
 	Ticks    uint32
 	Paused   bool
-	// Continuity changes at each discontinuity.
-	Continuity bool
 }
 
 // Descriptor encodes the timeline.
 func (t Timeline) Descriptor() Descriptor {
-	const reserved, offset, continuity, paused, running = 0x80, 0x40, 0x20, 3, 4
+	const reserved, offset, paused, running = 0x80, 0x40, 3, 4
 	status, base := uint8(running), 0xC0|uint8(t.Format)
 	if t.Paused {
 		status = paused
@@ -68,7 +68,7 @@ func (t Timeline) Descriptor() Descriptor {
 		base = *t.OffsetOf
 	}
 	return NewDescriptor(tagTimeline, func(w *wire.Writer) {
-		w.Bytes([]byte{t.ID, reserved | flag(t.OffsetOf != nil, offset) | flag(t.Continuity, continuity) | status, base})
+		w.Bytes([]byte{t.ID, reserved | flag(t.OffsetOf != nil, offset) | status, base})
 		w.Uint32(t.Ticks)
 		w.Bytes8(nil)
 	})
@@ -96,18 +96,13 @@ func (e SyncEvent) Descriptor(format TickFormat, offset int16) Descriptor {
 	})
 }
 
-// CancelDescriptor withdraws the event (TS 102 823, 5.2.6).
-func (e SyncEvent) CancelDescriptor() Descriptor {
-	return Descriptor{Tag: tagSyncEventCancel, Data: []byte{e.Context, byte(e.ID >> 8), byte(e.ID)}}
-}
-
 // AuxiliaryPES returns a PES packet with an auxiliary_data_structure of
 // descriptors and its CRC (TS 102 823, 4.5).
 func AuxiliaryPES(pts uint64, descriptors ...Descriptor) ([]byte, error) {
 	const descriptorsWithCRC = 0x1F
 	var w wire.Writer
 	w.Uint8(descriptorsWithCRC)
-	WriteDescriptors(&w, descriptors)
+	si.Descriptors(descriptors).Write(&w)
 	if w.Err() != nil {
 		return nil, fmt.Errorf("auxiliary data: %w", w.Err())
 	}
@@ -123,6 +118,17 @@ type AuxiliaryStream struct {
 	// Timelines have their Ticks at stream time zero, and never end.
 	Timelines []Timeline
 	Events    []SyncEvent
+}
+
+// CountInstances sorts the events, and numbers those of each context and id.
+func (s AuxiliaryStream) CountInstances() {
+	slices.SortStableFunc(s.Events, func(a, b SyncEvent) int { return cmp.Compare(a.At, b.At) })
+	instances := map[[2]uint16]uint8{}
+	for i, e := range s.Events {
+		kind := [2]uint16{uint16(e.Context), e.ID}
+		s.Events[i].Instance = instances[kind]
+		instances[kind]++
+	}
 }
 
 // Component returns the signalled stream.
@@ -151,7 +157,7 @@ func (s AuxiliaryStream) Component(pid uint16) (Component, error) {
 			}
 		}
 	}
-	return Component{PID: pid, StreamType: StreamPrivatePES, Descriptors: []Descriptor{StreamIdentifier(s.Tag)}, Timed: units}, nil
+	return Component{PID: pid, StreamType: si.StreamPES, Descriptors: []Descriptor{StreamIdentifier(s.Tag)}, Timed: units}, nil
 }
 
 func (s AuxiliaryStream) descriptorsAt(at time.Duration) []Descriptor {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -33,6 +34,9 @@ type Carousel struct {
 
 	// ControlInterval is how often the DSI and DIIs are repeated within a cycle.
 	ControlInterval time.Duration
+	// BitRate caps all its streams together, and Packed is as in Component.
+	BitRate int
+	Packed  bool
 	// BroadcastID is the data_broadcast_id in the PMT, and Selector its selector.
 	BroadcastID uint16
 	Selector    []byte
@@ -129,7 +133,10 @@ func (c *Carousel) Components(firstPID uint16) []Component {
 	components := make([]Component, len(c.Tags))
 	for i, tag := range c.Tags {
 		component := &components[i]
-		*component = Component{PID: firstPID + uint16(i), StreamType: StreamCarousel, Cycle: c.Cycle(tag)}
+		*component = Component{PID: firstPID + uint16(i), StreamType: si.StreamCarousel, Cycle: c.Cycle(tag), Packed: c.Packed}
+		if c.BitRate > 0 {
+			component.BitRate = max(c.BitRate/len(c.Tags), 1)
+		}
 		if control := c.Control(tag); len(control) > 0 {
 			component.Tables = []Table{{Interval: interval, Delay: interval, Sections: control}}
 		}
@@ -142,7 +149,7 @@ func (c *Carousel) signal(component *Component, tag uint8, boot bool) {
 	component.Descriptors = []Descriptor{StreamIdentifier(tag)}
 	add := func(d Descriptor) { component.Descriptors = append(component.Descriptors, d) }
 	if c.isdb {
-		component.StreamType = StreamDSMCCSections
+		component.StreamType = si.StreamDSMCC
 		add(isdbDataComponent())
 		return
 	}
@@ -162,7 +169,7 @@ func (c *Carousel) signal(component *Component, tag uint8, boot bool) {
 // (EN 301 192, tables 60 and 63). An update is found through the NIT instead.
 func (c *Carousel) announcements(tag uint8) []Descriptor {
 	const oneLayer, twoLayers, unstated = 0x7F, 0xBF, 0xFFFFFFFF
-	if c.BroadcastID == BroadcastSSU {
+	if c.BroadcastID == si.BroadcastSSU {
 		return nil
 	}
 	var info wire.Writer
@@ -175,9 +182,9 @@ func (c *Carousel) announcements(tag uint8) []Descriptor {
 	info.Uint32(unstated) // time_out_value_DSI
 	info.Uint32(unstated) // time_out_value_DII
 	info.Uint24(0xFFFFFF) // the highest leak_rate, as packets may come at the multiplex's rate
-	id := uint16(BroadcastDataCarousel)
+	id := uint16(si.BroadcastDataCarousel)
 	if c.Object {
-		id = BroadcastObjectCarousel
+		id = si.BroadcastObjectCarousel
 	}
 	return []Descriptor{DataBroadcast(id, tag, info.Data())}
 }

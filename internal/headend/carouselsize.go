@@ -2,7 +2,9 @@ package headend
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
+	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
 )
@@ -30,6 +32,12 @@ func (c *Carousel) WireSize() int64 {
 		}
 	}
 	return packets * PacketSize
+}
+
+// CycleTime estimates a cycle's length, alone in a multiplex of this bit rate.
+func (c *Carousel) CycleTime(multiplexRate int) time.Duration {
+	room := max(multiplexRate-SignallingRate, MinBitRate-SignallingRate)
+	return Airtime(c.WireSize(), min(room, cmp.Or(c.BitRate, room)))
 }
 
 // packetsFor counts a section's pointer field too.

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"math"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 )
 
 // DataOptions shape a data carousel. The zero value gives one layer.
@@ -71,6 +73,15 @@ type dataBuild struct {
 	list     dsmcc.GroupList
 }
 
+// BuildFolder makes one group of every file in fsys, held in memory.
+func (b *DataBuilder) BuildFolder(fsys fs.FS) (*Carousel, error) {
+	files, err := ReadFiles(fsys)
+	if err != nil {
+		return nil, err
+	}
+	return b.Build(DataGroup{Files: files})
+}
+
 // Build reads each file once, and the carousel reads it again in every cycle.
 // After an error the builder is as it was.
 func (b *DataBuilder) Build(groups ...DataGroup) (*Carousel, error) {
@@ -82,9 +93,9 @@ func (b *DataBuilder) Build(groups ...DataGroup) (*Carousel, error) {
 		return nil, fmt.Errorf("a one-layer carousel has one group, not %d", len(groups))
 	}
 	d := dataBuild{DataOptions: o, ids: map[partKey]uint16{}, history: b.history.fork(), list: dsmcc.GroupList{Layout: o.Layout}}
-	d.carousel = &Carousel{Tags: o.Tags, BroadcastID: BroadcastDataCarousel, isdb: o.ISDB}
+	d.carousel = &Carousel{Tags: o.Tags, BroadcastID: si.BroadcastDataCarousel, isdb: o.ISDB}
 	if o.SSU {
-		d.carousel.BroadcastID, d.history = BroadcastSSU, history{}
+		d.carousel.BroadcastID, d.history = si.BroadcastSSU, history{}
 	}
 	maps.Copy(d.ids, b.ids)
 	for i, g := range groups {
@@ -128,7 +139,7 @@ func (d *dataBuild) addGroup(index int, g DataGroup) error {
 		return err
 	}
 	d.carousel.Modules = append(d.carousel.Modules, modules...)
-	shares := shareAmongDIIs(modules)
+	shares := shareOut(modules, dsmcc.ModuleLoopRoom, Module.EntrySize)
 	if len(shares) > 1 && (d.SSU || !d.TwoLayers) {
 		return fmt.Errorf("%d modules and their names do not fit one DII", len(modules))
 	}
@@ -141,31 +152,20 @@ func (d *dataBuild) addGroup(index int, g DataGroup) error {
 	return nil
 }
 
-func shareAmongDIIs(modules []Module) [][]dsmcc.Module {
-	shares, used := [][]dsmcc.Module{nil}, 0
-	for _, m := range modules {
-		used += m.EntrySize()
-		if used > dsmcc.ModuleLoopRoom {
-			shares, used = append(shares, nil), m.EntrySize()
-		}
-		shares[len(shares)-1] = append(shares[len(shares)-1], m.Module)
-	}
-	return shares
-}
-
-func (d *dataBuild) addDII(g DataGroup, modules []dsmcc.Module) (err error) {
+func (d *dataBuild) addDII(g DataGroup, modules []Module) (err error) {
 	var identification uint16
 	if d.TwoLayers {
 		identification = uint16(len(d.list.Groups) + 1)
 	}
-	dii := &dsmcc.DII{DownloadID: g.DownloadID, BlockSize: uint16(d.BlockSize), Modules: modules}
+	dii := &dsmcc.DII{DownloadID: g.DownloadID, BlockSize: uint16(d.BlockSize)}
+	var size int64
+	for _, m := range modules {
+		dii.Modules = append(dii.Modules, m.Module)
+		size += int64(m.Size)
+	}
 	dii.TransactionID, err = d.history.transactionID(identification, dii, d.Versioning)
 	if err != nil {
 		return err
-	}
-	var size int64
-	for _, m := range modules {
-		size += int64(m.Size)
 	}
 	if size > math.MaxUint32 {
 		return errors.New("a group holds less than 4 GiB")

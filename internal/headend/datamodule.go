@@ -47,19 +47,19 @@ func ReadFiles(fsys fs.FS) ([]DataFile, error) {
 type partKey struct {
 	group    int
 	name     string
-	namesake int // counts files of the same name
+	sameName int // counts earlier files of this name
 	part     int
 }
 
 func (d *dataBuild) modules(group int, g DataGroup) ([]Module, error) {
 	var modules []Module
-	namesakes := map[string]int{}
+	seen := map[string]int{}
 	for _, file := range g.Files {
-		ids, err := d.moduleIDs(partKey{group: group, name: file.Name, namesake: namesakes[file.Name]}, file, g, len(modules))
+		ids, err := d.moduleIDs(partKey{group: group, name: file.Name, sameName: seen[file.Name]}, file, g, len(modules))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", file.Name, err)
 		}
-		namesakes[file.Name]++
+		seen[file.Name]++
 		for part := range ids {
 			m, err := d.module(file, g.DownloadID, ids, part)
 			if err != nil {

@@ -6,22 +6,12 @@ import (
 	"strings"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	pidNIT = 0x0010
-	pidSDT = 0x0011
-	pidTDT = 0x0014
-
-	tableNIT = 0x40
-	tableSDT = 0x42
-	tableBAT = 0x4A
-	tableTDT = 0x70
-
-	tagNetworkName = 0x40
 	tagServiceList = 0x41
-	tagService     = 0x48
 
 	serviceTypeData = 0x0C
 
@@ -31,20 +21,20 @@ const (
 )
 
 func (m Multiplex) addSI(s *signaller) {
-	s.add(pidSDT, siInterval, tableKey{tableSDT, m.TransportStreamID}, m.sdt)
-	s.add(pidNIT, siInterval, tableKey{tableNIT, m.NetworkID}, m.nit)
+	s.add(si.PIDSDT, siInterval, tableKey{si.TableSDT, m.TransportStreamID}, m.sdt)
+	s.add(si.PIDNIT, siInterval, tableKey{si.TableNIT, m.NetworkID}, m.nit)
 	if !m.Start.IsZero() {
-		s.repeat(pidTDT, Table{Interval: siInterval, At: m.timeTable})
+		s.repeat(si.PIDTime, Table{Interval: siInterval, At: m.timeTable})
 	}
 }
 
 // sdt encodes the service description table (EN 300 468, 5.2.3).
-func (m Multiplex) sdt(h SectionHeader) ([][]byte, error) {
+func (m Multiplex) sdt(h si.Section) ([][]byte, error) {
 	entries, err := encodeEach(m.Services, m.writeSDTEntry)
 	if err != nil {
 		return nil, err
 	}
-	return h.split(entries, func(w *wire.Writer, share [][]byte) {
+	return splitTable(h, entries, func(w *wire.Writer, share [][]byte) {
 		w.Uint16(m.NetworkID)
 		w.Uint8(0xFF)
 		writeAll(w, share)
@@ -54,14 +44,14 @@ func (m Multiplex) sdt(h SectionHeader) ([][]byte, error) {
 func (m Multiplex) writeSDTEntry(w *wire.Writer, s Service) {
 	const noEIT, runningAndClear = 0xFC, 0x8000
 	var loop wire.Writer
-	loop.Uint8(tagService)
+	loop.Uint8(si.TagService)
 	loop.Sized(8, func() {
 		loop.Uint8(s.Type)
 		loop.Bytes8(m.text(w, s.Provider))
 		loop.Bytes8(m.text(w, s.Name))
 	})
 	for _, c := range s.Components {
-		WriteDescriptors(&loop, c.Announcements)
+		si.Descriptors(c.Announcements).Write(&loop)
 	}
 	w.Fail(loop.Err())
 	w.Uint16(s.ID)
@@ -71,9 +61,9 @@ func (m Multiplex) writeSDTEntry(w *wire.Writer, s Service) {
 }
 
 // nit encodes the network information table (EN 300 468, 5.2.1).
-func (m Multiplex) nit(h SectionHeader) ([][]byte, error) {
+func (m Multiplex) nit(h si.Section) ([][]byte, error) {
 	var w, services wire.Writer
-	first := []Descriptor{{Tag: tagNetworkName, Data: m.text(&w, cmp.Or(m.NetworkName, "stbcast"))}}
+	first := []Descriptor{{Tag: si.TagNetworkName, Data: m.text(&w, cmp.Or(m.NetworkName, "stbcast"))}}
 	if w.Err() != nil {
 		return nil, w.Err()
 	}
@@ -94,21 +84,21 @@ func (m Multiplex) nit(h SectionHeader) ([][]byte, error) {
 // BAT returns an Unlisted component with a bouquet association table
 // (EN 300 468, 5.2.2).
 func BAT(bouquetID uint16, version uint8, descriptors []Descriptor, transports ...Transport) (Component, error) {
-	sections, err := networkTable(SectionHeader{TableID: tableBAT, Extension: bouquetID, Version: version}, descriptors, transports)
-	return Component{PID: pidSDT, Tables: []Table{{Interval: siInterval, Sections: sections}}}, err
+	sections, err := networkTable(si.Section{TableID: si.TableBAT, Extension: bouquetID, Version: version}, descriptors, transports)
+	return Component{PID: si.PIDSDT, Tables: []Table{{Interval: siInterval, Sections: sections}}}, err
 }
 
-func networkTable(h SectionHeader, first []Descriptor, transports []Transport) ([][]byte, error) {
+func networkTable(h si.Section, first []Descriptor, transports []Transport) ([][]byte, error) {
 	entries, err := encodeEach(transports, func(w *wire.Writer, t Transport) {
 		w.Uint16(t.ID)
 		w.Uint16(t.NetworkID)
-		WriteDescriptorLoop(w, t.Descriptors)
+		writeDescriptorLoop(w, t.Descriptors)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return h.split(entries, func(w *wire.Writer, share [][]byte) {
-		WriteDescriptorLoop(w, first)
+	return splitTable(h, entries, func(w *wire.Writer, share [][]byte) {
+		writeDescriptorLoop(w, first)
 		w.Sized(12, func() { writeAll(w, share) })
 	})
 }
@@ -118,24 +108,7 @@ func (m Multiplex) timeTable(now time.Duration) ([][]byte, error) {
 	if m.System == ISDB {
 		return [][]byte{isdbTimeTable(m.Start.Add(now))}, nil
 	}
-	return [][]byte{append([]byte{tableTDT, 0x70, 5}, UTCTime(m.Start.Add(now))...)}, nil
-}
-
-// UTCTime returns the 40 bits of a modified Julian date and a time in BCD
-// (EN 300 468, annex C).
-func UTCTime(t time.Time) []byte {
-	const unixEpochMJD, day = 40587, 24 * 60 * 60
-	t = t.UTC()
-	mjd := unixEpochMJD + t.Unix()/day
-	return []byte{byte(mjd >> 8), byte(mjd), byte(bcd(t.Hour())), byte(bcd(t.Minute())), byte(bcd(t.Second()))}
-}
-
-func bcd(value int) uint32 {
-	var digits uint32
-	for shift := 0; value > 0; shift, value = shift+4, value/10 {
-		digits |= uint32(value%10) << shift
-	}
-	return digits
+	return [][]byte{append([]byte{si.TableTDT, 0x70, 5}, si.EncodeUTC(m.Start.Add(now))...)}, nil
 }
 
 // Text returns DVB text: ASCII as it is, anything else as UTF-8 behind its

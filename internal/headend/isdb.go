@@ -6,13 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	tableTOT = 0x73
-
-	tagDataComponent    = 0xFD
 	tagSystemManagement = 0xFE
 
 	japanOffset = 9 * time.Hour
@@ -25,16 +23,15 @@ func isdbSystemManagement() Descriptor {
 
 // isdbDataComponent marks a stream as terrestrial multimedia coding.
 func isdbDataComponent() Descriptor {
-	return Descriptor{Tag: tagDataComponent, Data: []byte{0x00, 0x0C}}
+	return Descriptor{Tag: si.TagDataComponent, Data: []byte{0x00, 0x0C}}
 }
 
 // isdbTimeTable encodes a time offset table, which in Japan tells local time.
 // It names the country, as nothing else tells Japan's time from Brazil's.
 func isdbTimeTable(t time.Time) []byte {
-	const tagLocalTimeOffset = 0x58
-	now := UTCTime(t.Add(japanOffset))
-	offset := slices.Concat([]byte{tagLocalTimeOffset, 13, 'J', 'P', 'N', 0x02, 0, 0}, now, []byte{0, 0})
-	section := slices.Concat([]byte{tableTOT, 0x70, 26}, now, []byte{0xF0, byte(len(offset))}, offset)
+	now := si.EncodeUTC(t.Add(japanOffset))
+	offset := slices.Concat([]byte{si.TagLocalTimeOffset, 13, 'J', 'P', 'N', 0x02, 0, 0}, now, []byte{0, 0})
+	section := slices.Concat([]byte{si.TableTOT, 0x70, 26}, now, []byte{0xF0, byte(len(offset))}, offset)
 	return binary.BigEndian.AppendUint32(section, wire.CRC(section))
 }
 

@@ -17,7 +17,7 @@ const (
 	classIdle
 )
 
-// claim is a lane's bid for the next packet. Within a class the lowest key wins.
+// claim is a lane's request for the next packet. Within a class the lowest key wins.
 type claim struct {
 	class class
 	key   time.Duration
@@ -49,8 +49,8 @@ type lane struct {
 
 type scheduledTable struct {
 	Table
-	due  time.Duration
-	owed bool // due from the start, and not yet sent
+	due    time.Duration
+	unsent bool // due from the start, and not yet sent
 }
 
 // feed looks one item ahead in a sequence.
@@ -91,7 +91,7 @@ func (l *lane) load(c Component, now time.Duration, resume bool) error {
 		if resume {
 			table.Delay = 0
 		}
-		l.tables = append(l.tables, scheduledTable{Table: table, due: now + table.Delay, owed: table.Delay == 0})
+		l.tables = append(l.tables, scheduledTable{Table: table, due: now + table.Delay, unsent: table.Delay == 0})
 	}
 	l.sections = c.Cycle
 	if !resume {
@@ -132,7 +132,8 @@ func (l *lane) dueTable(now time.Duration, finishing bool) *scheduledTable {
 	var first *scheduledTable
 	for i := range l.tables {
 		t := &l.tables[i]
-		if t.due <= now && (t.owed || !finishing) && (first == nil || t.Interval < first.Interval) {
+		due := t.due <= now && (t.unsent || !finishing)
+		if due && (first == nil || t.Interval < first.Interval) {
 			first = t
 		}
 	}
@@ -207,7 +208,7 @@ func (l *lane) enqueue(next claim, now time.Duration, finishing bool) error {
 }
 
 func (l *lane) enqueueTable(table *scheduledTable, now time.Duration) error {
-	table.due, table.owed = now+table.Interval, false
+	table.due, table.unsent = now+table.Interval, false
 	sections, err := table.sections(now)
 	for _, section := range sections {
 		l.add(Unit{Data: section})

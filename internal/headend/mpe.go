@@ -9,14 +9,14 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/mpe"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	tableMPE = 0x3E
-
 	// MaxMPEPayload is what one datagram section holds.
-	MaxMPEPayload = maxPrivateSection - 16
+	MaxMPEPayload = si.MaxSectionSize - 16
 	// maxDatagramSize is an IPv6 header with the longest payload.
 	maxDatagramSize = 40 + 0xFFFF
 	// maxDatagramSections is the most that the SDT can announce.
@@ -73,7 +73,8 @@ func (m MPE) Sections(d Datagram) ([][]byte, error) {
 	if size < 0 || size > MaxMPEPayload {
 		return nil, fmt.Errorf("a section payload of %d is not within 1 to %d", size, MaxMPEPayload)
 	}
-	payload, snap := d.Data, m.LLCSNAP || d.EtherType != etherIPv4 && d.EtherType != etherIPv6
+	isIP := d.EtherType == etherIPv4 || d.EtherType == etherIPv6
+	payload, snap := d.Data, m.LLCSNAP || !isIP
 	if snap {
 		payload = append(binary.BigEndian.AppendUint16([]byte{0xAA, 0xAA, 0x03, 0, 0, 0}, d.EtherType), payload...)
 	}
@@ -83,11 +84,11 @@ func (m MPE) Sections(d Datagram) ([][]byte, error) {
 	}
 	for i, part := range sections {
 		// In the place of the version's lowest bit is the LLC_SNAP_flag.
-		header := SectionHeader{
-			TableID: tableMPE, Extension: uint16(d.MAC[5])<<8 | uint16(d.MAC[4]), Version: flag(snap, 1),
+		header := si.Section{
+			TableID: mpe.TableID, Extension: uint16(d.MAC[5])<<8 | uint16(d.MAC[4]), Version: flag(snap, 1),
 			Number: uint8(i), Last: uint8(len(sections) - 1),
 		}
-		section, err := header.Section(func(w *wire.Writer) {
+		section, err := encodeSection(header, func(w *wire.Writer) {
 			w.Bytes([]byte{d.MAC[3], d.MAC[2], d.MAC[1], d.MAC[0]})
 			w.Bytes(part)
 		})
@@ -106,7 +107,7 @@ func (m MPE) Sections(d Datagram) ([][]byte, error) {
 func (m MPE) Component(pid uint16, datagrams iter.Seq2[Datagram, error]) Component {
 	const sixBytesMappedAndByteAligned = 0xD7
 	sections := min(maxDatagramSize/max(cmp.Or(m.SectionPayload, MaxMPEPayload), 1)+1, maxDatagramSections)
-	c := dataComponent(pid, StreamDSMCCSections, m.Tag, BroadcastMPE, []byte{sixBytesMappedAndByteAligned, byte(sections)})
+	c := dataComponent(pid, si.StreamDSMCC, m.Tag, si.BroadcastMPE, []byte{sixBytesMappedAndByteAligned, byte(sections)})
 	c.Timed = func(yield func(Unit, error) bool) {
 		for d, err := range datagrams {
 			var sections [][]byte

@@ -171,17 +171,20 @@ func (x *Muxer) appendPacket(finishing bool) (err error) {
 	if x.appendDuePCR() {
 		return nil
 	}
-	var winner *lane
+	var chosen *lane
 	best := claim{class: classIdle}
 	for _, l := range x.lanes {
 		if c := l.claim(x.now, finishing); c.before(best) {
-			winner, best = l, c
+			chosen, best = l, c
 		}
 	}
-	if winner == nil {
+	if chosen == nil {
 		x.buffer = appendNull(x.buffer)
-	} else if x.buffer, err = winner.send(x.buffer, x.now, finishing); err != nil {
-		return fmt.Errorf("PID %#04x: %w", winner.PID, err)
+		return nil
+	}
+	x.buffer, err = chosen.send(x.buffer, x.now, finishing)
+	if err != nil {
+		return fmt.Errorf("PID %#04x: %w", chosen.PID, err)
 	}
 	return nil
 }

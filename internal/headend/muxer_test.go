@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -46,7 +47,7 @@ func noise(size int) []byte {
 }
 
 func privateSection(size int) []byte {
-	return must(SectionHeader{TableID: 0x90}.Section(func(w *wire.Writer) { w.Bytes(noise(size - sectionOverhead)) }))
+	return must(encodeSection(si.Section{TableID: 0x90}, func(w *wire.Writer) { w.Bytes(noise(size - si.SectionOverhead)) }))
 }
 
 func oneService(components ...Component) Multiplex {
@@ -92,7 +93,7 @@ func timesOn(stream []byte, pid uint16, bitRate int) (times []time.Duration) {
 }
 
 func TestPacketizerAtEveryBoundary(t *testing.T) {
-	for size := sectionOverhead; size < 3*payloadSize; size++ {
+	for size := si.SectionOverhead; size < 3*payloadSize; size++ {
 		sections := append([][]byte{privateSection(size)}, slices.Repeat([][]byte{privateSection(13)}, 9)...)
 		loose, packed := Packetize(0x30, sections...), (&Packetizer{PID: 0x30, Packed: true}).Sections(sections...)
 		expectEqual(t, sectionsOn(t, loose, 0x30), sections)
@@ -113,8 +114,8 @@ func TestRepetitionLimitsHoldUnderLoad(t *testing.T) {
 		const length = 4 * time.Second
 		stream := must(m.For(length))
 		for pid, limit := range map[uint16]time.Duration{
-			DefaultPCRPID: 40 * time.Millisecond, pidPAT: 100 * time.Millisecond, FirstPMTPID: 100 * time.Millisecond,
-			pidSDT: 2 * time.Second, pidNIT: 2 * time.Second, pidTDT: 2 * time.Second, 0x200: 200 * time.Millisecond,
+			DefaultPCRPID: 40 * time.Millisecond, si.PIDPAT: 100 * time.Millisecond, FirstPMTPID: 100 * time.Millisecond,
+			si.PIDSDT: 2 * time.Second, si.PIDNIT: 2 * time.Second, si.PIDTime: 2 * time.Second, 0x200: 200 * time.Millisecond,
 		} {
 			var last time.Duration
 			for _, at := range append(timesOn(stream, pid, bitRate), length) {
@@ -174,7 +175,7 @@ func TestUpdateBumpsOnlyTheTablesThatChanged(t *testing.T) {
 	if err := errors.Join(x.WriteFor(time.Second), x.Update(oneService(Component{PID: 0x201})), x.WriteFor(time.Second)); err != nil {
 		t.Fatal(err)
 	}
-	for pid, want := range map[uint16]byte{pidPAT: 0, pidSDT: 0, FirstPMTPID: 1} {
+	for pid, want := range map[uint16]byte{si.PIDPAT: 0, si.PIDSDT: 0, FirstPMTPID: 1} {
 		sections := sectionsOn(t, stream.Bytes(), pid)
 		expectEqual(t, sections[len(sections)-1][5]>>1&31, want)
 	}
@@ -204,7 +205,7 @@ func TestBadMultiplexesAreRefused(t *testing.T) {
 	failing := func(yield func([]byte, error) bool) { yield(nil, errors.New("disk on fire")) }
 	for cause, m := range map[string]Multiplex{
 		"least bit rate": {BitRate: 1000},
-		"reserved":       oneService(Component{PID: pidSDT}),
+		"reserved":       oneService(Component{PID: si.PIDSDT}),
 		"twice":          oneService(Component{PID: FirstPMTPID}),
 		"too little":     oneService(Component{PID: 0x200, Tables: heavy}),
 		"no interval":    oneService(Component{PID: 0x200, Tables: []Table{{}}}),

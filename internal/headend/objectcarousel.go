@@ -7,6 +7,7 @@ import (
 	"path"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -89,7 +90,7 @@ func (o *ObjectOptions) bind(n *node) dsmcc.Binding {
 }
 
 func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carousel, error) {
-	c := &Carousel{ID: o.CarouselID, Object: true, Tags: o.Tags, BroadcastID: BroadcastObjectCarousel}
+	c := &Carousel{ID: o.CarouselID, Object: true, Tags: o.Tags, BroadcastID: si.BroadcastObjectCarousel}
 	listed := make([][]dsmcc.Module, o.diiIndex(uint16(len(bins)))+1)
 	for i, b := range bins {
 		if len(b.nodes) == 0 {

@@ -43,14 +43,14 @@ func (n *node) messageSize() int {
 
 // place keeps each object's key, and its module unless that has overflowed.
 func (l *layout) place(nodes []*node, previous map[string]placement) error {
-	var grown, homeless []*node
+	var grown, unplaced []*node
 	for _, n := range nodes {
 		var known bool
 		n.placement, known = previous[n.path]
 		switch {
 		case !known:
 			l.lastKey++
-			n.key, homeless = l.lastKey, append(homeless, n)
+			n.key, unplaced = l.lastKey, append(unplaced, n)
 		case n.messageSize() > n.size || !l.put(n, int(n.module)-1):
 			grown = append(grown, n)
 		}
@@ -58,14 +58,14 @@ func (l *layout) place(nodes []*node, previous map[string]placement) error {
 	// What has grown comes last, so that it moves out, and not its neighbours.
 	for _, n := range grown {
 		if !l.put(n, int(n.module)-1) {
-			homeless = append(homeless, n)
+			unplaced = append(unplaced, n)
 		}
 	}
-	return l.house(homeless)
+	return l.placeAnew(unplaced)
 }
 
-func (l *layout) house(homeless []*node) error {
-	for _, n := range homeless {
+func (l *layout) placeAnew(unplaced []*node) error {
+	for _, n := range unplaced {
 		index := l.firstOpen[n.kind.IsFolder()]
 		for !l.put(n, index) {
 			index++

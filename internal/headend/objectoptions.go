@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"path"
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
@@ -36,8 +37,6 @@ type ObjectOptions struct {
 	// Caching, if set, gives a path its caching priority, or nil. A module
 	// takes the highest of its objects.
 	Caching func(path string) *dsmcc.Caching
-	// ContentType, if set, gives a file its media type, or "".
-	ContentType func(path string) string
 
 	ModuleTimeout, BlockTimeout, DIITimeout time.Duration
 
@@ -92,10 +91,30 @@ func (o *ObjectOptions) caching(paths []string) *dsmcc.Caching {
 		return nil
 	}
 	var highest *dsmcc.Caching
-	for _, path := range paths {
-		if c := o.Caching(path); c != nil && (highest == nil || c.Priority > highest.Priority) {
+	for _, name := range paths {
+		if c := o.Caching(name); c != nil && (highest == nil || c.Priority > highest.Priority) {
 			highest = c
 		}
 	}
 	return highest
+}
+
+// CacheRule gives a caching priority to the objects whose path or name matches.
+type CacheRule struct {
+	Pattern string
+	Caching dsmcc.Caching
+}
+
+// FirstMatch returns an ObjectOptions.Caching that takes the first rule that matches.
+func FirstMatch(rules []CacheRule) func(string) *dsmcc.Caching {
+	return func(name string) *dsmcc.Caching {
+		for _, rule := range rules {
+			byPath, _ := path.Match(rule.Pattern, name)
+			byName, _ := path.Match(rule.Pattern, path.Base(name))
+			if byPath || byName {
+				return &rule.Caching
+			}
+		}
+		return nil
+	}
 }

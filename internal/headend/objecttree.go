@@ -88,7 +88,7 @@ func (o *ObjectOptions) readTree(fsys fs.FS, maxFileSize int64) (*tree, error) {
 		if info.Size() > maxFileSize {
 			return fmt.Errorf("%s has %d bytes, and a module holds %d: use a data carousel", name, info.Size(), maxFileSize)
 		}
-		file, err := o.readFile(fsys, name)
+		file, err := readFile(fsys, name)
 		if err != nil {
 			return err
 		}
@@ -100,16 +100,12 @@ func (o *ObjectOptions) readTree(fsys fs.FS, maxFileSize int64) (*tree, error) {
 	return t, o.addExtraObjects(t)
 }
 
-func (o *ObjectOptions) readFile(fsys fs.FS, name string) (*node, error) {
+func readFile(fsys fs.FS, name string) (*node, error) {
 	content, err := fs.ReadFile(fsys, name)
 	if err != nil {
 		return nil, err
 	}
-	mediaType := ""
-	if o.ContentType != nil {
-		mediaType = o.ContentType(name)
-	}
-	info, err := dsmcc.FileInfo(int64(len(content)), mediaType)
+	info, err := dsmcc.FileInfo(int64(len(content)), "")
 	return &node{path: name, kind: dsmcc.KindFile, info: info, body: content}, err
 }
 

@@ -1,6 +1,10 @@
 package headend
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/stbd/internal/format/si"
+)
 
 // PacketSize is the length of a transport packet.
 const PacketSize = 188
@@ -8,7 +12,6 @@ const PacketSize = 188
 const (
 	payloadSize = PacketSize - 4
 	syncByte    = 0x47
-	nullPID     = 0x1FFF
 
 	flagUnitStart  = 0x40
 	flagAdaptation = 0x20
@@ -148,5 +151,5 @@ func (p *Packetizer) appendPCR(dst []byte, clock Clock) []byte {
 }
 
 func appendNull(dst []byte) []byte {
-	return append(append(dst, syncByte, nullPID>>8, nullPID&0xFF, flagPayload), stuffing...)
+	return append(append(dst, syncByte, byte(si.PIDNull>>8), byte(si.PIDNull&0xFF), flagPayload), stuffing...)
 }

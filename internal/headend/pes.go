@@ -3,24 +3,20 @@ package headend
 import (
 	"fmt"
 
+	"example.com/stbd/internal/format/pes"
 	"example.com/stbd/internal/format/wire"
-)
-
-const (
-	streamPrivate1 = 0xBD
-	streamPrivate2 = 0xBF
 )
 
 // AsynchronousPES returns a PES packet of private_stream_2 (EN 301 192, 5.1).
 func AsynchronousPES(payload []byte) ([]byte, error) {
-	return pesPacket(streamPrivate2, func(w *wire.Writer) { w.Bytes(payload) })
+	return pesPacket(pes.Private2, func(w *wire.Writer) { w.Bytes(payload) })
 }
 
 // TimedPES returns an aligned PES packet of private_stream_1 with a PTS
 // (ISO/IEC 13818-1, 2.4.3.6).
 func TimedPES(pts uint64, payload []byte) ([]byte, error) {
 	const aligned, hasPTS = 0x84, 0x80
-	return pesPacket(streamPrivate1, func(w *wire.Writer) {
+	return pesPacket(pes.Private1, func(w *wire.Writer) {
 		w.Uint8(aligned)
 		w.Uint8(hasPTS)
 		w.Sized(8, func() {

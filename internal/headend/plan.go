@@ -5,11 +5,15 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"example.com/stbd/internal/format/si"
 )
 
 const (
 	// MinBitRate is the least at which the PCR, PAT and PMT keep their intervals.
 	MinBitRate = 150_000
+	// SignallingRate is about what they take, with the service information.
+	SignallingRate = 100_000
 	// firstFreePID follows the PIDs that MPEG and DVB reserve.
 	firstFreePID = 0x0020
 	// maxTableShare is the part of a bit rate, in percent, that repeated
@@ -27,7 +31,7 @@ func (m Multiplex) withDefaults() Multiplex {
 		s.PMTPID = cmp.Or(s.PMTPID, FirstPMTPID+uint16(i))
 		s.PCRPID = cmp.Or(s.PCRPID, DefaultPCRPID)
 		if m.NoClock {
-			s.PCRPID = nullPID
+			s.PCRPID = si.PIDNull
 		}
 	}
 	return m
@@ -36,7 +40,7 @@ func (m Multiplex) withDefaults() Multiplex {
 func (m Multiplex) clockPIDs() []uint16 {
 	var pids []uint16
 	for _, s := range m.Services {
-		if s.PCRPID != nullPID && !slices.Contains(pids, s.PCRPID) {
+		if s.PCRPID != si.PIDNull && !slices.Contains(pids, s.PCRPID) {
 			pids = append(pids, s.PCRPID)
 		}
 	}
@@ -68,7 +72,7 @@ func (m Multiplex) checkServices() error {
 			return fmt.Errorf("two services have the id %d", s.ID)
 		}
 		pids := []uint16{s.PMTPID}
-		if s.PCRPID != nullPID {
+		if s.PCRPID != si.PIDNull {
 			pids = append(pids, s.PCRPID)
 		}
 		for j, c := range s.Components {
@@ -78,7 +82,8 @@ func (m Multiplex) checkServices() error {
 			pids = append(pids, c.PID)
 		}
 		for _, pid := range pids {
-			if pid < firstFreePID || pid >= nullPID || pid == pidPSIP && m.System == ATSC {
+			isPSIP := pid == si.PIDPSIP && m.System == ATSC
+			if pid < firstFreePID || pid >= si.PIDNull || isPSIP {
 				return fmt.Errorf("service %d: PID %#04x is reserved or out of range", s.ID, pid)
 			}
 		}
@@ -95,7 +100,9 @@ func mergeByPID(components []Component) ([]Component, error) {
 			continue
 		}
 		into := &merged[i]
-		if into.Cycle != nil && c.Cycle != nil || into.Timed != nil && c.Timed != nil {
+		twoCycles := into.Cycle != nil && c.Cycle != nil
+		twoTimed := into.Timed != nil && c.Timed != nil
+		if twoCycles || twoTimed {
 			return nil, fmt.Errorf("two components carry data on PID %#04x", c.PID)
 		}
 		if c.Cycle != nil {
@@ -137,7 +144,7 @@ func (m Multiplex) checkLoad(components []Component) error {
 
 // Check returns the error with which a multiplex of this bit rate would refuse c.
 func (c Component) Check(multiplexRate int) error {
-	if c.PID >= nullPID {
+	if c.PID >= si.PIDNull {
 		return fmt.Errorf("PID %#04x is out of range", c.PID)
 	}
 	if c.BitRate < 0 {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/si"
 )
 
 // The byte strings of these tests are laid out from the standards' tables.
@@ -56,9 +57,9 @@ func TestAuxiliaryStream(t *testing.T) {
 func TestDataStreams(t *testing.T) {
 	const timed = "84 80 05 210001bcd7" // PTS 24171 and 128 ticks: 200 ms, and 6 bytes at 700 bit/s
 	for profile, want := range map[uint16]string{
-		BroadcastAsynchronous: "000001bf 0001 64",
-		BroadcastSynchronous:  "000001bd 0012" + timed + "21 09 f6 fe80 f00002bc 64",
-		BroadcastSynchronised: "000001bd 000e" + timed + "22 09 b2 fe80 64",
+		si.BroadcastAsyncStream:        "000001bf 0001 64",
+		si.BroadcastSyncStream:         "000001bd 0012" + timed + "21 09 f6 fe80 f00002bc 64",
+		si.BroadcastSynchronisedStream: "000001bd 000e" + timed + "22 09 b2 fe80 64",
 	} {
 		c := must(DataStream{Profile: profile, Rate: 700, ChunkSize: 3, SubStream: 9}.Component(0x400, strings.NewReader("abcd")))
 		expectEqual(t, pesOn(t, must(oneService(c).All()), 0x400)[1], fromHex(want))
@@ -67,7 +68,7 @@ func TestDataStreams(t *testing.T) {
 
 func TestPipeIsBarePayload(t *testing.T) {
 	data, got := noise(5001), []byte{}
-	c := must(DataStream{Profile: BroadcastPipe}.Component(0x400, bytes.NewReader(data)))
+	c := must(DataStream{Profile: si.BroadcastPipe}.Component(0x400, bytes.NewReader(data)))
 	demultiplex(t, must(oneService(c).All()), func(source demux.Source) {
 		source.OpenPackets(0x400, func(p demux.Packet, _ bool) { got = append(got, p.Payload()...) })
 	})
@@ -146,14 +147,14 @@ func TestISDBSignalling(t *testing.T) {
 	m := oneService(c.Components(0x200)...)
 	m.System, m.Start = ISDB, time.Date(1993, 10, 13, 3, 45, 0, 0, time.UTC)
 	stream := must(m.Cycles(1))
-	expectEqual(t, withoutCRC(sectionsOn(t, stream, pidTDT)[0]), fromHex("73701a c079124500 f00f  580d 4a504e 02 0000 c079124500 0000"))
+	expectEqual(t, withoutCRC(sectionsOn(t, stream, si.PIDTime)[0]), fromHex("73701a c079124500 f00f  580d 4a504e 02 0000 c079124500 0000"))
 	expectEqual(t, withoutCRC(sectionsOn(t, stream, FirstPMTPID)[0])[12:], fromHex("0d e200 f007 52010a fd02000c"))
 }
 
 func TestATSCSignalling(t *testing.T) {
 	m := Multiplex{System: ATSC, Start: time.Unix(gpsEpoch+0x100, 0), Services: []Service{{ID: 3, Name: "AB"}}}
 	var tables [][]byte
-	for _, section := range sectionsOn(t, must(m.Cycles(0)), pidPSIP) {
+	for _, section := range sectionsOn(t, must(m.Cycles(0)), si.PIDPSIP) {
 		tables = append(tables, withoutCRC(section))
 	}
 	expectEqual(t, tables, [][]byte{

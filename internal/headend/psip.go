@@ -4,16 +4,11 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	pidPSIP = 0x1FFB
-
-	tableMGT  = 0xC7
-	tableTVCT = 0xC8
-	tableSTT  = 0xCD
-
 	// The limits of ATSC A/65 are 150, 400 and 1,000 ms.
 	mgtInterval = 100 * time.Millisecond
 	vctInterval = 300 * time.Millisecond
@@ -26,27 +21,27 @@ const (
 	gpsLeapSeconds = 18
 )
 
-func atscRegistration() Descriptor { return Descriptor{Tag: 0x05, Data: []byte("GA94")} }
+func atscRegistration() Descriptor { return Descriptor{Tag: si.TagRegistration, Data: []byte("GA94")} }
 
 func (m Multiplex) addPSIP(s *signaller) {
-	vct := s.add(pidPSIP, vctInterval, tableKey{tableTVCT, m.TransportStreamID}, m.tvct)
-	s.add(pidPSIP, mgtInterval, tableKey{id: tableMGT}, func(h SectionHeader) ([][]byte, error) { return mgt(h, vct) })
+	vct := s.add(si.PIDPSIP, vctInterval, tableKey{si.TableTVCT, m.TransportStreamID}, m.tvct)
+	s.add(si.PIDPSIP, mgtInterval, tableKey{id: si.TableMGT}, func(h si.Section) ([][]byte, error) { return mgt(h, vct) })
 	if !m.Start.IsZero() {
-		s.repeat(pidPSIP, Table{Interval: sttInterval, At: m.stt})
+		s.repeat(si.PIDPSIP, Table{Interval: sttInterval, At: m.stt})
 	}
 }
 
 // mgt encodes the master guide table (ATSC A/65, 6.2).
-func mgt(h SectionHeader, vct sentTable) ([][]byte, error) {
+func mgt(h si.Section, vct sentTable) ([][]byte, error) {
 	size := 0
 	for _, section := range vct.sections {
 		size += len(section)
 	}
-	section, err := h.Section(func(w *wire.Writer) {
+	section, err := encodeSection(h, func(w *wire.Writer) {
 		w.Uint8(0)  // protocol_version
 		w.Uint16(1) // tables_defined
 		w.Uint16(0) // the current terrestrial VCT
-		w.Uint16(0xE000 | pidPSIP)
+		w.Uint16(0xE000 | si.PIDPSIP)
 		w.Uint8(0xE0 | vct.version)
 		w.Uint32(uint32(size))
 		w.Bytes12(nil)
@@ -56,12 +51,12 @@ func mgt(h SectionHeader, vct sentTable) ([][]byte, error) {
 }
 
 // tvct encodes the terrestrial virtual channel table (ATSC A/65, 6.3.1).
-func (m Multiplex) tvct(h SectionHeader) ([][]byte, error) {
+func (m Multiplex) tvct(h si.Section) ([][]byte, error) {
 	entries, err := encodeEach(m.Services, m.writeChannel)
 	if err != nil {
 		return nil, err
 	}
-	return h.split(entries, func(w *wire.Writer, share [][]byte) {
+	return splitTable(h, entries, func(w *wire.Writer, share [][]byte) {
 		w.Uint8(0) // protocol_version
 		w.Uint8(uint8(len(share)))
 		writeAll(w, share)
@@ -99,7 +94,7 @@ func (m Multiplex) writeChannel(w *wire.Writer, s Service) {
 
 // stt encodes the system time table (ATSC A/65, 6.1).
 func (m Multiplex) stt(now time.Duration) ([][]byte, error) {
-	section, err := SectionHeader{TableID: tableSTT}.Section(func(w *wire.Writer) {
+	section, err := encodeSection(si.Section{TableID: si.TableSTT}, func(w *wire.Writer) {
 		w.Uint8(0) // protocol_version
 		w.Uint32(uint32(m.Start.Add(now).Unix() - gpsEpoch + gpsLeapSeconds))
 		w.Uint8(gpsLeapSeconds)

@@ -6,15 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	pidPAT = 0x0000
-
-	tablePAT = 0x00
-	tablePMT = 0x02
-
 	// psiInterval leaves room for jitter within the 100 ms of BT.1300.
 	psiInterval = 70 * time.Millisecond
 )
@@ -40,9 +36,9 @@ type signaller struct {
 }
 
 // add encodes a table under its last version, or the next if it has changed.
-func (s *signaller) add(pid uint16, interval time.Duration, key tableKey, encode func(SectionHeader) ([][]byte, error)) sentTable {
+func (s *signaller) add(pid uint16, interval time.Duration, key tableKey, encode func(si.Section) ([][]byte, error)) sentTable {
 	last, known := s.versions[key]
-	header := SectionHeader{TableID: key.id, Extension: key.extension, Version: last.version}
+	header := si.Section{TableID: key.id, Extension: key.extension, Version: last.version}
 	sections, err := encode(header)
 	if known && err == nil && !slices.EqualFunc(sections, last.sections, bytes.Equal) {
 		header.Version = (header.Version + 1) % 32
@@ -66,12 +62,12 @@ func (m Multiplex) signalling(versions tableVersions) ([]Component, error) {
 		return nil, nil
 	}
 	s := signaller{versions: versions}
-	s.add(pidPAT, psiInterval, tableKey{tablePAT, m.TransportStreamID}, m.pat)
+	s.add(si.PIDPAT, psiInterval, tableKey{si.TablePAT, m.TransportStreamID}, m.pat)
 	for _, service := range m.Services {
 		if m.System == ATSC {
 			service.Descriptors = append([]Descriptor{atscRegistration()}, service.Descriptors...)
 		}
-		s.add(service.PMTPID, psiInterval, tableKey{tablePMT, service.ID}, service.pmt)
+		s.add(service.PMTPID, psiInterval, tableKey{si.TablePMT, service.ID}, service.pmt)
 	}
 	if m.System == ATSC {
 		m.addPSIP(&s)
@@ -82,29 +78,29 @@ func (m Multiplex) signalling(versions tableVersions) ([]Component, error) {
 }
 
 // pat encodes the program association table (ISO/IEC 13818-1, 2.4.4.3).
-func (m Multiplex) pat(h SectionHeader) ([][]byte, error) {
+func (m Multiplex) pat(h si.Section) ([][]byte, error) {
 	entry := func(program, pid uint16) []byte {
 		return []byte{byte(program >> 8), byte(program), 0xE0 | byte(pid>>8), byte(pid)}
 	}
 	var entries [][]byte
 	if m.System != ATSC {
-		entries = append(entries, entry(0, pidNIT))
+		entries = append(entries, entry(0, si.PIDNIT))
 	}
 	for _, s := range m.Services {
 		entries = append(entries, entry(s.ID, s.PMTPID))
 	}
-	return h.split(entries, writeAll)
+	return splitTable(h, entries, writeAll)
 }
 
 // pmt encodes the program map table (ISO/IEC 13818-1, 2.4.4.8).
-func (s Service) pmt(h SectionHeader) ([][]byte, error) {
-	section, err := h.Section(func(w *wire.Writer) {
+func (s Service) pmt(h si.Section) ([][]byte, error) {
+	section, err := encodeSection(h, func(w *wire.Writer) {
 		w.Uint16(0xE000 | s.PCRPID)
-		WriteDescriptorLoop(w, s.Descriptors)
+		writeDescriptorLoop(w, s.Descriptors)
 		for _, c := range s.Components {
 			w.Uint8(c.StreamType)
 			w.Uint16(0xE000 | c.PID)
-			WriteDescriptorLoop(w, c.Descriptors)
+			writeDescriptorLoop(w, c.Descriptors)
 		}
 	})
 	return [][]byte{section}, err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -34,7 +35,9 @@ const (
 // EventSection returns a section with one stream event (ISO/IEC 13818-6, 8.3).
 // npt counts at 90 kHz, and has no meaning for a do-it-now id.
 func EventSection(id uint16, version uint8, npt uint64, data []byte) ([]byte, error) {
-	if id == 0 || id > LastDoItNowID && id < FirstScheduledID || id > LastScheduledID {
+	doItNow := id >= 1 && id <= LastDoItNowID
+	scheduled := id >= FirstScheduledID && id <= LastScheduledID
+	if !doItNow && !scheduled {
 		return nil, fmt.Errorf("event id %#04x is neither do-it-now (1 to 0x3fff) nor scheduled (0x8000 to 0xbfff)", id)
 	}
 	return descriptorSection(id, version, NewDescriptor(tagStreamEvent, func(w *wire.Writer) {
@@ -76,8 +79,8 @@ func flag(set bool, bit uint8) uint8 {
 }
 
 func descriptorSection(extension uint16, version uint8, d Descriptor) ([]byte, error) {
-	header := SectionHeader{TableID: dsmcc.TableDescriptors, Extension: extension, Version: version}
-	return header.Section(func(w *wire.Writer) { WriteDescriptors(w, []Descriptor{d}) })
+	header := si.Section{TableID: dsmcc.TableDescriptors, Extension: extension, Version: version}
+	return encodeSection(header, func(w *wire.Writer) { si.Descriptors{d}.Write(w) })
 }
 
 // StreamEvent is an event that is to happen at a stream time. Its id says
@@ -130,7 +133,7 @@ func (s EventStream) Object() dsmcc.Stream {
 // Component returns the signalled stream.
 func (s EventStream) Component(pid uint16) (Component, error) {
 	units, err := s.units()
-	c := Component{PID: pid, StreamType: StreamDescriptors, Descriptors: []Descriptor{StreamIdentifier(s.Tag)}, Timed: Each(units...)}
+	c := Component{PID: pid, StreamType: si.StreamEvents, Descriptors: []Descriptor{StreamIdentifier(s.Tag)}, Timed: Each(units...)}
 	if s.hasNPT() {
 		c.Tables = []Table{{Interval: nptInterval, At: s.reference}}
 	}
@@ -171,17 +174,17 @@ func (s EventStream) units() ([]Unit, error) {
 
 // sendingTimes keeps the versions of one id apart: a receiver would take the
 // return of an older one for another event.
-func sendingTimes(namesakes []StreamEvent, index int) []time.Duration {
-	e := namesakes[index]
+func sendingTimes(sameID []StreamEvent, index int) []time.Duration {
+	e := sameID[index]
 	from, until, step := e.At, e.At+doItNowCopies*doItNowInterval, doItNowInterval
 	switch {
 	case e.scheduled() && index > 0:
-		previous := namesakes[index-1].At
+		previous := sameID[index-1].At
 		from, until, step = max(e.At-scheduleNotice, previous+min(scheduleInterval, (e.At-previous)/2)), e.At, scheduleInterval
 	case e.scheduled():
 		from, until, step = max(e.At-scheduleNotice, 0), e.At, scheduleInterval
-	case index+1 < len(namesakes):
-		until = min(until, namesakes[index+1].At)
+	case index+1 < len(sameID):
+		until = min(until, sameID[index+1].At)
 	}
 	times := []time.Duration{from}
 	for at := from + step; at < until; at += step {

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/internal/testkit/airtest"
 	"example.com/stbd/internal/testkit/testenv"
 )
 
@@ -63,8 +64,8 @@ func TestWiresharkReadsSignallingAITAndMPE(t *testing.T) {
 	})...)
 	m.Services[0].Name, m.NetworkName, m.Start = "Первый", "Net", time.Date(2026, 3, 4, 5, 6, 7, 0, time.UTC)
 	m.NetworkDescriptors = []Descriptor{Linkage(1, 1, 1, 0x09, fromHex("04 12ab34 00"))}
-	m.Delivery = []Descriptor{CableDelivery(474e6, 6_900_000, 256)}
-	m.Neighbours = []Transport{{ID: 2, NetworkID: 1, Descriptors: []Descriptor{TerrestrialDelivery(506e6)}}}
+	m.Delivery = []Descriptor{airtest.CableDelivery(474e6, 6_900_000, 256)}
+	m.Neighbours = []Transport{{ID: 2, NetworkID: 1, Descriptors: []Descriptor{airtest.TerrestrialDelivery(506e6)}}}
 	m.Unlisted = []Component{must(BAT(0xFF00, 0, m.NetworkDescriptors))}
 
 	fields := dissect(t, must(m.For(60*time.Millisecond)))

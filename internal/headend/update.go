@@ -123,7 +123,7 @@ func (u Update) table(pid uint16, updateType uint8, entry Notification) (Compone
 	info := unt.Info{OUI: u.Bundle.Manifest.OUI, Type: updateType, Versioned: true, Version: cmp.Or(u.Carousel.Versioning.First, uint8(crc)) & 0x1F}
 	sections, err = u.tableSections(entry, info.Version)
 	return Component{
-		PID: pid, StreamType: StreamPrivateSections, Descriptors: []Descriptor{DataBroadcastID(BroadcastSSU, info.Selector())},
+		PID: pid, StreamType: si.StreamSections, Descriptors: []Descriptor{DataBroadcastID(si.BroadcastSSU, info.Selector())},
 		Tables: []Table{{Interval: untInterval, Sections: sections}},
 	}, err
 }
@@ -142,7 +142,7 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 	if err != nil {
 		return nil, err
 	}
-	shares := shareTargets(entry.Targets, si.MaxSectionSize-len(untargeted))
+	shares := shareOut(entry.Targets, si.MaxSectionSize-len(untargeted), func(d si.Descriptor) int { return 2 + len(d.Data) })
 	if len(shares) > 256 {
 		return nil, fmt.Errorf("%d targets do not fit the 256 sections of a UNT", len(entry.Targets))
 	}
@@ -154,17 +154,4 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 		}
 	}
 	return sections, nil
-}
-
-// shareTargets makes no empty share from some targets: that would address every box.
-func shareTargets(targets si.Descriptors, room int) []si.Descriptors {
-	shares, used := []si.Descriptors{nil}, 0
-	for _, target := range targets {
-		size := 2 + len(target.Data)
-		if used > 0 && used+size > room {
-			shares, used = append(shares, nil), 0
-		}
-		shares[len(shares)-1], used = append(shares[len(shares)-1], target), used+size
-	}
-	return shares
 }

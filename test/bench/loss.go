@@ -15,6 +15,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/testkit/airtest"
 )
@@ -47,7 +48,7 @@ func benchLoss(s *harness) error {
 	if os.Getenv(namespaceVariable) != "" {
 		return errors.Join(runIP("link", "set", "lo", "up"), mpeTrial(payload).run(s, payload))
 	}
-	pipe, err := headend.DataStream{Profile: headend.BroadcastPipe, Tag: 1, Rate: lossPayloadRate}.Component(lossPID, bytes.NewReader(payload))
+	pipe, err := headend.DataStream{Profile: si.BroadcastPipe, Tag: 1, Rate: lossPayloadRate}.Component(lossPID, bytes.NewReader(payload))
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 )
 
@@ -63,7 +64,7 @@ func TestExtractDoesNotFollowLinksInItsOutput(t *testing.T) {
 
 func TestDataBeforeItsSignallingCountsOnStandardInput(t *testing.T) {
 	payload := bytes.Repeat([]byte("0123456789abcdef"), 184*40)
-	pipe, err := headend.DataStream{Profile: headend.BroadcastPipe}.Component(0x400, bytes.NewReader(payload))
+	pipe, err := headend.DataStream{Profile: si.BroadcastPipe}.Component(0x400, bytes.NewReader(payload))
 	must(t, err)
 	stream, err := headend.Multiplex{Services: []headend.Service{{Components: []headend.Component{pipe}}}}.All()
 	must(t, err)

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
 )
@@ -154,6 +155,6 @@ var excesses = []struct {
 		for id := range uint16(10_000) {
 			sections = append(sections, x.must(headend.EventSection(headend.FirstScheduledID+id, 0, 1<<32, make([]byte, 200))))
 		}
-		return oneService(x.t, headend.Component{PID: excessPID, StreamType: headend.StreamDescriptors, Cycle: headend.Each(sections...)})
+		return oneService(x.t, headend.Component{PID: excessPID, StreamType: si.StreamEvents, Cycle: headend.Each(sections...)})
 	}},
 }

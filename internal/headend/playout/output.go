@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -23,6 +24,21 @@ const (
 
 // IsUDP reports whether target names the network.
 func IsUDP(target string) bool { return strings.HasPrefix(target, "udp://") }
+
+// Overwrites reports whether target is the file input, or lies in that folder.
+func Overwrites(target, input string) bool {
+	read, err := os.Stat(input)
+	path, absErr := filepath.Abs(target)
+	if err != nil || absErr != nil || target == "-" || IsUDP(target) {
+		return false
+	}
+	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
+		if written, err := os.Stat(path); err == nil && os.SameFile(read, written) {
+			return true
+		}
+	}
+	return false
+}
 
 // output passes on the stream, and paces it if asked to.
 type output struct {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 	"time"
 
 	"example.com/stbd/internal/headend"
@@ -33,9 +34,15 @@ type Options struct {
 	Realtime bool
 	UDP      UDPOptions
 	Length   Length
-	// Changes replace the content of components, while Length is endless or a Duration.
-	Changes <-chan []headend.Component
+	// Follow, if set, runs beside the stream until ctx ends. apply waits for the
+	// change to be made, which it is while Length is endless or a Duration.
+	Follow func(ctx context.Context, apply func(Change) error, say func(string, ...any))
+	// Say takes what Follow has to tell the operator.
+	Say func(string, ...any)
 }
+
+// Change alters what is on air. After an error, that is as it was.
+type Change func(*headend.Muxer) error
 
 // Play returns when the stream has ended, or with nil when ctx does. The target
 // is not touched if m is refused.
@@ -49,22 +56,46 @@ func Play(ctx context.Context, m headend.Multiplex, o Options) (err error) {
 	if err := out.open(o); err != nil {
 		return err
 	}
-	err = o.write(x)
+	changes, stop := o.follow(ctx)
+	defer stop()
+	err = o.write(x, changes)
 	if errors.Is(err, context.Canceled) {
 		err = nil
 	}
 	return errors.Join(err, out.close())
 }
 
-func (o Options) write(x *headend.Muxer) error {
+func (o Options) follow(ctx context.Context) (changes chan func(*headend.Muxer), stop func()) {
+	if o.Follow == nil {
+		return nil, func() {}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	changes = make(chan func(*headend.Muxer))
+	apply := func(change Change) error {
+		result := make(chan error)
+		select {
+		case changes <- func(x *headend.Muxer) { result <- change(x) }:
+			return <-result
+		case <-ctx.Done():
+			return errors.New("the stream has ended")
+		}
+	}
+	var following sync.WaitGroup
+	following.Go(func() { o.Follow(ctx, apply, o.Say) })
+	return changes, func() { cancel(); following.Wait() }
+}
+
+func (o Options) write(x *headend.Muxer, changes <-chan func(*headend.Muxer)) error {
 	if o.Length.All {
 		if err := x.WriteAll(); err != nil {
 			return err
 		}
 	}
 	for end := x.Now() + o.Length.Duration; o.Length == (Length{}) || x.Now() < end; {
-		if err := o.takeChange(x); err != nil {
-			return err
+		select {
+		case change := <-changes:
+			change(x)
+		default:
 		}
 		next := step
 		if o.Length.Duration > 0 {
@@ -78,13 +109,4 @@ func (o Options) write(x *headend.Muxer) error {
 		return err
 	}
 	return x.Finish()
-}
-
-func (o Options) takeChange(x *headend.Muxer) error {
-	select {
-	case components := <-o.Changes:
-		return x.Replace(components...)
-	default:
-		return nil
-	}
 }

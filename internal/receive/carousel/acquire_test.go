@@ -14,6 +14,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/testkit/airtest"
 )
 
 func TestOneCycleIsEnoughFromEveryStart(t *testing.T) {
@@ -80,7 +81,7 @@ func TestDeferredTagsLeadToAnotherService(t *testing.T) {
 	components := c.Components(bootPID)
 	r := newRig(t, Options{})
 	r.follow(
-		headend.Service{Components: components[:1], Descriptors: []headend.Descriptor{headend.DeferredAssociationTags(1, 2, 1, 2)}},
+		headend.Service{Components: components[:1], Descriptors: []headend.Descriptor{airtest.DeferredAssociationTags(1, 2, 1, 2)}},
 		headend.Service{Components: components[1:]})
 	r.send(cycleOf(c, bootPID)...)
 	r.requireServed(bootPID, tree)

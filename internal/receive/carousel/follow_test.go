@@ -8,6 +8,7 @@ import (
 	"testing/fstest"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 )
 
@@ -35,10 +36,10 @@ func TestCaptureOfOneServiceFollowsLiteOptions(t *testing.T) {
 
 func TestABareStreamBesideAUNTIsOnDemandUnlessItHasObjects(t *testing.T) {
 	unt := headend.Component{
-		PID: 0x300, StreamType: headend.StreamPrivateSections,
-		Descriptors: []headend.Descriptor{headend.DataBroadcastID(headend.BroadcastSSU, []byte{6, 0x00, 0x01, 0x5A, 0xF2, 0xE0, 0})},
+		PID: 0x300, StreamType: si.StreamSections,
+		Descriptors: []headend.Descriptor{headend.DataBroadcastID(si.BroadcastSSU, []byte{6, 0x00, 0x01, 0x5A, 0xF2, 0xE0, 0})},
 	}
-	bare := headend.Component{PID: bootPID, StreamType: headend.StreamCarousel, Descriptors: []headend.Descriptor{headend.StreamIdentifier(headend.DefaultTag)}}
+	bare := headend.Component{PID: bootPID, StreamType: si.StreamCarousel, Descriptors: []headend.Descriptor{headend.StreamIdentifier(headend.DefaultTag)}}
 	for want, c := range map[State]*headend.Carousel{
 		StatePartial:  dataCarousel(headend.DataOptions{SSU: true}, headend.MemoryFile("image", noise(1, 9000))),
 		StateComplete: objects(sampleTree(2, 100), headend.ObjectOptions{}),

@@ -55,7 +55,7 @@ func newBroadcast(t *testing.T, encapsulation headend.MPE) broadcast {
 		}
 		components = append(components, c)
 	}
-	for profile := uint16(headend.BroadcastPipe); profile <= headend.BroadcastSynchronised; profile++ {
+	for profile := uint16(si.BroadcastPipe); profile <= si.BroadcastSynchronisedStream; profile++ {
 		pid := pipePID - 1 + profile
 		b.payloads[pid] = make([]byte, 20_001)
 		_, _ = random.Read(b.payloads[pid])

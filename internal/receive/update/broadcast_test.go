@@ -130,7 +130,7 @@ func simple(options headend.DataOptions, groups ...headend.DataGroup) headend.Co
 }
 
 func signalled(c *headend.Carousel) headend.Component {
-	c.BroadcastID, c.Selector = headend.BroadcastSSU, unt.Info{OUI: oui, Type: unt.TypeCarousel}.Selector()
+	c.BroadcastID, c.Selector = si.BroadcastSSU, unt.Info{OUI: oui, Type: unt.TypeCarousel}.Selector()
 	return c.Components(carouselPID)[0]
 }
 
@@ -140,7 +140,7 @@ func simpleStream(groups ...headend.DataGroup) []byte {
 
 func tableOf(sections ...[]byte) headend.Component {
 	return headend.Component{
-		PID: tablePID, StreamType: headend.StreamPrivateSections, Tables: []headend.Table{{Interval: time.Second, Sections: sections}},
-		Descriptors: []headend.Descriptor{headend.DataBroadcastID(headend.BroadcastSSU, unt.Info{OUI: dsmcc.DVBOUI, Type: unt.TypeNotified}.Selector())},
+		PID: tablePID, StreamType: si.StreamSections, Tables: []headend.Table{{Interval: time.Second, Sections: sections}},
+		Descriptors: []headend.Descriptor{headend.DataBroadcastID(si.BroadcastSSU, unt.Info{OUI: dsmcc.DVBOUI, Type: unt.TypeNotified}.Selector())},
 	}
 }

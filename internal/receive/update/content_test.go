@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/ssu"
@@ -48,7 +49,7 @@ func TestALinkedGroupOnAnotherPID(t *testing.T) {
 		first, second := halves(t)
 		second.Attributes.Location = new(uint8(7))
 		c := must(headend.DataCarousel(headend.DataOptions{SSU: true}, first, second))
-		near, far := signalled(c), headend.Component{PID: carouselPID + 5, StreamType: headend.StreamCarousel}
+		near, far := signalled(c), headend.Component{PID: carouselPID + 5, StreamType: si.StreamCarousel}
 		far.Descriptors = []headend.Descriptor{headend.StreamIdentifier(7)}
 		control := near.Tables[0].Sections
 		blocks := must(headend.Collect(near.Cycle))[len(control):]

@@ -169,7 +169,7 @@ func TestTelephoneAndProprietaryUpdatesAreOnlyReported(t *testing.T) {
 	onBox(t, func(t *testing.T, b *box) {
 		telephone := si.Descriptors{{}, {Tag: unt.TagTelephone, Data: []byte{0xE0, 0xC0, 0x84, '4', '4', '1', '2', '3', '4'}}}
 		proprietary := simple(headend.DataOptions{SSU: true}, groupOf(pack(t, firmware(11, image))))
-		proprietary.Descriptors = []headend.Descriptor{headend.DataBroadcastID(headend.BroadcastSSU, unt.Info{OUI: oui}.Selector())}
+		proprietary.Descriptors = []headend.Descriptor{headend.DataBroadcastID(si.BroadcastSSU, unt.Info{OUI: oui}.Selector())}
 		b.air(streamOf(multiplexOf(tableOf(section(oui, 0, 0, 0, unt.Entry{Operational: telephone})), proprietary)), 2)
 		b.expectUntouched()
 		list := b.List()

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -132,5 +133,18 @@ func (s *station) bundle(key ed25519.PrivateKey) (*headend.Bundle, error) {
 }
 
 func (s *station) transmit(ctx context.Context, m headend.Multiplex, air io.Writer) error {
-	return playout.Play(ctx, m, playout.Options{Target: "-", Stdout: air, Realtime: true, Changes: s.changes})
+	return playout.Play(ctx, m, playout.Options{Target: "-", Stdout: air, Realtime: true, Follow: s.passChanges, Say: log.Printf})
+}
+
+func (s *station) passChanges(ctx context.Context, apply func(playout.Change) error, say func(string, ...any)) {
+	for {
+		select {
+		case components := <-s.changes:
+			if err := apply(func(x *headend.Muxer) error { return x.Replace(components...) }); err != nil {
+				say("the forecast stays as it was: %v", err)
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
 }

@@ -17,6 +17,7 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/source/tuner"
+	"example.com/stbd/internal/testkit/airtest"
 )
 
 func cable(megahertz uint32) channels.Multiplex {
@@ -33,7 +34,7 @@ func onAir(t *testing.T, system headend.System, id uint16, neighbours map[uint16
 	}}}
 	for neighbour, frequencies := range neighbours {
 		for _, megahertz := range frequencies {
-			delivery := []headend.Descriptor{headend.CableDelivery(megahertz*1e6, 6900000, 256)}
+			delivery := []headend.Descriptor{airtest.CableDelivery(megahertz*1e6, 6900000, 256)}
 			m.Neighbours = append(m.Neighbours, headend.Transport{ID: neighbour, NetworkID: 9, Descriptors: delivery})
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/testkit/airtest"
 	"example.com/stbd/ssu"
 	"example.com/stbd/test/vm/box"
 	"example.com/stbd/test/vm/guest"
@@ -77,7 +78,7 @@ func homeMultiplex(t *testing.T) []byte {
 	stream, err := headend.Multiplex{
 		BitRate: box.BitRate / 8, NetworkID: 1, TransportStreamID: 1, Services: []headend.Service{{ID: 1, Name: "Home"}},
 		NetworkDescriptors: []headend.Descriptor{headend.Linkage(2, 1, 9, si.LinkageSSU, unt.LinkData(box.OUI))},
-		Neighbours:         []headend.Transport{{ID: 2, NetworkID: 1, Descriptors: []headend.Descriptor{headend.CableDelivery(updateFrequency, 6_940_000, 256)}}},
+		Neighbours:         []headend.Transport{{ID: 2, NetworkID: 1, Descriptors: []headend.Descriptor{airtest.CableDelivery(updateFrequency, 6_940_000, 256)}}},
 	}.For(time.Second)
 	if err != nil {
 		t.Fatal(err)
