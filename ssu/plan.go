@@ -145,8 +145,8 @@ func (u *Updater) describe(p *plan) (*manifest.Manifest, error) {
 	}
 	defer content.Close()
 	image, err := manifest.Describe(u.targets()[0], p.files[0].Name, content)
-	if err == nil && image.Size == 0 {
-		err = manifest.Reject(manifest.ReasonHash, "the image is empty")
+	if image.HasDigest(sha256.New().Sum(nil)) {
+		return nil, manifest.Reject(manifest.ReasonHash, "the image is empty")
 	}
 	return &manifest.Manifest{Format: manifest.Format, Images: []manifest.Image{image}}, err
 }
