@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// patience is how long an update yields to a better offer whose manifest has
-// not come. A DII comes at least every 5 s (TS 102 006, 9.7).
-const patience = 6 * time.Second
+// betterOfferWait is how long an update waits for a better offer whose manifest
+// has not come. A DII comes at least every 5 s (TS 102 006, 9.7).
+const betterOfferWait = 6 * time.Second
 
 // job is the one step that may touch the download's folder and the slots.
 type job struct {
@@ -22,7 +22,7 @@ func (u *Updater) advance() {
 	now := time.Now()
 	u.reconcile()
 	for _, e := range u.entries {
-		if u.needsLook(e) && !now.Before(e.notBefore) {
+		if u.needsLook(e) && e.isDue(now) {
 			u.start(e, u.look)
 		}
 	}
@@ -81,11 +81,11 @@ func (u *Updater) assignJob(now time.Time) {
 		}
 	case u.isStale():
 		u.startClearing()
-	case best == nil || best.cancel != nil || u.yields(best, now):
+	case best == nil || best.cancel != nil || u.awaitsBetterOffer(best, now):
 	case !u.isReady(best):
 		u.job, best.failure = &job{entry: best, state: Downloading}, nil
 		u.start(best, u.download)
-	case !u.needsApproval(best) && (best.failure == nil || !now.Before(best.notBefore)):
+	case !u.needsApproval(best) && (best.failure == nil || best.isDue(now)):
 		u.job = &job{entry: best, state: Installing}
 		u.start(best, u.install)
 	}
@@ -93,14 +93,18 @@ func (u *Updater) assignJob(now time.Time) {
 
 // choose returns the verified update that should have the download's folder.
 func (u *Updater) choose(now time.Time) *entry {
-	var best *entry
+	var candidates []*entry
 	for _, e := range u.entries {
-		available := u.isReady(e) || e.offer.Source != nil && !now.Before(e.notBefore)
-		if e.plan != nil && available && u.isWanted(e) && (best == nil || compareUrgency(e, best) < 0) {
-			best = e
+		canFetch := e.offer.Source != nil && e.isDue(now)
+		available := u.isReady(e) || canFetch
+		if e.plan != nil && available && u.isWanted(e) {
+			candidates = append(candidates, e)
 		}
 	}
-	return best
+	if len(candidates) == 0 {
+		return nil
+	}
+	return slices.MinFunc(candidates, compareUrgency)
 }
 
 // compareUrgency puts last the updates that wait for the user, so that they
@@ -127,11 +131,12 @@ func (e *entry) version() uint16 {
 	return e.offer.SoftwareVersion
 }
 
-// yields reports whether a better offer may be verified in a moment.
-func (u *Updater) yields(best *entry, now time.Time) bool {
+// awaitsBetterOffer reports whether a better offer may be verified in a moment.
+func (u *Updater) awaitsBetterOffer(best *entry, now time.Time) bool {
 	return slices.ContainsFunc(u.entries, func(e *entry) bool {
-		coming := e.plan == nil && e.failure == nil && (e.offer.Source != nil || len(e.offer.Schedule) == 0)
-		return coming && u.isWanted(e) && now.Before(e.appeared.Add(patience)) && compareUrgency(e, best) < 0
+		onAir := e.offer.Source != nil || len(e.offer.Schedule) == 0
+		coming := onAir && e.plan == nil && e.failure == nil
+		return coming && u.isWanted(e) && now.Before(e.appeared.Add(betterOfferWait)) && compareUrgency(e, best) < 0
 	})
 }
 
@@ -145,19 +150,17 @@ func (u *Updater) isStale() bool {
 	if e == nil {
 		return u.withdraws(staged.Origin)
 	}
-	return !u.isWanted(e) || e.digest != "" && e.digest != staged.plan.digest
+	replaced := e.digest != "" && e.digest != staged.plan.digest
+	return replaced || !u.isWanted(e)
 }
 
 func (u *Updater) wakeLater(now time.Time) {
-	var next time.Time
+	var waits []time.Duration
 	for _, e := range u.entries {
-		for _, due := range []time.Time{e.notBefore, e.appeared.Add(patience)} {
-			if due.After(now) && (next.IsZero() || due.Before(next)) {
-				next = due
-			}
-		}
+		waits = append(waits, e.notBefore.Sub(now), e.appeared.Add(betterOfferWait).Sub(now))
 	}
-	if !next.IsZero() {
-		u.timer = time.AfterFunc(next.Sub(now), func() { u.change(func() {}) })
+	waits = slices.DeleteFunc(waits, func(wait time.Duration) bool { return wait <= 0 })
+	if len(waits) > 0 {
+		u.timer = time.AfterFunc(slices.Min(waits), func() { u.change(func() {}) })
 	}
 }

@@ -65,5 +65,6 @@ type Config struct {
 func (c *Config) external() bool { return len(c.InstallCommand) > 0 }
 
 func (c *Config) admitsUnsigned() bool {
-	return c.AllowUnsigned || c.external() && len(c.PublicKeys) == 0
+	commandVerifies := c.external() && len(c.PublicKeys) == 0
+	return c.AllowUnsigned || commandVerifies
 }

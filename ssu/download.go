@@ -20,7 +20,7 @@ func (u *Updater) downloadFolder() string { return filepath.Join(u.config.Folder
 func (u *Updater) download(ctx context.Context, t task) func() {
 	e := t.entry
 	if err := u.checkSlot(ctx, t.plan); err != nil && !errors.Is(err, install.ErrUnconfirmed) {
-		return func() { u.blameOrFail(e, err) }
+		return func() { u.rejectOrFail(e, err) }
 	}
 	fingerprint, err := u.fetch(ctx, t)
 	if err == nil {
@@ -34,7 +34,7 @@ func (u *Updater) download(ctx context.Context, t task) func() {
 		u.clearDownload()
 	}
 	if corrupt {
-		return func() { u.distrust(e, err, fingerprint) }
+		return func() { u.collectAgainOrReject(e, err, fingerprint) }
 	}
 	return func() { u.fail(e, reasonDownload, err) }
 }
@@ -90,29 +90,29 @@ func (u *Updater) startClearing() {
 	})
 }
 
-// distrust collects a corrupt update once more, manifest and all, since the
+// collectAgainOrReject collects a corrupt update once more, manifest and all, since the
 // fault may be the box's own. The second time it blames the broadcast.
-func (u *Updater) distrust(e *entry, cause error, fingerprint string) {
-	if e.suspect != e.digest {
+func (u *Updater) collectAgainOrReject(e *entry, cause error, fingerprint string) {
+	if e.corruptOnce != e.digest {
 		u.log.Warn("a download is corrupt, and is collected again", zap.String("id", e.offer.ID), zap.Error(cause))
-		e.suspect, e.plan, e.index, e.progress = e.digest, nil, "", Progress{}
+		e.corruptOnce, e.plan, e.index, e.progress = e.digest, nil, "", Progress{}
 		return
 	}
-	blame := verdictOf(cause)
-	blame.Key, blame.Fingerprint, blame.OfImages = e.contentKey(), fingerprint, true
-	u.ledger.refuse(*blame)
-	e.rest(0)
+	refused := verdictOf(cause)
+	refused.Key, refused.Fingerprint, refused.OfImages = e.contentKey(), fingerprint, true
+	u.ledger.refuse(*refused)
+	e.delayNextLook(0)
 }
 
-// blameOrFail rejects an update that does not suit the slot, and fails it if
+// rejectOrFail rejects an update that does not suit the slot, and fails it if
 // the box is at fault.
-func (u *Updater) blameOrFail(e *entry, err error) {
+func (u *Updater) rejectOrFail(e *entry, err error) {
 	if manifest.ReasonOf(err) == "" {
 		u.fail(e, reasonInstall, err)
 		return
 	}
 	e.verdict = verdictOf(err)
-	e.rest(0)
+	e.delayNextLook(0)
 }
 
 // fail shows the cause, and tries again after twice as long as the last time.

@@ -34,8 +34,8 @@ type entry struct {
 	index    string
 	plan     *plan
 	verdict  *refusal
-	// suspect is the digest of a download that has been corrupt once.
-	suspect string
+	// corruptOnce is the digest of a download that has been corrupt once.
+	corruptOnce string
 
 	failure   *refusal
 	retry     time.Duration
@@ -54,6 +54,8 @@ func (e *entry) interrupt() {
 	}
 }
 
+func (e *entry) isDue(now time.Time) bool { return !now.Before(e.notBefore) }
+
 // follow takes in the offer as it is now signalled.
 func (e *entry) follow(offer Offer) {
 	if offer.Source != e.offer.Source && e.offer.Source != nil {
@@ -70,10 +72,10 @@ func (e *entry) follow(offer Offer) {
 		return
 	}
 	e.interrupt()
-	e.revision, e.digest, e.index, e.suspect = offer.Revision, "", "", ""
+	e.revision, e.digest, e.index, e.corruptOnce = offer.Revision, "", "", ""
 	e.plan, e.verdict, e.failure, e.progress = nil, nil, nil, Progress{}
 	e.retry, e.rewrite, e.pause = 0, 0, 0
-	if offer.Polling == nil || offer.Polling.Interval == 0 || !e.notBefore.After(time.Now()) {
+	if offer.Polling == nil || offer.Polling.Interval == 0 || e.isDue(time.Now()) {
 		e.notBefore = time.Time{}
 		e.holdOff()
 	}
@@ -105,24 +107,24 @@ func (e *entry) holdOff() {
 	if e.offer.Polling == nil || e.offer.Polling.HoldOff <= 0 {
 		return
 	}
-	if now := time.Now(); e.notBefore.Before(now) {
+	if now := time.Now(); e.isDue(now) {
 		e.notBefore = now
 	}
 	e.notBefore = e.notBefore.Add(rand.N(e.offer.Polling.HoldOff))
 }
 
-// spareFlash puts off what follows a failed write. It counts apart from retry,
+// delayRewrite puts off what follows a failed write. It counts apart from retry,
 // which each good download resets.
-func (e *entry) spareFlash() {
+func (e *entry) delayRewrite() {
 	e.rewrite = min(max(2*e.rewrite, firstRetry), longestRewriteWait)
 	if due := time.Now().Add(e.rewrite); due.After(e.notBefore) {
 		e.notBefore = due
 	}
 }
 
-// rest spaces out the looks at an update that is not wanted as it is. took is
+// delayNextLook spaces out the looks at an update that is not wanted as it is. took is
 // how long the last one lasted.
-func (e *entry) rest(took time.Duration) {
+func (e *entry) delayNextLook(took time.Duration) {
 	e.pause = min(max(2*e.pause, 4*took, firstPause), longestWait)
 	if e.offer.Polling != nil {
 		e.pause = longestWait
@@ -146,8 +148,9 @@ func (u *Updater) reconcile() {
 	}
 	for _, offer := range u.offers[:min(len(u.offers), maxOffers)] {
 		e := u.find(offer.ID)
+		arrived := e != nil && u.isReady(e)
 		switch {
-		case offer.Ended && (e == nil || !u.isReady(e)):
+		case offer.Ended && !arrived:
 		case e == nil:
 			u.add(offer).follow(offer)
 		case !e.onAir && !u.isInstalling(e):

@@ -27,29 +27,29 @@ func (u *Updater) install(ctx context.Context, t task) func() {
 	e := t.entry
 	if !t.plan.isWhole() {
 		u.clearDownload()
-		return func() { u.distrust(e, fmt.Errorf("the download: %w", fs.ErrNotExist), "") }
+		return func() { u.collectAgainOrReject(e, fmt.Errorf("the download: %w", fs.ErrNotExist), "") }
 	}
 	if err := u.checkSlot(ctx, t.plan); err != nil {
-		return func() { u.blameOrFail(e, err) }
+		return func() { u.rejectOrFail(e, err) }
 	}
 	slot, err := u.write(ctx, t)
 	switch {
 	case err == nil:
 		u.recordInstall(t, slot)
-		return func() { e.rest(0) }
+		return func() { e.delayNextLook(0) }
 	case ctx.Err() != nil:
 		return func() {}
 	case manifest.ReasonOf(err) == manifest.ReasonHash:
 		u.clearDownload()
-		return func() { u.distrust(e, err, "") }
+		return func() { u.collectAgainOrReject(e, err, "") }
 	case u.config.external():
 		u.clearDownload() // nothing else tells whether the file was at fault
 	default:
 		u.reviewInstalled(ctx)
 	}
 	return func() {
-		u.blameOrFail(e, err)
-		e.spareFlash()
+		u.rejectOrFail(e, err)
+		e.delayRewrite()
 	}
 }
 
@@ -70,7 +70,7 @@ func (u *Updater) write(ctx context.Context, t task) (slot string, err error) {
 	}
 	report := u.reporter(t.entry)
 	return u.slots.Install(ctx, m, t.plan.open, func(p install.Progress) {
-		if p.Phase == "write" {
+		if p.Phase == install.PhaseWrite {
 			report(Progress{Done: p.Done, Total: p.Total})
 		}
 	})
@@ -117,10 +117,12 @@ func (u *Updater) recordInstall(t task, slot string) {
 // that ignores the new slot cannot make the box reboot for ever.
 func (u *Updater) rebootIfDue() {
 	last := u.ledger.Installed
-	if len(u.config.RebootCommand) == 0 || !last.pending() || u.job != nil && u.job.state == Installing {
+	writing := u.job != nil && u.job.state == Installing
+	if len(u.config.RebootCommand) == 0 || !last.pending() || writing {
 		return
 	}
-	if last.Reboot == Immediately || last.Reboot == WhenIdle && u.idle {
+	unnoticed := last.Reboot == WhenIdle && u.idle
+	if last.Reboot == Immediately || unnoticed {
 		last.Reboot = NextRestart
 		u.workers.Go(u.reboot)
 	}

@@ -139,23 +139,16 @@ func (u *Updater) load() error {
 	if err != nil {
 		return err
 	}
-	loaded, err := parseLedger(data)
-	if err != nil {
+	var loaded ledger
+	if err := json.Unmarshal(data, &loaded); err != nil {
 		return fmt.Errorf("%s: %w", u.ledgerPath(), err)
 	}
-	u.ledger = loaded
-	return nil
-}
-
-func parseLedger(data []byte) (loaded ledger, err error) {
-	if err := json.Unmarshal(data, &loaded); err != nil {
-		return ledger{}, err
-	}
 	if loaded.Format != ledgerFormat {
-		return ledger{}, fmt.Errorf("format %d is unknown", loaded.Format)
+		return fmt.Errorf("%s: format %d is unknown", u.ledgerPath(), loaded.Format)
 	}
 	loaded.Refusals = slices.DeleteFunc(loaded.Refusals, func(r *refusal) bool { return r == nil || r.Key == "" })
-	return loaded, nil
+	u.ledger = loaded
+	return nil
 }
 
 // save stores the ledger if it differs from what is stored.
@@ -171,7 +164,9 @@ func (u *Updater) save() (err error) {
 	if err != nil {
 		return fmt.Errorf("encode the state of updates: %w", err)
 	}
-	if stored, err := os.ReadFile(u.ledgerPath()); bytes.Equal(stored, data) || empty && os.IsNotExist(err) {
+	stored, err := os.ReadFile(u.ledgerPath())
+	needless := empty && os.IsNotExist(err)
+	if needless || bytes.Equal(stored, data) {
 		return nil
 	}
 	return durable.WriteFile(u.ledgerPath(), data, 0o600)

@@ -22,26 +22,26 @@ func (u *Updater) look(ctx context.Context, t task) func() {
 			if u.isWanted(e) {
 				u.fail(e, reasonDownload, err)
 			} else {
-				e.rest(0)
+				e.delayNextLook(0)
 			}
 		}
 	}
 	p, rejection := u.examine(index, t.offer.Notice, t.revision)
-	var blamed *refusal
+	var refused *refusal
 	u.locked(func() {
 		if ctx.Err() == nil {
 			u.learn(e, index, p, rejection)
-			blamed = u.ledger.refusal(e.contentKey())
+			refused = u.ledger.refusal(e.contentKey())
 			u.publish()
 		}
 	})
-	corrected := rejection == nil && blamed != nil && u.isCorrected(ctx, t.offer, p, blamed)
+	corrected := rejection == nil && refused != nil && u.isCorrected(ctx, t.offer, p, refused)
 	return func() {
 		if corrected {
-			u.ledger.forget(blamed.Key)
+			u.ledger.forget(refused.Key)
 		}
 		if !u.isWanted(e) {
-			e.rest(time.Since(began))
+			e.delayNextLook(time.Since(began))
 		}
 	}
 }
@@ -62,19 +62,19 @@ func (u *Updater) learn(e *entry, index Index, p *plan, rejection error) {
 	}
 }
 
-func (u *Updater) isCorrected(ctx context.Context, offer Offer, p *plan, blamed *refusal) bool {
+func (u *Updater) isCorrected(ctx context.Context, offer Offer, p *plan, refused *refusal) bool {
 	fingerprint, err := offer.Source.Fingerprint(ctx, p.files)
-	if (err == nil || errors.Is(err, ErrCorrupt)) && fingerprint != blamed.Fingerprint {
+	answered := err == nil || errors.Is(err, ErrCorrupt)
+	if answered && fingerprint != refused.Fingerprint {
 		return true
 	}
-	expired := false
-	if offer.Polling != nil {
-		u.locked(func() {
-			blamed.Checks++
-			expired = blamed.Checks >= maxServerChecks
-		})
+	if offer.Polling == nil {
+		return false
 	}
-	return expired
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	refused.Checks++
+	return refused.Checks >= maxServerChecks
 }
 
 func verdictOf(err error) *refusal {

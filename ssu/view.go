@@ -105,15 +105,10 @@ func (u *Updater) timing(notice Notice) Timing {
 
 // listed returns the notice with no nil list, which would be null in JSON.
 func (n Notice) listed() Notice {
-	n.Names, n.Messages, n.Schedule = orEmpty(n.Names), orEmpty(n.Messages), orEmpty(n.Schedule)
+	n.Names = append([]Name{}, n.Names...)
+	n.Messages = append([]Message{}, n.Messages...)
+	n.Schedule = append([]Window{}, n.Schedule...)
 	return n
-}
-
-func orEmpty[S ~[]E, E Name | Message | Window](list S) S {
-	if list == nil {
-		return S{}
-	}
-	return list
 }
 
 type publication struct {

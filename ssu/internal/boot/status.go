@@ -8,16 +8,16 @@ import (
 
 // Status is what the boot variables say, seen from the running slot.
 type Status struct {
-	Booted string         `json:"booted"`
-	Other  string         `json:"other"`
-	Order  []string       `json:"order"`
-	Tries  map[string]int `json:"tries"`
+	Booted string
+	Other  string
+	Order  []string
+	Tries  map[string]int
 	// Confirmed: the running slot has all its tries.
-	Confirmed bool `json:"confirmed"`
+	Confirmed bool
 	// Pending: the other slot is activated, and the next boot will try it.
-	Pending bool `json:"pending"`
+	Pending bool
 	// FellBack: the other slot comes first, but has used up its tries.
-	FellBack bool `json:"fell_back"`
+	FellBack bool
 }
 
 func newStatus(booted, other string, variables Variables) Status {

@@ -16,14 +16,11 @@ import (
 // Placeholder stands for the downloaded file in a Command's arguments.
 const Placeholder = "{file}"
 
-// DefaultCommandTimeout is how long an external installer may take unless told otherwise.
-const DefaultCommandTimeout = time.Hour
-
 // Command is a maker's own installer, which verifies, writes and activates by itself.
 type Command struct {
 	// Args is the program and its arguments. If none holds Placeholder, the file is added at the end.
 	Args    []string
-	Timeout time.Duration
+	Timeout time.Duration // zero is an hour
 }
 
 // Run hands a file to the installer. An error holds the end of the installer's output.
@@ -46,7 +43,7 @@ func (c Command) Run(ctx context.Context, file string) error {
 		args = append(args, file)
 	}
 	return durable.Do(durable.Op{Kind: durable.OpCommand, Path: args[0]}, func() error {
-		_, err := tool.Command{Args: args, Timeout: cmp.Or(c.Timeout, DefaultCommandTimeout)}.Run(ctx)
+		_, err := tool.Command{Args: args, Timeout: cmp.Or(c.Timeout, time.Hour)}.Run(ctx)
 		return err
 	})
 }

@@ -11,6 +11,9 @@ import (
 	"example.com/stbd/ssu/internal/flash"
 )
 
+// Source opens a module's bytes as they were broadcast. It is called once for each pass.
+type Source func(module string) (io.ReadCloser, error)
+
 // Install checks and verifies the update, marks the idle slot bad, writes it,
 // reads it back, and activates it. It returns the slot's name. After an error
 // or a power cut, call it again. The caller vouches for the manifest.

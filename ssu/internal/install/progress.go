@@ -19,9 +19,9 @@ const (
 
 // Progress counts the decompressed bytes of all images. It is reported at most once for each per cent.
 type Progress struct {
-	Phase Phase `json:"phase"`
-	Done  int64 `json:"done"`
-	Total int64 `json:"total"`
+	Phase Phase
+	Done  int64
+	Total int64
 }
 
 // meter is a writer that counts one phase's bytes, and fails once the work is cancelled.

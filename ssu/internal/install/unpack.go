@@ -42,13 +42,12 @@ func stream(compression manifest.Compression, module io.Reader, use func(content
 		return packed.blame(err)
 	}
 	defer content.Close()
-	return use(readerFunc(func(p []byte) (int, error) {
-		n, err := content.Read(p)
-		if err != nil && (packed.err != nil || !errors.Is(err, io.EOF)) {
-			err = packed.blame(err)
-		}
-		return n, err
-	}))
+	unpacked := &watchedReader{Reader: content}
+	err = use(unpacked)
+	if packed.err != nil || unpacked.err != nil {
+		return packed.blame(unpacked.err)
+	}
+	return err
 }
 
 func decompress(compression manifest.Compression, packed io.Reader) (io.ReadCloser, error) {
@@ -68,7 +67,7 @@ func decompress(compression manifest.Compression, packed io.Reader) (io.ReadClos
 	return nil, fmt.Errorf("unknown compression %q", compression)
 }
 
-// watchedReader remembers a failure of the staging disk, which must not get a good update rejected.
+// watchedReader remembers a failure, so that one of the staging disk does not get a good update rejected.
 type watchedReader struct {
 	io.Reader
 	err error
@@ -89,7 +88,3 @@ func (r *watchedReader) blame(err error) error {
 	}
 	return &corruptError{err}
 }
-
-type readerFunc func(p []byte) (int, error)
-
-func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
