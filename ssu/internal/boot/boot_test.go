@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/stbd/internal/testkit/boottest"
 	"example.com/stbd/internal/testkit/powercut"
-	"example.com/stbd/ssu/internal/boot/boottest"
 )
 
 const envSize = 0x1000

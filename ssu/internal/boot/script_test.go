@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/internal/testkit/boottest"
 	"example.com/stbd/internal/testkit/testenv"
-	"example.com/stbd/ssu/internal/boot/boottest"
 )
 
 // Debian's U-Boot for QEMU's virt board keeps its environment at the start of the second flash bank.

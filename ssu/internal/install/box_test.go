@@ -14,8 +14,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/testkit/boottest"
 	"example.com/stbd/ssu/internal/boot"
-	"example.com/stbd/ssu/internal/boot/boottest"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 
 	"example.com/stbd/internal/durable"
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/testkit/boottest"
 	"example.com/stbd/ssu/internal/boot"
-	"example.com/stbd/ssu/internal/boot/boottest"
 )
 
 // changesDuring lists the changes to storage that do makes.

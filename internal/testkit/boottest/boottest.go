@@ -8,13 +8,13 @@ import (
 	"fmt"
 	"hash/crc32"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
 	"example.com/stbd/internal/testkit/testenv"
-	"example.com/stbd/ssu/internal/tool"
 )
 
 // Env is a U-Boot environment in files.
@@ -28,9 +28,7 @@ type Env struct {
 // New makes an environment from name=value entries. With two copies it is redundant.
 func New(t testing.TB, copies, size int, entries ...string) Env {
 	t.Helper()
-	if _, err := tool.Find("fw_setenv"); err != nil {
-		testenv.Lacks(t, "fw_setenv is not installed")
-	}
+	findTool(t, "fw_setenv")
 	folder := t.TempDir()
 	env := Env{Config: filepath.Join(folder, "fw_env.config"), size: size, order: hostOrder(t)}
 	var config []byte
@@ -116,15 +114,24 @@ func FromSummary(summary string) []string {
 // Wrap puts a shell script in a tool's place for the rest of the test. In it, $REAL is the tool.
 func Wrap(t *testing.T, name, script string) {
 	t.Helper()
-	path, err := tool.Find(name)
-	if err != nil {
-		testenv.Lacks(t, name+" is not installed")
-	}
+	path := findTool(t, name)
 	folder := t.TempDir()
 	if err := os.WriteFile(filepath.Join(folder, name), []byte("#!/bin/sh\nREAL="+path+"\n"+script+"\n"), 0o700); err != nil {
 		t.Fatal(err)
 	}
 	t.Setenv("PATH", folder+":"+os.Getenv("PATH"))
+}
+
+// findTool also looks where libubootenv's tools may lie outside an ordinary user's PATH.
+func findTool(t testing.TB, name string) string {
+	t.Helper()
+	for _, candidate := range []string{name, "/usr/sbin/" + name, "/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	testenv.Lacks(t, name+" is not installed")
+	return ""
 }
 
 func write(t testing.TB, path string, data []byte) {
