@@ -79,9 +79,6 @@ linters:
       require-specific: true
   exclusions:
     rules:
-      # These imports still run upwards.
-      - {linters: [depguard], path: internal/receive/apps/}
-      - {linters: [depguard], path: internal/daemon/(api/api|follow).go}
       # Code that writes a file closes it explicitly; a deferred Close is for readers and error paths.
       - linters: [errcheck]
         source: '^\s*defer .*\b(Close|Remove|RemoveAll)\('

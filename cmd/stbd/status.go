@@ -14,9 +14,9 @@ import (
 	"example.com/stbd/internal/daemon/client"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/source/tuner"
 	"example.com/stbd/internal/tool/cli"
-	"example.com/stbd/internal/tool/inspect"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -126,7 +126,7 @@ func (c *tuneCommand) list(e *cli.Env) error {
 	}
 	rows := [][]string{{"SERVICE", "NAME"}}
 	if len(list) == 0 {
-		return request(e, &c.socketFlags, http.MethodGet, "/v1/services", nil, func(e *cli.Env, services []inspect.Service) error {
+		return request(e, &c.socketFlags, http.MethodGet, "/v1/services", nil, func(e *cli.Env, services []lineup.Service) error {
 			for _, service := range services {
 				rows = append(rows, []string{fmt.Sprint(service.ID), service.Name})
 			}

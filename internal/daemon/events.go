@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"path"
+
 	"go.uber.org/zap"
 
 	"example.com/stbd/appmgr"
@@ -41,12 +43,16 @@ type appEvent struct {
 
 func (s *instance) onCarousel(c *carousel.Carousel, state carousel.State) {
 	s.Log.Info("carousel", zap.String("id", c.ID()), zap.String("state", string(state)))
+	if state == carousel.StateGone {
+		s.mount.Invalidate(c.ID())
+	}
 	publish(s.daemon, "carousel", carouselEvent{c.ID(), state, state == carousel.StateComplete})
 }
 
 func (s *instance) onFilesChanged(c *carousel.Carousel, changes []carousel.Change) {
-	s.apps.FilesChanged(c, changes)
+	s.apps.FilesChanged()
 	for _, change := range changes {
+		s.mount.Invalidate(path.Join(c.ID(), change.Path))
 		publish(s.daemon, "file_changed", fileEvent{c.ID(), change})
 	}
 }

@@ -8,9 +8,8 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/timeline"
-	"example.com/stbd/internal/tool/inspect"
 )
 
 // choose returns the service to follow, or zero.
@@ -111,22 +110,16 @@ func (s *instance) scheduleProbe(delay time.Duration) {
 }
 
 // Services implements api.Receiver.
-func (s *instance) Services(ctx context.Context) ([]inspect.Service, error) {
-	return ask(ctx, s, func() []inspect.Service {
+func (s *instance) Services(ctx context.Context) ([]lineup.Service, error) {
+	return ask(ctx, s, func() []lineup.Service {
 		mux := s.unlessRetuning(s.receiver.Multiplex())
-		findings := inspect.Findings{Kinds: map[uint16]si.Kind{}}
+		findings := lineup.Findings{Kinds: map[uint16]si.Kind{}}
 		findings.Apps = func(service *si.Service) []appmgr.Application { return s.appsOf(mux, service) }
 		for _, c := range s.carousels.Carousels() {
-			noteKind(findings.Kinds, c.Status())
+			findings.NoteCarousel(c.Status())
 		}
-		return inspect.Services(mux, findings)
+		return lineup.Services(mux, findings)
 	})
-}
-
-func noteKind(kinds map[uint16]si.Kind, status carousel.Status) {
-	for _, pid := range status.PIDs {
-		kinds[pid] = status.Kind
-	}
 }
 
 func (s *instance) appsOf(mux *si.Multiplex, service *si.Service) (list []appmgr.Application) {

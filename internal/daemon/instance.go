@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net"
 	"net/http"
 	"path/filepath"
@@ -14,6 +15,8 @@ import (
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/daemon/launch"
+	"example.com/stbd/internal/daemon/mount"
 	"example.com/stbd/internal/daemon/page"
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
@@ -37,6 +40,7 @@ type instance struct {
 	receiver  *receiver.Receiver
 	cache     *cache.Cache
 	carousels *carousel.Manager
+	mount     *mount.Mount // nil without apps.mount
 	apps      *apps.Apps
 	// survey lists the applications of other services. A kernel demux has no filters to spare for it.
 	survey    *apps.Survey
@@ -138,11 +142,9 @@ func (s *instance) openConsumers() (err error) {
 		return err
 	}
 	s.onStop(s.streams.Close)
-	s.apps, err = apps.New(r.Source, r.Loop, s.Log, c.Apps, apps.Options{Carousels: s.carousels, Socket: c.Socket, PageURL: s.pageURL, Changed: s.onApp})
-	if err != nil {
+	if err := s.openApps(); err != nil {
 		return err
 	}
-	s.onStop(s.apps.Close)
 	options := update.Options{
 		Config: c.Config, StateFolder: c.State, Source: r.Source, Loop: r.Loop, Log: s.Log,
 		Patient: r.Size() > 0, OnChange: s.onUpdate,
@@ -157,9 +159,31 @@ func (s *instance) openConsumers() (err error) {
 	s.onStop(s.updates.Close)
 	s.consumers = receiver.Consumers{s.carousels, s.apps, s.timelines, s.streams, s.updates}
 	if r.Software != nil {
-		s.survey = apps.NewSurvey(r.Source, c.Apps)
+		s.survey = apps.NewSurvey(r.Source, c.Apps.Config)
 		s.consumers = append(s.consumers, s.survey)
 	}
+	return nil
+}
+
+func (s *instance) openApps() error {
+	r, c := s.receiver, &s.settings
+	launcher, err := launch.New(c.Apps.Settings, c.Socket, s.pageURL, s.Log)
+	if err != nil {
+		return err
+	}
+	if c.Apps.Mount != "" {
+		s.mount, err = mount.New(c.Apps.Mount, mount.Carousels(s.carousels), mount.Options{ForAll: c.Apps.MountForAll, Log: zap.NewStdLog(s.Log)})
+		if err != nil {
+			return fmt.Errorf("apps.mount: %w", err)
+		}
+		s.onStop(func() {
+			if err := s.mount.Close(); err != nil {
+				s.Log.Warn("the carousels stay mounted", zap.Error(err))
+			}
+		})
+	}
+	s.apps = apps.New(r.Source, r.Loop, s.Log, c.Apps.Config, apps.Options{Carousels: s.carousels, Launcher: launcher, Changed: s.onApp})
+	s.onStop(s.apps.Close)
 	return nil
 }
 

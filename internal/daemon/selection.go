@@ -14,6 +14,7 @@ import (
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/refusal"
 )
 
 // selection is the channel and service that the viewer has chosen.
@@ -30,12 +31,6 @@ type selection struct {
 	visiting bool // away for an update
 	visits   int
 }
-
-// notFound is an error that reads as it is, and counts as fs.ErrNotExist.
-type notFound string
-
-func (e notFound) Error() string        { return string(e) }
-func (e notFound) Is(target error) bool { return target == fs.ErrNotExist }
 
 // chooseStart takes the configured channel, else the last one, else the list's first.
 func (s *instance) chooseStart() error {
@@ -125,19 +120,19 @@ func (s *instance) Channels(ctx context.Context) ([]channels.Channel, error) {
 // Tune implements api.Receiver.
 func (s *instance) Tune(ctx context.Context, request api.TuneRequest) error {
 	s.updates.SetIdle(false)
-	refusal, err := ask(ctx, s, func() error {
+	refused, err := ask(ctx, s, func() error {
 		if request.Service != nil {
 			return s.tuneService(*request.Service)
 		}
 		return s.tuneChannel(request.Channel)
 	})
-	return errors.Join(err, refusal)
+	return errors.Join(err, refused)
 }
 
 func (s *instance) tuneService(id uint16) error {
 	mux := s.receiver.Multiplex()
 	if known := mux.HasPAT && !s.retuning || s.source.ended; id == 0 || known && mux.Service(id) == nil {
-		return notFound(fmt.Sprintf("the multiplex has no service %d", id))
+		return refusal.NotFound("the multiplex has no service %d", id)
 	}
 	s.wanted = id
 	for _, channel := range s.channels {
@@ -163,7 +158,7 @@ func (s *instance) tuneChannel(name string) error {
 		}
 	}
 	if !listed {
-		return notFound(fmt.Sprintf("neither the channel list nor the multiplex has %q", name))
+		return refusal.NotFound("neither the channel list nor the multiplex has %q", name)
 	}
 	if err := s.goTo(channel); err != nil {
 		return err

@@ -1,4 +1,4 @@
-// Package api is the daemon's HTTP interface. docs/openapi.json describes it.
+// Package api is the daemon's HTTP interface. docs/openapi.yaml describes it.
 package api
 
 import (
@@ -13,16 +13,16 @@ import (
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/receive/datacast"
+	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/timeline"
 	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/source/tuner"
-	"example.com/stbd/internal/tool/inspect"
 )
 
 // Receiver is what the API asks of the reception loop.
 type Receiver interface {
 	Status(ctx context.Context) (Status, error)
-	Services(ctx context.Context) ([]inspect.Service, error)
+	Services(ctx context.Context) ([]lineup.Service, error)
 	Channels(ctx context.Context) ([]channels.Channel, error)
 	Timelines(ctx context.Context) ([]timeline.Timeline, error)
 	// Tune's error wraps fs.ErrNotExist for an unknown service or channel.
@@ -35,7 +35,7 @@ type Backend struct {
 	Carousels *carousel.Manager
 	Apps      *apps.Apps
 	Updates   *update.Manager
-	Streams   http.Handler
+	Streams   *datacast.Live
 	Events    *events.Hub
 	// UpdateGroup, if not empty, is the group that may approve updates.
 	UpdateGroup string
@@ -76,8 +76,11 @@ type Status struct {
 // Route is a pattern of http.ServeMux with its handler.
 type Route struct {
 	Pattern string
-	handle  func(w http.ResponseWriter, r *http.Request) error
+	handle  handler
 }
+
+// handler leaves it to its caller to reply with an error.
+type handler func(http.ResponseWriter, *http.Request) error
 
 // Routes lists the whole API.
 func (b *Backend) Routes() []Route {
@@ -115,7 +118,7 @@ func (b *Backend) Handler() http.Handler {
 	for _, route := range b.Routes() {
 		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) {
 			if err := route.handle(w, r); err != nil {
-				writeError(w, statusOf(err), err.Error())
+				WriteError(w, statusOf(err), err.Error())
 			}
 		})
 	}

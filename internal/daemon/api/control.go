@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/receive/refusal"
 	"example.com/stbd/ssu"
 )
 
@@ -14,7 +15,7 @@ func (b *Backend) tune(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if (request.Service == nil) == (request.Channel == "") {
-		return failure(http.StatusBadRequest, `give either "service" or "channel"`)
+		return refusal.Invalid(`give either "service" or "channel"`)
 	}
 	if err := b.Receiver.Tune(r.Context(), request); err != nil {
 		return err
@@ -23,29 +24,24 @@ func (b *Backend) tune(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (b *Backend) listApps(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, http.StatusOK, append([]appmgr.Status{}, b.Apps.List()...))
+	return writeJSON(w, append([]appmgr.Status{}, b.Apps.List()...))
 }
 
-func onApp(act func(id string) (appmgr.Status, error)) func(http.ResponseWriter, *http.Request) error {
+func onApp(act func(id string) (appmgr.Status, error)) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		status, err := act(r.PathValue("id"))
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, http.StatusOK, status)
+		return writeJSON(w, status)
 	}
 }
 
-func (b *Backend) getStream(w http.ResponseWriter, r *http.Request) error {
-	b.Streams.ServeHTTP(w, r)
-	return nil
-}
-
 func (b *Backend) listUpdates(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, http.StatusOK, append([]ssu.Update{}, b.Updates.List()...))
+	return writeJSON(w, append([]ssu.Update{}, b.Updates.List()...))
 }
 
-func (b *Backend) onUpdate(act func(id string) error) func(http.ResponseWriter, *http.Request) error {
+func (b *Backend) onUpdate(act func(id string) error) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		id := r.PathValue("id")
 		if err := act(id); err != nil {
@@ -53,7 +49,7 @@ func (b *Backend) onUpdate(act func(id string) error) func(http.ResponseWriter, 
 		}
 		updates := b.Updates.List()
 		if at := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.ID == id }); at >= 0 {
-			return writeJSON(w, http.StatusOK, updates[at])
+			return writeJSON(w, updates[at])
 		}
 		w.WriteHeader(http.StatusNoContent) // it is no longer on air
 		return nil
@@ -78,8 +74,8 @@ func (b *Backend) setIdle(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if request.Idle == nil {
-		return failure(http.StatusBadRequest, `give "idle" as true or false`)
+		return refusal.Invalid(`give "idle" as true or false`)
 	}
 	b.Updates.SetIdle(*request.Idle)
-	return writeJSON(w, http.StatusOK, request)
+	return writeJSON(w, request)
 }

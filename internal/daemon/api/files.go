@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"math"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/refusal"
 )
 
 const (
@@ -26,11 +28,11 @@ func (b *Backend) listCarousels(w http.ResponseWriter, _ *http.Request) error {
 	for _, c := range b.Carousels.Carousels() {
 		statuses = append(statuses, c.Status())
 	}
-	return writeJSON(w, http.StatusOK, statuses)
+	return writeJSON(w, statuses)
 }
 
 func noCarousel(id string) error {
-	return failure(http.StatusNotFound, "the service has no carousel %q", id)
+	return refusal.NotFound("the service has no carousel %q", id)
 }
 
 func (b *Backend) getCarousel(w http.ResponseWriter, r *http.Request) error {
@@ -38,7 +40,7 @@ func (b *Backend) getCarousel(w http.ResponseWriter, r *http.Request) error {
 	if c == nil {
 		return noCarousel(r.PathValue("id"))
 	}
-	return writeJSON(w, http.StatusOK, c.Status())
+	return writeJSON(w, c.Status())
 }
 
 func (b *Backend) getCarouselFile(w http.ResponseWriter, r *http.Request) error {
@@ -66,7 +68,7 @@ func (b *Backend) resolveLocator(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, target)
+	return writeJSON(w, target)
 }
 
 func (b *Backend) getLocatedFile(w http.ResponseWriter, r *http.Request) error {
@@ -89,7 +91,7 @@ func parseWait(text string) (time.Duration, error) {
 		wait, err = time.Duration(math.Min(seconds, maxWait.Seconds())*float64(time.Second)), nil
 	}
 	if err != nil || wait < 0 {
-		return 0, failure(http.StatusBadRequest, "wait=%q is neither seconds nor a duration such as 500ms", text)
+		return 0, refusal.Invalid("wait=%q is neither seconds nor a duration such as 500ms", text)
 	}
 	return min(wait, maxWait), nil
 }
@@ -105,13 +107,13 @@ func serveNode(w http.ResponseWriter, r *http.Request, name string, open func(co
 	defer cancel()
 	node, err := open(ctx)
 	if err != nil {
-		return failure(statusOf(err), "%s: %w", path.Join("/", name), err)
+		return fmt.Errorf("%s: %w", path.Join("/", name), err)
 	}
 	defer node.Close()
 	w.Header().Set("Stbd-Kind", string(node.Kind))
 	switch node.Kind {
 	case carousel.KindFolder:
-		return writeJSON(w, http.StatusOK, node.Entries)
+		return writeJSON(w, node.Entries)
 	case carousel.KindFile:
 		w.Header().Set("Content-Type", mediaType(name, node))
 		w.Header().Set("ETag", node.ETag)
@@ -119,7 +121,7 @@ func serveNode(w http.ResponseWriter, r *http.Request, name string, open func(co
 		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(node, 0, node.Size))
 		return nil
 	default:
-		return writeJSON(w, http.StatusOK, node.Stream)
+		return writeJSON(w, node.Stream)
 	}
 }
 

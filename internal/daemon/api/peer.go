@@ -68,10 +68,10 @@ func (p peer) mayUpdate(group string) bool {
 }
 
 // privileged admits root, the daemon's user and the configured group.
-func (b *Backend) privileged(handle func(http.ResponseWriter, *http.Request) error) func(http.ResponseWriter, *http.Request) error {
+func (b *Backend) privileged(handle handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if p, known := peerOf(r.Context()); !known || !p.mayUpdate(b.UpdateGroup) {
-			return failure(http.StatusForbidden, "this is for root, the daemon's user and the group set as update.group")
+			return errForbidden
 		}
 		return handle(w, r)
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -15,6 +17,7 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/refusal"
 	"example.com/stbd/internal/source/tuner"
 	"example.com/stbd/ssu"
 )
@@ -25,27 +28,14 @@ const (
 	stallTimeout = 30 * time.Second
 )
 
-// statusError is an error that knows its HTTP status.
-type statusError struct {
-	status int
-	error
-}
-
-func failure(status int, format string, args ...any) error {
-	return statusError{status, fmt.Errorf(format, args...)}
-}
+var (
+	errForbidden = errors.New("this is for root, the daemon's user and the group set as update.group")
+	errTooLarge  = fmt.Errorf("the request is over %d bytes", maxBody)
+)
 
 func statusOf(err error) int {
-	if known, ok := errors.AsType[statusError](err); ok {
-		return known.status
-	}
 	is := func(targets ...error) bool {
-		for _, target := range targets {
-			if errors.Is(err, target) {
-				return true
-			}
-		}
-		return false
+		return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
 	}
 	_, isLocal := errors.AsType[*fs.PathError](err)
 	switch {
@@ -55,11 +45,15 @@ func statusOf(err error) int {
 		return http.StatusNotFound
 	case is(appmgr.ErrForbidden, ssu.ErrConflict, tuner.ErrShared):
 		return http.StatusConflict
-	case is(apps.ErrLocator):
+	case is(fs.ErrInvalid, apps.ErrLocator):
 		return http.StatusBadRequest
+	case is(errForbidden):
+		return http.StatusForbidden
+	case is(errTooLarge):
+		return http.StatusRequestEntityTooLarge
 	case is(context.DeadlineExceeded):
 		return http.StatusGatewayTimeout
-	case is(context.Canceled):
+	case is(context.Canceled, refusal.ErrUnavailable):
 		return http.StatusServiceUnavailable
 	case carousel.IsRefusal(err):
 		return http.StatusBadGateway
@@ -67,31 +61,40 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-// writeJSON leaves a failed write unreported: the client has gone.
-func writeJSON[T any](w http.ResponseWriter, status int, value T) error {
+func writeJSON[T any](w http.ResponseWriter, value T) error {
 	encoded, err := json.Marshal(value)
-	if err != nil {
-		return err
+	if err == nil {
+		send(w, http.StatusOK, encoded)
 	}
+	return err
+}
+
+// WriteError replies with a failure, in the one form that the socket and the page use.
+func WriteError(w http.ResponseWriter, status int, message string) {
+	send(w, status, errorObject(message))
+}
+
+func errorObject(message string) []byte {
+	encoded, _ := json.Marshal(map[string]string{"error": message}) // a string always encodes
+	return encoded
+}
+
+// send leaves a failed write unreported: the client has gone.
+func send(w http.ResponseWriter, status int, encoded []byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
 	_, _ = w.Write(append(encoded, '\n'))
-	return nil
-}
-
-func writeError(w http.ResponseWriter, status int, message string) {
-	_ = writeJSON(w, status, map[string]string{"error": message}) // a string always encodes
 }
 
 // query serves what a function returns.
-func query[T any](ask func(context.Context) (T, error)) func(http.ResponseWriter, *http.Request) error {
+func query[T any](ask func(context.Context) (T, error)) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		value, err := ask(r.Context())
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, http.StatusOK, value)
+		return writeJSON(w, value)
 	}
 }
 
@@ -100,16 +103,16 @@ func readJSON[T any](w http.ResponseWriter, r *http.Request) (value T, err error
 	_ = controller.SetReadDeadline(time.Now().Add(stallTimeout)) // a test's recorder has none
 	body, err := io.ReadAll(io.LimitReader(r.Body, maxBody+1))
 	if len(body) > maxBody {
-		return value, failure(http.StatusRequestEntityTooLarge, "the request is over %d bytes", maxBody)
+		return value, errTooLarge
 	}
 	if err == nil {
 		_ = controller.SetReadDeadline(time.Time{})
-		decoder := json.NewDecoder(strings.NewReader(string(body)))
+		decoder := json.NewDecoder(bytes.NewReader(body))
 		decoder.DisallowUnknownFields()
 		err = decoder.Decode(&value)
 	}
 	if err != nil {
-		return value, failure(http.StatusBadRequest, "the request is not the JSON object expected: %w", err)
+		return value, refusal.Invalid("the request is not the JSON object expected: %v", err)
 	}
 	return value, nil
 }
@@ -130,15 +133,25 @@ func (w *response) WriteHeader(status int) {
 	}
 	w.replaced = true
 	w.Header().Del("Content-Length")
-	writeError(w.ResponseWriter, status, strings.ToLower(http.StatusText(status)))
+	WriteError(w.ResponseWriter, status, strings.ToLower(http.StatusText(status)))
 }
 
 func (w *response) Write(p []byte) (int, error) {
 	if w.replaced {
 		return len(p), nil
 	}
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(stallTimeout))
+	w.renewDeadline()
 	return w.ResponseWriter.Write(p)
+}
+
+// FlushError serves http.ResponseController.
+func (w *response) FlushError() error {
+	w.renewDeadline()
+	return http.NewResponseController(w.ResponseWriter).Flush()
+}
+
+func (w *response) renewDeadline() {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(stallTimeout))
 }
 
 var copyBuffers = sync.Pool{New: func() any { return new([32 << 10]byte) }}

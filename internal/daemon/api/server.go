@@ -72,6 +72,6 @@ func refuse(conn net.Conn) {
 	_ = conn.SetDeadline(time.Now().Add(20 * time.Millisecond))
 	_, _ = conn.Read(make([]byte, 4096))
 	_ = conn.SetDeadline(time.Now().Add(20 * time.Millisecond))
-	body := fmt.Sprintf("{\"error\":\"more than %d clients are connected\"}\n", maxClients)
+	body := append(errorObject(fmt.Sprintf("more than %d clients are connected", maxClients)), '\n')
 	fmt.Fprintf(conn, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: application/json\r\nConnection: close\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
 }

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap/zapcore"
 
+	"example.com/stbd/internal/daemon/launch"
 	"example.com/stbd/internal/daemon/page"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/apps"
@@ -37,9 +38,15 @@ type Config struct {
 	Cache Cache           `toml:"cache"`
 	Text  Text            `toml:"text"`
 	Tuner tuner.Config    `toml:"tuner"`
-	Apps  apps.Config     `toml:"apps"`
+	Apps  Apps            `toml:"apps"`
 	MPE   datacast.Config `toml:"mpe"`
 	update.Config
+}
+
+// Apps is the table [apps].
+type Apps struct {
+	apps.Config
+	launch.Settings
 }
 
 // Cache is the table [cache].
@@ -90,7 +97,7 @@ func (c *Config) Validate() error {
 	_, textErr := c.Text.Decoder()
 	problems := []error{
 		under("input", inputErr), under("log_level", levelErr), textErr,
-		c.Tuner.Validate(), c.Apps.Check(), c.MPE.Validate(), c.Config.Validate(),
+		c.Tuner.Validate(), c.Apps.Config.Validate(), c.Apps.Settings.Validate(), c.MPE.Validate(), c.Config.Validate(),
 	}
 	if c.HTTP != "" {
 		_, err := page.Address(c.HTTP)

@@ -11,9 +11,10 @@ import (
 )
 
 // Invalidate tells that a path has changed or gone, so that the kernel drops
-// what it holds of it now and not at the next lookup. It never blocks.
+// what it holds of it now and not at the next lookup. It never blocks, and does
+// nothing on a nil Mount.
 func (m *Mount) Invalidate(name string) {
-	if m.known(name) == nil {
+	if m == nil || m.known(name) == nil {
 		return
 	}
 	m.mu.Lock()

@@ -4,9 +4,10 @@ package page
 
 import (
 	"embed"
-	"encoding/json"
 	"net/http"
 	"strconv"
+
+	"example.com/stbd/internal/daemon/api"
 )
 
 //go:embed assets
@@ -29,9 +30,9 @@ const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img
 // Whatever else comes through here is inert if a browser opens it.
 const apiPolicy = "sandbox; default-src 'none'; frame-ancestors 'none'"
 
-// Handler serves the page, and passes other GET and HEAD requests to api. The
+// Handler serves the page, and passes other GET and HEAD requests to backend. The
 // Host header must be an IP address, localhost or one of hosts.
-func Handler(api http.Handler, hosts ...string) http.Handler {
+func Handler(backend http.Handler, hosts ...string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Referrer-Policy", "no-referrer")
 		page, isPage := routes[r.URL.Path]
@@ -45,12 +46,12 @@ func Handler(api http.Handler, hosts ...string) http.Handler {
 		case isPage:
 			serveAsset(w, page)
 		case isFile:
-			serveBroadcast(w, r, api, root)
+			serveBroadcast(w, r, backend, root)
 		case fromElsewhere(r):
 			refuse(w, http.StatusForbidden, "other origins may not use the API")
 		default:
 			confine(w, apiPolicy)
-			api.ServeHTTP(w, r)
+			backend.ServeHTTP(w, r)
 		}
 	})
 }
@@ -86,7 +87,5 @@ func serveAsset(w http.ResponseWriter, a asset) {
 
 func refuse(w http.ResponseWriter, status int, message string) {
 	confine(w, apiPolicy)
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(map[string]string{"error": message})
+	api.WriteError(w, status, message)
 }

@@ -1,6 +1,6 @@
 // Package apps joins the application manager to the broadcast: it follows the
-// AITs of the selected service, loads applications from its carousels, runs
-// the configured commands, and resolves dvb: locators.
+// AITs of the selected service, loads applications from its carousels, and
+// resolves dvb: locators.
 package apps
 
 import (
@@ -13,8 +13,6 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
-	"example.com/stbd/internal/daemon/launch"
-	"example.com/stbd/internal/daemon/mount"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/source/loop"
@@ -23,11 +21,29 @@ import (
 // closeGrace is how long applications may delay the daemon's exit.
 const closeGrace = 2 * time.Second
 
+// Config says which applications there are, and by what names.
+type Config struct {
+	// Languages are ISO 639-2 codes, the preferred one first.
+	Languages []string `toml:"languages"`
+	// Test admits applications with the test flag.
+	Test bool `toml:"test"`
+}
+
+// Validate reports the first setting that cannot work.
+func (c Config) Validate() error {
+	for _, language := range c.Languages {
+		if len(language) != 3 {
+			return fmt.Errorf("apps.languages: %q is not a three-letter ISO 639-2 code", language)
+		}
+	}
+	return nil
+}
+
 // Options connect Apps to the rest of the daemon.
 type Options struct {
 	Carousels *carousel.Manager
-	// Socket and PageURL are told to launched commands. PageURL may be empty.
-	Socket, PageURL string
+	// Launcher may be nil. Every type of application then runs, in name only.
+	Launcher Launcher
 	// Changed runs on any goroutine, and must neither block nor call Apps.
 	Changed func(appmgr.Status)
 }
@@ -39,52 +55,29 @@ type Apps struct {
 	options  Options
 	loop     *loop.Loop
 	log      *zap.Logger
-	commands map[uint16]launch.Command
 	manager  *appmgr.Manager
 	watcher  *watcher
-	mount    *mount.Mount
 	selected atomic.Pointer[selection]
 }
 
-// New returns Apps with no service selected, and mounts the carousels if
-// config asks for that.
-func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) (*Apps, error) {
-	commands, err := config.commands()
-	if err != nil {
-		return nil, err
-	}
-	a := &Apps{config: config, options: options, loop: l, log: log, commands: commands}
+// New returns Apps with no service selected.
+func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) *Apps {
+	a := &Apps{config: config, options: options, loop: l, log: log}
 	a.selected.Store(&selection{multiplex: new(si.Multiplex)})
 	a.watcher = newWatcher(source, log, a.signal)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}
-	if len(commands) > 0 {
-		managing.Runner = runner{a}
-		managing.Supports = func(applicationType uint16) bool {
-			_, listed := commands[applicationType]
-			return listed
-		}
+	if options.Launcher != nil {
+		managing.Runner, managing.Supports = runner{a}, options.Launcher.Supports
 	}
 	a.manager = appmgr.New(managing)
-	if config.Mount != "" {
-		a.mount, err = mount.New(config.Mount, a.openMounted, mount.Options{ForAll: config.MountForAll, Log: zap.NewStdLog(log)})
-		if err != nil {
-			return nil, fmt.Errorf("apps.mount: %w", err)
-		}
-	}
-	return a, nil
+	return a
 }
 
-// Close stops the applications, waits for them, and unmounts.
+// Close stops the applications, and waits for them.
 func (a *Apps) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
 	defer cancel()
 	a.manager.Close(ctx)
-	if a.mount == nil {
-		return
-	}
-	if err := a.mount.Close(); err != nil {
-		a.log.Warn("the carousels stay mounted", zap.Error(err))
-	}
 }
 
 // List returns the service's applications.

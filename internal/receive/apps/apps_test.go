@@ -141,10 +141,6 @@ func TestSettings(t *testing.T) {
 			t.Errorf("named %q", name)
 		}
 	})
-	withRig(t, Config{Commands: map[string][]string{"0x10": {}}}, func(r *rig) {
-		r.air(service(ait(0x300, hbbtv, app), ait(0x301, headend.AppDVBHTML, broadband(2, 9, web))))
-		r.expect(shortly, "running1, signalled2")
-	})
 }
 
 func TestFilesOfJavaAndRemoteApplications(t *testing.T) {

@@ -33,15 +33,17 @@ type rig struct {
 	service   uint16
 }
 
-func withRig(t *testing.T, config Config, test func(*rig)) {
+func withRig(t *testing.T, config Config, test func(*rig)) { withLauncher(t, config, nil, test) }
+
+func withLauncher(t *testing.T, config Config, launcher Launcher, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, source: demux.NewSoftware(nil), loop: loop.New(), service: 1}
 		r.carousels = carousel.New(r.source, r.loop, carousel.Options{
 			Cache: must(cache.Open(cache.Options{MemoryBytes: 8 << 20})), Patient: true, Log: zap.NewNop(),
-			OnChange: func(c *carousel.Carousel, changes []carousel.Change) { r.FilesChanged(c, changes) },
+			OnChange: func(*carousel.Carousel, []carousel.Change) { r.FilesChanged() },
 		})
 		defer r.carousels.Close()
-		r.Apps = must(New(r.source, r.loop, zap.NewNop(), config, Options{Carousels: r.carousels}))
+		r.Apps = New(r.source, r.loop, zap.NewNop(), config, Options{Carousels: r.carousels, Launcher: launcher})
 		defer r.Close()
 		r.follower = signalling.Follow(r.source, r.loop, signalling.Options{Log: zap.NewNop()},
 			signalling.Callbacks{Multiplex: func(*si.Multiplex) { r.tune(r.service) }})

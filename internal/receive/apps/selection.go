@@ -2,7 +2,6 @@ package apps
 
 import (
 	"fmt"
-	"io/fs"
 	"net/url"
 	"path"
 	"slices"
@@ -10,6 +9,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/refusal"
 )
 
 // selection is a service within its multiplex.
@@ -34,7 +34,7 @@ func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 	serviceID := s.serviceID
 	if c.Remote {
 		if !s.multiplex.Is(c.OriginalNetworkID, c.TransportStreamID) {
-			return Target{}, absent("its carousel is in another multiplex")
+			return Target{}, refusal.NotFound("its carousel is in another multiplex")
 		}
 		serviceID = c.ServiceID
 	}
@@ -44,16 +44,10 @@ func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 		service, stream = s.multiplex.Resolve(serviceID, uint16(c.Tag))
 	}
 	if stream == nil {
-		return Target{}, absent(fmt.Sprintf("service %d has no component %#02x", serviceID, c.Tag))
+		return Target{}, refusal.NotFound("service %d has no component %#02x", serviceID, c.Tag)
 	}
 	return Target{Service: service.ID, PID: stream.PID}, nil
 }
-
-// absent is an fs.ErrNotExist in other words.
-type absent string
-
-func (a absent) Error() string { return string(a) }
-func (absent) Unwrap() error   { return fs.ErrNotExist }
 
 // present returns a copy of table with names in the preferred language, and a
 // dvb:// URL for each application that has no broadband one.

@@ -5,7 +5,6 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/carousel"
 )
 
 // Follow selects the first of the services, or none.
@@ -22,23 +21,10 @@ func (a *Apps) Follow(m *si.Multiplex, services ...uint16) {
 	a.watcher.follow(now.service(), m.Text)
 	a.signal()
 	a.manager.Reload() // a component tag may have moved
-	if a.mount != nil && before.service() != nil {
-		for _, stream := range before.service().Streams {
-			a.mount.Invalidate(carouselID(stream.PID))
-		}
-	}
 }
 
-// FilesChanged takes what carousel.Options.OnChange reports.
-func (a *Apps) FilesChanged(c *carousel.Carousel, changes []carousel.Change) {
-	a.manager.Reload()
-	if a.mount == nil {
-		return
-	}
-	for _, change := range changes {
-		a.mount.Invalidate(within(c.ID(), change.Path))
-	}
-}
+// FilesChanged tells that a carousel has a new version.
+func (a *Apps) FilesChanged() { a.manager.Reload() }
 
 func (a *Apps) signal() {
 	selected := *a.selected.Load()

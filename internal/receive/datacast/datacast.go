@@ -1,7 +1,7 @@
 // Package datacast delivers the data broadcasts that are not carousels: data
 // pipes, PES streams and multiprotocol encapsulation (EN 301 192, 4 to 7;
 // GY/T 201, 4.1 to 4.3). Capture writes them to files, and Live hands them to
-// HTTP clients and a network interface.
+// clients and a network interface.
 package datacast
 
 import (

@@ -1,13 +1,11 @@
 package datacast
 
 import (
-	"fmt"
-	"net/http"
 	"slices"
-	"sync/atomic"
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/refusal"
 	"example.com/stbd/internal/source/stc"
 )
 
@@ -28,87 +26,52 @@ type feed struct {
 	kind    si.Kind
 	filter  demux.Filter
 	clock   *stc.Clock
-	clients []*client
+	clients []*Client
 }
 
-// request is what a client asks for.
-type request struct {
-	pid       uint16
-	framed    bool
-	atPTS     bool
-	subStream *uint8
-}
-
-type client struct {
-	request
-	queue *queue
-	// overrun tells that a raw stream ended because data had to be dropped.
-	overrun atomic.Bool
-
-	feed    *feed
-	gap     bool
-	dropped uint64
-	held    []heldPiece
-}
-
-type heldPiece struct {
-	piece
-	due stc.Time
-}
-
-// refusal is an HTTP error.
-type refusal struct {
-	status  int
-	message string
-}
-
-func refuse(status int, format string, args ...any) *refusal {
-	return &refusal{status, fmt.Sprintf(format, args...)}
-}
-
-func (l *Live) admit(r request) *refusal {
-	c, listed := l.components[r.pid]
+func (l *Live) admit(r Request) error {
+	c, listed := l.components[r.PID]
 	switch {
 	case len(l.components) == 0:
-		return refuse(http.StatusServiceUnavailable, "the multiplex's signalling has not been received yet")
+		return refusal.Unavailable("the multiplex's signalling has not been received yet")
 	case !listed:
-		return refuse(http.StatusNotFound, "no service lists PID 0x%04x", r.pid)
+		return refusal.NotFound("no service lists PID 0x%04x", r.PID)
 	case !isStream(c.Kind):
-		return refuse(http.StatusNotFound, "PID 0x%04x is of kind %s, not a pipe or a PES data stream", r.pid, c.Kind)
-	case !isTimed(c.Kind) && (r.atPTS || r.subStream != nil):
-		return refuse(http.StatusBadRequest, "PID 0x%04x is of kind %s, which has no time stamps or sub-streams", r.pid, c.Kind)
+		return refusal.NotFound("PID 0x%04x is of kind %s, not a pipe or a PES data stream", r.PID, c.Kind)
+	case !isTimed(c.Kind) && (r.AtPTS || r.SubStream != nil):
+		return refusal.Invalid("PID 0x%04x is of kind %s, which has no time stamps or sub-streams", r.PID, c.Kind)
 	case l.stats.Clients == maxClients:
-		return refuse(http.StatusServiceUnavailable, "the limit of %d stream clients is reached", maxClients)
+		return refusal.Unavailable("the limit of %d stream clients is reached", maxClients)
 	}
 	return nil
 }
 
-func (l *Live) subscribe(r request) (*client, *refusal) {
-	if refused := l.admit(r); refused != nil {
-		return nil, refused
+func (l *Live) subscribe(r Request) (*Client, error) {
+	if err := l.admit(r); err != nil {
+		return nil, err
 	}
-	f := l.feeds[r.pid]
+	f := l.feeds[r.PID]
 	if f == nil {
-		c := l.components[r.pid]
-		f = &feed{pid: r.pid, kind: c.Kind}
+		c := l.components[r.PID]
+		f = &feed{pid: r.PID, kind: c.Kind}
 		f.clock = stc.New(l.source, l.loop, f.release)
 		f.clock.SetPID(c.service.PCRPID)
-		f.filter = l.openStream(r.pid, c.Kind, func(p piece) { l.distribute(f, p) })
-		l.feeds[r.pid] = f
+		f.filter = l.openStream(r.PID, c.Kind, func(p piece) { l.distribute(f, p) })
+		l.feeds[r.PID] = f
 	}
-	if r.atPTS {
+	if r.AtPTS {
 		f.clock.Start()
 	}
-	c := &client{request: r, queue: newQueue(maxClientQueue), feed: f}
+	c := &Client{Request: r, live: l, queue: newQueue(maxClientQueue), feed: f}
 	f.clients = append(f.clients, c)
 	l.stats.Clients++
 	return c, nil
 }
 
-func (l *Live) unsubscribe(c *client) {
+func (l *Live) unsubscribe(c *Client) {
 	l.stats.Clients--
 	f := c.feed
-	f.clients = slices.DeleteFunc(f.clients, func(other *client) bool { return other == c })
+	f.clients = slices.DeleteFunc(f.clients, func(other *Client) bool { return other == c })
 	if len(f.clients) == 0 && l.feeds[f.pid] == f {
 		l.closeFeed(f)
 	}
@@ -123,7 +86,7 @@ func (l *Live) closeFeed(f *feed) {
 	delete(l.feeds, f.pid)
 }
 
-func (c *client) end() {
+func (c *Client) end() {
 	for _, held := range c.held {
 		c.queue.push(held.piece)
 	}
@@ -134,24 +97,31 @@ func (c *client) end() {
 func (l *Live) distribute(f *feed, p piece) {
 	for _, c := range f.clients {
 		c.gap = c.gap || p.Gap
-		if c.overrun.Load() || c.subStream != nil && (p.SubStream == nil || *p.SubStream != *c.subStream) || c.offer(p) {
+		if !c.wants(p) || c.offer(p) {
 			continue
 		}
 		l.stats.ClientBytesDropped += uint64(len(p.data))
 		c.gap, c.dropped = true, c.dropped+uint64(len(p.data))
-		if !c.framed { // the raw form cannot mark the loss
+		if !c.Framed { // the raw form cannot mark the loss
 			c.overrun.Store(true)
 			c.end()
 		}
 	}
 }
 
+func (c *Client) wants(p piece) bool {
+	if c.overrun.Load() {
+		return false
+	}
+	return c.SubStream == nil || p.SubStream != nil && *p.SubStream == *c.SubStream
+}
+
 // offer queues a copy of p, and reports whether there was room.
-func (c *client) offer(p piece) bool {
+func (c *Client) offer(p piece) bool {
 	p.Gap, p.DroppedBytes = c.gap, c.dropped
 	capacity := len(p.data)
 	if c.feed.kind == si.KindPipe {
-		if !c.framed {
+		if !c.Framed {
 			p.marks = marks{}
 		}
 		if p.marks == (marks{}) && c.queue.extend(p.data) {
@@ -166,7 +136,7 @@ func (c *client) offer(p piece) bool {
 		return false
 	}
 	c.gap, c.dropped = false, 0
-	if c.atPTS {
+	if c.AtPTS {
 		c.hold(p)
 	} else {
 		c.queue.push(p)
@@ -174,7 +144,7 @@ func (c *client) offer(p piece) bool {
 	return true
 }
 
-func (c *client) hold(p piece) {
+func (c *Client) hold(p piece) {
 	clock := c.feed.clock
 	due := clock.Now()
 	if p.PTS != nil {

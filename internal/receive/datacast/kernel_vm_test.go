@@ -8,8 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/http/httptest"
 	"slices"
 	"testing"
 	"time"
@@ -95,22 +93,18 @@ func run(t *testing.T, source demux.Source, tasks *loop.Loop, live *Live) (stop 
 }
 
 func subscribe(t *testing.T, live *Live, pids map[uint16][]byte) map[uint16]io.Reader {
-	routes := http.NewServeMux()
-	routes.Handle("GET /{pid}", live)
-	server := httptest.NewServer(routes)
-	t.Cleanup(server.Close)
-	client, bodies := http.Client{Timeout: time.Minute}, map[uint16]io.Reader{}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	t.Cleanup(cancel)
+	bodies := map[uint16]io.Reader{}
 	for pid := range pids {
-		url := fmt.Sprintf("%s/%d", server.URL, pid)
-		if pid == synchronisedPID {
-			url += "?release=pts"
-		}
-		response, err := client.Get(url)
+		client, err := live.Subscribe(ctx, Request{PID: pid, AtPTS: pid == synchronisedPID})
 		if err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(func() { response.Body.Close() })
-		bodies[pid] = response.Body
+		reader, writer := io.Pipe()
+		t.Cleanup(func() { reader.Close() })
+		go func() { writer.CloseWithError(client.Send(ctx, writer, func() error { return nil })) }()
+		bodies[pid] = reader
 	}
 	return bodies
 }

@@ -14,8 +14,8 @@ import (
 // maxMPEStreams bounds the PIDs of a service that are delivered to the interface.
 const maxMPEStreams = 64
 
-// Live serves pipes and PES streams over HTTP, and delivers MPE to a network
-// interface. All but ServeHTTP belongs to the source's goroutine.
+// Live queues pipes and PES streams for clients, and delivers MPE to a network
+// interface. All but Subscribe belongs to the source's goroutine.
 type Live struct {
 	decoder
 	loop *loop.Loop
@@ -127,7 +127,7 @@ func (l *Live) Finish() {
 	l.assembler.Flush()
 }
 
-// Close ends all responses, and closes the filters and the interface.
+// Close ends the clients' streams, and closes the filters and the interface.
 func (l *Live) Close() {
 	if l.lifetime.Err() != nil {
 		return

@@ -14,6 +14,7 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/timeline"
 	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/source/receiver"
@@ -41,9 +42,9 @@ type Report struct {
 	Seconds float64 `json:"seconds"`
 	BitRate uint64  `json:"bit_rate"`
 
-	Services []Service `json:"services"`
+	Services []lineup.Service `json:"services"`
 	// Unlisted are the data streams that no PMT has.
-	Unlisted  []Stream          `json:"unlisted_streams"`
+	Unlisted  []lineup.Stream   `json:"unlisted_streams"`
 	Carousels []Carousel        `json:"carousels"`
 	Updates   []update.Sighting `json:"updates"`
 	Reception demux.Stats       `json:"reception"`
@@ -143,7 +144,7 @@ func (x *inspection) report() *Report {
 	report := &Report{
 		Systems: mux.Systems.Names(), TransportStreamID: mux.TransportStreamID, OriginalNetworkID: mux.OriginalNetworkID,
 		Network: mux.NetworkName, Time: x.time, Seconds: x.clock.Duration().Seconds(), BitRate: x.clock.BitRate(),
-		Unlisted: []Stream{}, Carousels: []Carousel{}, Updates: append([]update.Sighting{}, x.updates.Sightings()...),
+		Unlisted: []lineup.Stream{}, Carousels: []Carousel{}, Updates: append([]update.Sighting{}, x.updates.Sightings()...),
 		Reception: x.receiver.Source.Stats(),
 	}
 	x.timelines.Finish()
@@ -152,7 +153,7 @@ func (x *inspection) report() *Report {
 			x.kinds[t.PID] = si.KindAuxiliaryData
 		}
 	}
-	findings := Findings{
+	findings := lineup.Findings{
 		Kinds: x.kinds, BitRates: x.clock.PIDBitRates(), Scrambled: map[uint16]bool{},
 		Apps: func(service *si.Service) []appmgr.Application { return x.apps.Applications(mux, service) },
 	}
@@ -162,10 +163,10 @@ func (x *inspection) report() *Report {
 	for _, c := range x.carousels.Carousels() {
 		report.Carousels = append(report.Carousels, x.describe(c.Status(), findings))
 	}
-	report.Services = Services(mux, findings)
+	report.Services = lineup.Services(mux, findings)
 	for _, pid := range slices.Sorted(maps.Keys(x.kinds)) {
 		if !mux.Lists(pid) {
-			report.Unlisted = append(report.Unlisted, Stream{PID: pid, Kind: x.kinds[pid], BitRate: findings.BitRates[pid]})
+			report.Unlisted = append(report.Unlisted, lineup.Stream{PID: pid, Kind: x.kinds[pid], BitRate: findings.BitRates[pid]})
 		}
 	}
 	if x.checker != nil {
@@ -174,15 +175,15 @@ func (x *inspection) report() *Report {
 	return report
 }
 
-func (x *inspection) describe(status carousel.Status, findings Findings) Carousel {
+func (x *inspection) describe(status carousel.Status, findings lineup.Findings) Carousel {
 	c := Carousel{
 		ID: status.ID, Kind: status.Kind, CarouselID: status.CarouselID, PIDs: status.PIDs, Modules: len(status.Modules),
 		Size: status.Size, InflatedSize: status.InflatedSize, CyclePackets: status.CyclePackets,
 	}
 	for _, pid := range status.PIDs {
 		c.BitRate += findings.BitRates[pid]
-		x.kinds[pid] = status.Kind
 	}
+	findings.NoteCarousel(status)
 	if rate := x.clock.BitRate(); rate > 0 {
 		c.CycleSeconds = float64(status.CyclePackets) * 8 * demux.PacketSize / float64(rate)
 	}

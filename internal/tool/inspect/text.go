@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/tool/terminal"
 )
@@ -77,7 +78,7 @@ func (r *Report) String() string {
 	return out.String()
 }
 
-func (r *Report) serviceBranch(s Service) branch {
+func (r *Report) serviceBranch(s lineup.Service) branch {
 	b := line(strings.TrimSpace(fmt.Sprintf("service %d %s", s.ID, s.Name)), when(s.Number != "", "channel "+s.Number),
 		when(s.Provider != "", "from "+s.Provider), when(s.Scrambled, "scrambled"))
 	for _, stream := range s.Streams {
@@ -89,7 +90,7 @@ func (r *Report) serviceBranch(s Service) branch {
 	return b
 }
 
-func (r *Report) streamBranch(s Stream) branch {
+func (r *Report) streamBranch(s lineup.Stream) branch {
 	b := line(fmt.Sprintf("PID 0x%04x %s", s.PID, s.Kind), s.Language, when(s.Scrambled, "scrambled"), when(s.BitRate > 0, terminal.BitRate(s.BitRate)))
 	for _, c := range r.Carousels {
 		if c.ID != fmt.Sprintf("%04x", s.PID) {

@@ -1,13 +1,16 @@
-package inspect
+// Package lineup describes the services of a multiplex, from its signalling
+// and from what reception has found. inspect and the socket both give it out.
+package lineup
 
 import (
 	"fmt"
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel"
 )
 
-// Service describes a service, for inspect and for the socket.
+// Service describes a service.
 type Service struct {
 	ID       uint16 `json:"id"`
 	Name     string `json:"name"`
@@ -43,6 +46,13 @@ type Findings struct {
 	// Scrambled has the PIDs whose packets were.
 	Scrambled map[uint16]bool
 	Apps      func(*si.Service) []appmgr.Application
+}
+
+// NoteCarousel records what a carousel's PIDs were seen to carry.
+func (f Findings) NoteCarousel(status carousel.Status) {
+	for _, pid := range status.PIDs {
+		f.Kinds[pid] = status.Kind
+	}
 }
 
 // Services describes each service of a multiplex.
@@ -82,6 +92,8 @@ func (f Findings) describe(s *si.Stream) Stream {
 // where that is vague, and between the two kinds of carousel.
 func overrules(seen si.Kind, s *si.Stream) bool {
 	isCarousel := func(kind si.Kind) bool { return kind == si.KindObjectCarousel || kind == si.KindDataCarousel }
-	byTypeAlone := s.DataBroadcastID == 0 && s.Carousel == nil && s.Type >= si.StreamMPE && s.Type <= si.StreamDSMCC && s.Kind != si.KindDataCarousel
-	return s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC || byTypeAlone || isCarousel(seen) && isCarousel(s.Kind)
+	hasDSMCCType := s.Type >= si.StreamMPE && s.Type <= si.StreamDSMCC
+	isExplained := s.DataBroadcastID != 0 || s.Carousel != nil || s.Kind == si.KindDataCarousel
+	isVague := s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC || hasDSMCCType && !isExplained
+	return isVague || isCarousel(seen) && isCarousel(s.Kind)
 }

@@ -1,4 +1,4 @@
-package datacast
+package api
 
 import (
 	"bufio"
@@ -19,15 +19,25 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/datacast"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/testkit/airtest"
 )
 
-// liveRig is a Live behind an HTTP server whose connections have no buffers.
+const (
+	pipePID, asyncPID, syncPID, synchronisedPID, mpePID = 0x401, 0x402, 0x403, 0x404, 0x405
+	// The limits in docs/limits.md.
+	maxStreamClients, maxClientQueue = 16, 2 << 20
+)
+
+var hexOf = airtest.Hex
+
+// liveRig is a datacast.Live behind an HTTP server whose connections have no buffers.
 type liveRig struct {
 	*airtest.Air
 	t      *testing.T
-	live   *Live
+	live   *datacast.Live
+	loop   *loop.Loop
 	source *airtest.Counting
 	client http.Client
 }
@@ -47,16 +57,18 @@ func (l pipeListener) Accept() (net.Conn, error) {
 func (l pipeListener) Close() error   { close(l.conns); return nil }
 func (l pipeListener) Addr() net.Addr { return &net.UnixAddr{} }
 
-func newLiveRig(t *testing.T, config Config) *liveRig {
-	r := &liveRig{t: t, source: &airtest.Counting{Software: demux.NewSoftware(nil)}}
+func newLiveRig(t *testing.T) *liveRig {
+	r := &liveRig{t: t, loop: loop.New(), source: &airtest.Counting{Software: demux.NewSoftware(nil)}}
 	r.Air = airtest.New(r.source.Feed)
 	var err error
-	if r.live, err = NewLive(r.source, loop.New(), zap.NewNop(), config); err != nil {
+	if r.live, err = datacast.NewLive(r.source, r.loop, zap.NewNop(), datacast.Config{}); err != nil {
 		t.Fatal(err)
 	}
-	r.live.Follow(fiveProfiles(), 1)
-	routes := http.NewServeMux()
-	routes.Handle("GET /{pid}", r.live)
+	r.live.Follow(airtest.Service(airtest.PCRPID,
+		&si.Stream{PID: pipePID, Kind: si.KindPipe}, &si.Stream{PID: asyncPID, Kind: si.KindAsyncStream},
+		&si.Stream{PID: syncPID, Kind: si.KindSyncStream}, &si.Stream{PID: synchronisedPID, Kind: si.KindSynchronisedStream},
+		&si.Stream{PID: mpePID, Kind: si.KindMPE}), 1)
+	routes := (&Backend{Receiver: struct{ Receiver }{}, Streams: r.live}).Handler()
 	server, listener := &http.Server{Handler: routes}, pipeListener{conns: make(chan net.Conn)}
 	r.client.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
 		near, far := net.Pipe()
@@ -65,7 +77,7 @@ func newLiveRig(t *testing.T, config Config) *liveRig {
 	}}
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { r.live.loop.Run(ctx) })
+	running.Go(func() { r.loop.Run(ctx) })
 	running.Go(func() { _ = server.Serve(listener) })
 	t.Cleanup(func() {
 		r.do(r.live.Close)
@@ -77,19 +89,19 @@ func newLiveRig(t *testing.T, config Config) *liveRig {
 }
 
 func (r *liveRig) do(task func()) {
-	if err := r.live.loop.Call(context.Background(), task); err != nil {
+	if err := r.loop.Call(context.Background(), task); err != nil {
 		r.t.Error(err)
 	}
 }
 
-func (r *liveRig) stats() (stats Stats, filters int) {
+func (r *liveRig) stats() (stats datacast.Stats, filters int) {
 	r.do(func() { stats, filters = r.live.Stats(), r.source.Open })
 	return stats, filters
 }
 
 func (r *liveRig) get(path string, status int) io.ReadCloser {
 	r.t.Helper()
-	response, err := r.client.Get("http://stbd/" + path)
+	response, err := r.client.Get("http://stbd/v1/streams/" + path)
 	if err != nil || response.StatusCode != status {
 		r.t.Fatalf("%s: %+v, %v; want status %d", path, response, err, status)
 	}
@@ -105,7 +117,7 @@ func (r *liveRig) expectAll(body io.Reader, want string) {
 }
 
 func liveTest(t *testing.T, test func(*testing.T, *liveRig)) {
-	synctest.Test(t, func(t *testing.T) { test(t, newLiveRig(t, Config{})) })
+	synctest.Test(t, func(t *testing.T) { test(t, newLiveRig(t)) })
 }
 
 func TestRawAndFramedStreams(t *testing.T) {
@@ -144,7 +156,7 @@ func TestRefusals(t *testing.T) {
 		refused("0x401?release=pts", 400, "no time stamps")
 		refused("0x405", 404, "kind mpe")
 		refused("0x406", 404, "no service lists")
-		for range maxClients {
+		for range maxStreamClients {
 			r.get("0x401", 200)
 		}
 		refused("0x402", 503, "limit")
@@ -220,7 +232,7 @@ func TestSlowClientsLoseDataAndAreTold(t *testing.T) {
 		}
 		fast.Close()
 		go func() { _, _ = io.Copy(io.Discard, lines) }()
-		time.Sleep(2 * stallLimit)
+		time.Sleep(2 * stallTimeout)
 		if stats, _ := r.stats(); stats.Clients != 1 {
 			t.Errorf("%d clients, want the framed one alone", stats.Clients)
 		}
@@ -230,24 +242,11 @@ func TestSlowClientsLoseDataAndAreTold(t *testing.T) {
 func TestIdleStreamEndsCleanly(t *testing.T) {
 	liveTest(t, func(_ *testing.T, r *liveRig) {
 		body := r.get("0x401", 200)
-		time.Sleep(2 * stallLimit)
+		time.Sleep(2 * stallTimeout)
 		r.do(func() {
 			r.Unit(pipePID, []byte("late"))
 			r.live.Finish()
 		})
 		r.expectAll(body, "late")
 	})
-}
-
-func TestConfigErrorsNameTheKey(t *testing.T) {
-	for key, config := range map[string]Config{
-		"mpe.interface": {Interface: "a-name-that-is-too-long"},
-		"mpe.mode":      {Mode: "bridge"},
-		"mpe.mac":       {MAC: "02:00:5e"},
-		"mpe.groups":    {Groups: []string{"192.0.2.1"}},
-	} {
-		if err := config.Validate(); err == nil || !strings.HasPrefix(err.Error(), key) {
-			t.Errorf("%s: %v", key, err)
-		}
-	}
 }

@@ -1,13 +1,12 @@
-package apps
+package launch
 
 import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 
 	"example.com/stbd/appmgr"
-	"example.com/stbd/internal/daemon/launch"
+	"example.com/stbd/internal/format/numeral"
 )
 
 const (
@@ -15,12 +14,9 @@ const (
 	maxGraceSeconds     = 600
 )
 
-// Config is the [apps] table of the configuration. Its zero value is valid.
-type Config struct {
-	// Languages are ISO 639-2 codes, the preferred one first.
-	Languages []string `toml:"languages"`
-	// Test admits applications with the test flag.
-	Test bool `toml:"test"`
+// Settings is the part of the table [apps] that says how applications run. Its
+// zero value is valid.
+type Settings struct {
 	// Mount is the folder on which the service's carousels are shown.
 	Mount string `toml:"mount"`
 	// MountForAll lets other users read the mount.
@@ -35,25 +31,20 @@ type Config struct {
 
 var typeNames = map[string]uint16{"dvb-j": appmgr.TypeDVBJ, "dvb-html": appmgr.TypeDVBHTML, "hbbtv": appmgr.TypeHbbTV}
 
-// Check reports the first setting that cannot work.
-func (c Config) Check() error {
-	_, err := c.commands()
-	for _, language := range c.Languages {
-		if len(language) != 3 {
-			return fmt.Errorf("apps.languages: %q is not a three-letter ISO 639-2 code", language)
-		}
+// Validate reports the first setting that cannot work.
+func (s Settings) Validate() error {
+	if s.GraceSeconds < 0 || s.GraceSeconds > maxGraceSeconds {
+		return fmt.Errorf("apps.grace_seconds: %d is not from 1 to %d", s.GraceSeconds, maxGraceSeconds)
 	}
-	if c.GraceSeconds < 0 || c.GraceSeconds > maxGraceSeconds {
-		return fmt.Errorf("apps.grace_seconds: %d is not from 1 to %d", c.GraceSeconds, maxGraceSeconds)
-	}
+	_, err := s.commands()
 	return err
 }
 
-func (c Config) commands() (map[uint16]launch.Command, error) {
-	commands := map[uint16]launch.Command{}
-	for _, name := range slices.Sorted(maps.Keys(c.Commands)) {
+func (s Settings) commands() (map[uint16]Command, error) {
+	commands := map[uint16]Command{}
+	for _, name := range slices.Sorted(maps.Keys(s.Commands)) {
 		applicationType, known := typeNames[name]
-		if number, err := strconv.ParseUint(name, 0, 15); err == nil {
+		if number, err := numeral.Parse(name, 15); err == nil {
 			applicationType, known = uint16(number), true
 		}
 		if !known {
@@ -62,22 +53,22 @@ func (c Config) commands() (map[uint16]launch.Command, error) {
 		if _, twice := commands[applicationType]; twice {
 			return nil, fmt.Errorf("apps.commands: type %s is given twice", name)
 		}
-		commands[applicationType] = c.Commands[name]
-		if err := c.checkCommand(c.Commands[name]); err != nil {
+		commands[applicationType] = s.Commands[name]
+		if err := s.checkCommand(s.Commands[name]); err != nil {
 			return nil, fmt.Errorf("apps.commands.%s: %w", name, err)
 		}
 	}
 	return commands, nil
 }
 
-func (c Config) checkCommand(command launch.Command) error {
+func (s Settings) checkCommand(command Command) error {
 	if len(command) == 0 {
 		return nil
 	}
 	if err := command.Check(slices.Concat(placeholders, mountPlaceholders)); err != nil {
 		return err
 	}
-	if c.Mount == "" && command.Check(placeholders) != nil {
+	if s.Mount == "" && command.Check(placeholders) != nil {
 		return fmt.Errorf("the placeholders %v need apps.mount", mountPlaceholders)
 	}
 	return nil

@@ -1,0 +1,35 @@
+// Package refusal makes the errors for requests that reception cannot serve.
+// Each reads as its own text, and errors.Is tells its kind.
+package refusal
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+)
+
+// ErrUnavailable is the kind of error for a request that may succeed later.
+var ErrUnavailable = errors.New("not available now")
+
+type refusal struct {
+	kind error
+	text string
+}
+
+func (r refusal) Error() string { return r.text }
+func (r refusal) Unwrap() error { return r.kind }
+
+// NotFound returns an fs.ErrNotExist.
+func NotFound(format string, args ...any) error {
+	return refusal{fs.ErrNotExist, fmt.Sprintf(format, args...)}
+}
+
+// Invalid returns an fs.ErrInvalid.
+func Invalid(format string, args ...any) error {
+	return refusal{fs.ErrInvalid, fmt.Sprintf(format, args...)}
+}
+
+// Unavailable returns an ErrUnavailable.
+func Unavailable(format string, args ...any) error {
+	return refusal{ErrUnavailable, fmt.Sprintf(format, args...)}
+}
