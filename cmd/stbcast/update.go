@@ -100,7 +100,7 @@ func (c *updateCommand) pack(folder string) (err error) {
 		return cli.Usagef("--oui, --hardware-model, --hardware-version and --software-version are needed")
 	}
 	firmware := headend.Firmware{
-		Manifest:    manifest.Manifest{OUI: c.OUI, HardwareModel: *c.HardwareModel, HardwareVersions: c.HardwareVersions, SoftwareVersion: c.SoftwareVersion},
+		Manifest:    manifest.Manifest{OUI: c.OUI, HardwareModel: *c.HardwareModel, HardwareVersions: c.HardwareVersions, SoftwareModel: c.SoftwareModel, SoftwareVersion: c.SoftwareVersion},
 		Compression: manifest.Compression(c.Compression),
 	}
 	if c.Key != "" {

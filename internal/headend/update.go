@@ -57,6 +57,9 @@ func (u Update) AddTo(m *Multiplex, pid uint16) error {
 
 // Components returns the update's signalled streams: the UNT, if any, first.
 func (u Update) Components(pid uint16) ([]Component, error) {
+	if err := u.Bundle.Manifest.CheckSoftwareModel(u.SoftwareModel); err != nil {
+		return nil, err
+	}
 	group := DataGroup{Files: u.Bundle.modules(), Compatibility: u.compatibility()}
 	options := u.Carousel
 	options.SSU, options.CRC, options.Tags = true, true, []uint8{DefaultTag}

@@ -1,21 +1,19 @@
 package channels
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/unicode/norm"
 
 	"example.com/stbd/dvbapi"
+	"example.com/stbd/internal/format/textfile"
 )
 
 const (
@@ -57,9 +55,9 @@ func Load(path string) ([]Channel, error) {
 // channel has a Fault. Both give the line.
 func Parse(data []byte) ([]Channel, error) {
 	var p parser
-	for line := range strings.Lines(decode(data)) {
+	for line := range strings.Lines(textfile.Decode(data)) {
 		p.line++
-		if err := p.read(strings.TrimFunc(line, isBlank)); err != nil {
+		if err := p.read(strings.TrimSpace(line)); err != nil {
 			return nil, err
 		}
 	}
@@ -69,21 +67,6 @@ func Parse(data []byte) ([]Channel, error) {
 	}
 	return p.list, nil
 }
-
-func decode(data []byte) string {
-	text := string(data)
-	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
-		if len(data) >= 2 && order.Uint16(data) == 0xFEFF {
-			units := make([]uint16, len(data)/2)
-			_ = binary.Read(bytes.NewReader(data), order, units) // data is long enough.
-			text = string(utf16.Decode(units))
-		}
-	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
-}
-
-// isBlank includes byte-order marks, which joined files have in the middle, and DOS's end of file.
-func isBlank(r rune) bool { return unicode.IsSpace(r) || r == 0xFEFF || r == 0x1A }
 
 type parser struct {
 	list          []Channel
@@ -197,7 +180,7 @@ func (p *parser) finish() {
 // oneLine makes text safe for a line of the file.
 func oneLine(text string) string {
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
-		if isBlank(r) || unicode.IsControl(r) {
+		if unicode.IsSpace(r) || unicode.IsControl(r) {
 			return ' '
 		}
 		return r

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+
+	"example.com/stbd/internal/format/textfile"
 )
 
 // Format is the version of the manifest's layout.
@@ -34,8 +36,10 @@ type Manifest struct {
 	OUI              uint32   `json:"oui"`
 	HardwareModel    uint16   `json:"hardware_model"`
 	HardwareVersions []uint16 `json:"hardware_versions"`
-	SoftwareVersion  uint16   `json:"software_version"`
-	Images           []Image  `json:"images"`
+	// SoftwareModel is nil in a manifest that suits every model.
+	SoftwareModel   *uint16 `json:"software_model,omitempty"`
+	SoftwareVersion uint16  `json:"software_version"`
+	Images          []Image `json:"images"`
 }
 
 // Device is the box that a manifest is checked against.
@@ -51,6 +55,9 @@ type Device struct {
 func Parse(data []byte) (*Manifest, error) {
 	if len(data) > MaxSize {
 		return nil, Reject(ReasonManifest, "the manifest has %d bytes, over the limit of %d", len(data), MaxSize)
+	}
+	if encoding := textfile.Encoding(data); encoding != "" {
+		return nil, Reject(ReasonManifest, "the manifest is in %s: save it as plain UTF-8, and sign that", encoding)
 	}
 	var m Manifest
 	err := json.Unmarshal(data, &m)
@@ -90,6 +97,14 @@ func (m *Manifest) Check(d Device) error {
 		return Reject(ReasonHardware, "the update is for hardware versions %v, not %d", m.HardwareVersions, d.HardwareVersion)
 	case m.SoftwareVersion <= d.SoftwareVersion:
 		return Reject(ReasonDowngrade, "software version %d is not higher than %d", m.SoftwareVersion, d.SoftwareVersion)
+	}
+	return nil
+}
+
+// CheckSoftwareModel returns a *Rejection if the update is signed for another model.
+func (m *Manifest) CheckSoftwareModel(model uint16) error {
+	if m.SoftwareModel != nil && *m.SoftwareModel != model {
+		return Reject(ReasonHardware, "the update is for software model %d, not %d", *m.SoftwareModel, model)
 	}
 	return nil
 }

@@ -114,3 +114,53 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestTheSoftwareModelIsCheckedWhereItIsSigned(t *testing.T) {
+	for field, suits := range map[string][2]bool{``: {true, true}, `"software_model": 0,`: {true, false}, `"software_model": 1,`: {false, true}} {
+		m, err := Parse([]byte(strings.Replace(string(fixture(t)), "{", "{"+field, 1)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for model, want := range suits {
+			if err := m.CheckSoftwareModel(uint16(model)); (err == nil) != want || (ReasonOf(err) == ReasonHardware) == want {
+				t.Errorf("%s on a box of model %d: %v", field, model, err)
+			}
+		}
+	}
+}
+
+func inUTF16(text []byte) []byte {
+	saved := []byte("\xff\xfe")
+	for _, letter := range text {
+		saved = append(saved, letter, 0)
+	}
+	return saved
+}
+
+func TestKeysAreReadAndManifestsRefusedAsWindowsSavesThem(t *testing.T) {
+	private, public, err := GenerateKey(Ed25519)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, save := range map[string]func([]byte) []byte{
+		"UTF-16":          inUTF16,
+		"byte-order mark": func(text []byte) []byte { return []byte("\ufeff" + strings.ReplaceAll(string(text), "\n", "\r\n  ")) },
+	} {
+		key, privateErr := ParsePrivateKey(save(private))
+		keys, publicErr := ParsePublicKeys(append(save(public), save(public)...))
+		if privateErr != nil || publicErr != nil || len(keys) != 2 {
+			t.Fatalf("%s: %d keys: %v, %v", name, len(keys), privateErr, publicErr)
+		}
+		plain, saved := fixture(t), save(fixture(t))
+		before, _ := Sign(key, plain)
+		after, _ := Sign(key, saved)
+		for _, files := range [][2][]byte{{saved, after}, {saved, before}, {plain, save(before)}} {
+			if _, err := (Verifier{Keys: keys}).Open(files[0], files[1]); err == nil || !strings.Contains(err.Error(), name) {
+				t.Errorf("%s: got %v", name, err)
+			}
+		}
+	}
+	if keys, err := ParsePublicKeys(append(public, inUTF16(public)...)); err == nil {
+		t.Errorf("of a key appended in UTF-16 nothing is said, and %d keys are read", len(keys))
+	}
+}

@@ -73,7 +73,7 @@ func LoadPrivateKey(path string) (crypto.Signer, error) {
 
 // ParsePrivateKey reads the first private key in PEM text: PKCS #8, SEC 1 or PKCS #1.
 func ParsePrivateKey(data []byte) (crypto.Signer, error) {
-	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
+	for block, rest := pem.Decode(plainPEM(data)); block != nil; block, rest = pem.Decode(rest) {
 		if !strings.HasSuffix(block.Type, "PRIVATE KEY") {
 			continue
 		}

@@ -12,6 +12,8 @@ import (
 	"fmt"
 	"os"
 	"strings"
+
+	"example.com/stbd/internal/format/textfile"
 )
 
 // MinRSABits is the size below which an RSA key is refused.
@@ -36,6 +38,7 @@ func LoadPublicKeys(paths ...string) ([]crypto.PublicKey, error) {
 
 // ParsePublicKeys reads one or more PEM public keys.
 func ParsePublicKeys(data []byte) ([]crypto.PublicKey, error) {
+	data = plainPEM(data)
 	var keys []crypto.PublicKey
 	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
 		key, err := parsePublicKey(block)
@@ -51,10 +54,21 @@ func ParsePublicKeys(data []byte) ([]crypto.PublicKey, error) {
 	if len(keys) < bytes.Count(data, []byte("-----BEGIN")) {
 		return nil, errors.New("a PEM block is damaged")
 	}
+	if bytes.Contains(data, []byte{0}) {
+		return nil, errors.New("not PEM: all or part of it is binary, or a part is in UTF-16")
+	}
 	if len(keys) == 0 {
 		return nil, errors.New(`not PEM: there is no "BEGIN PUBLIC KEY" line`)
 	}
 	return keys, nil
+}
+
+// plainPEM undoes what editors do to a key: its encoding, and any indentation.
+func plainPEM(data []byte) (plain []byte) {
+	for line := range strings.Lines(textfile.Decode(data)) {
+		plain = append(plain, strings.TrimSpace(line)+"\n"...)
+	}
+	return plain
 }
 
 func parsePublicKey(block *pem.Block) (crypto.PublicKey, error) {

@@ -8,6 +8,8 @@ import (
 	"crypto/rsa"
 	"crypto/sha256"
 	"slices"
+
+	"example.com/stbd/internal/format/textfile"
 )
 
 // Verifier decides which manifests a box trusts.
@@ -28,9 +30,21 @@ func (v Verifier) Open(data, signature []byte) (*Manifest, error) {
 	case len(signature) == 0:
 		return nil, Reject(ReasonSignature, "the manifest is not signed")
 	case !slices.ContainsFunc(v.Keys, func(key crypto.PublicKey) bool { return verify(key, data, signature) }):
-		return nil, Reject(ReasonSignature, "the manifest's signature matches no configured key")
+		return nil, Reject(ReasonSignature, "the manifest's signature matches no configured key%s", reencoded(data, signature))
 	}
 	return Parse(data)
+}
+
+// reencoded names a likely cause of a mismatch: an editor or a shell has saved
+// one of the files again.
+func reencoded(data, signature []byte) string {
+	if encoding := textfile.Encoding(data); encoding != "" {
+		return "; the manifest is in " + encoding
+	}
+	if encoding := textfile.Encoding(signature); encoding != "" {
+		return "; the signature was saved as text, in " + encoding
+	}
+	return ""
 }
 
 // Sign makes a detached signature as OpenSSL does: `pkeyutl -sign -rawin`
