@@ -82,7 +82,7 @@ func TestErrorsGiveLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"FREQUENCY = 1":                            `line 1: "FREQUENCY" comes before any [NAME]`,
 		"A:474000000:INVERSION_AUTO:6900000":       "line 1: this is the older zap or VDR format",
-		"[\x00A\x00]\x00":                          "line 1: this is not text in UTF-8",
+		"[A\x00\x00]":                              "line 1: this is not text in UTF-8",
 		good + "[B\n":                              "line 4: a channel's name must end in ]",
 		good + "[\xcf\xe5\xf0\xe2\xfb\xe9]":        "line 4: the name",
 		good + "\n[B]\nFREQUENCY = 1\n" + good:     "line 5: the channel has no DELIVERY_SYSTEM",

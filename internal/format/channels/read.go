@@ -49,7 +49,7 @@ func Load(path string) ([]Channel, error) {
 	return list, nil
 }
 
-// Parse reads a channel list. It takes UTF-8 and marked UTF-16, any line ends,
+// Parse reads a channel list. It takes UTF-8 and UTF-16, any line ends,
 // letter case and spacing, and comments. A bad line spoils only its own channel,
 // which gets a Fault. An error means that the data is no list, or that every
 // channel has a Fault. Both give the line.
@@ -79,7 +79,7 @@ func (p *parser) read(line string) (err error) {
 	case isComment(line):
 		return nil
 	case strings.ContainsRune(line, 0):
-		return fmt.Errorf("line %d: this is not text in UTF-8, nor in UTF-16 with a byte-order mark", p.line)
+		return fmt.Errorf("line %d: this is not text in UTF-8, nor in UTF-16", p.line)
 	case line[0] == '[':
 		p.finish()
 		p.list, p.heading, p.seen = append(p.list, Channel{}), p.line, map[string]string{}
