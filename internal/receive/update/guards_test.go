@@ -3,6 +3,7 @@ package update_test
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 
 	"example.com/stbd/internal/format/dsmcc"
@@ -102,5 +103,59 @@ func TestAModulesCRCMayBeThatOfTheInflatedBytes(t *testing.T) {
 		b.feed(a.tables)
 		b.send(slices.Concat(a.control, a.blocks)...)
 		b.expectInstalledAtOnce(content)
+	})
+}
+
+func TestBlocksOnAnotherPIDOfTheGroupAreKeptOut(t *testing.T) {
+	onBox(t, func(t *testing.T, b *box) {
+		options := headend.DataOptions{TwoLayers: true, ModuleSize: 3000, Tags: []uint8{1, 2, 3}}
+		components := componentsOf(must(headend.DataCarousel(options, groupOf(pack(t, firmware(11, image))))))
+		b.feed(streamOf(multiplexOf(components[0].Listing(), components[1].Listing(), components[2].Listing())))
+		b.send(components[0].Tables[0].Sections...)
+		for _, section := range must(headend.Collect(components[1].Cycle)) {
+			block := must(dsmcc.ParseDDB(section))
+			block.Data = make([]byte, len(block.Data))
+			b.send(must(block.Section(0)))
+		}
+		b.feed(streamOf(multiplexOf(components...)))
+		b.expectInstalledAtOnce(image)
+	})
+}
+
+func TestTwoFilesWithOneModuleIDFail(t *testing.T) {
+	onBox(t, func(t *testing.T, b *box) {
+		a := takeApart(headend.DataOptions{SSU: true}, groupOf(pack(t, firmware(11, image))))
+		a.DIIs[0].Modules[2].ID = a.DIIs[0].Modules[1].ID
+		b.feed(a.tables)
+		b.send(append([][]byte{a.control[0], must(a.DIIs[0].Section())}, a.blocks...)...)
+		if u := b.expect(ssu.Failed, "download"); !strings.Contains(u.Detail, "share a module id") {
+			t.Errorf("got %+v", u)
+		}
+	})
+}
+
+func TestAGroupThatIsListedAgainWaitsForItsNewDII(t *testing.T) {
+	onBox(t, func(t *testing.T, b *box) {
+		a := takeApart(headend.DataOptions{SSU: true}, groupOf(pack(t, firmware(11, image))))
+		empty := &dsmcc.DSI{PrivateData: must(dsmcc.GroupList{}.Bytes())}
+		b.feed(a.tables)
+		b.send(a.control...)
+		b.send(must(empty.Section()), a.control[0])
+		b.send(a.blocks...)
+		b.expect(ssu.Scheduled, "")
+		b.expectUntouched()
+	})
+}
+
+func TestWhatOneMultiplexListedIsNotSoughtOnTheNext(t *testing.T) {
+	onBox(t, func(t *testing.T, b *box) {
+		a := takeApart(headend.DataOptions{SSU: true}, groupOf(pack(t, firmware(11, image))))
+		b.feed(a.tables)
+		b.send(a.control...)
+		next := *b.follower.Multiplex()
+		next.TransportStreamID++
+		b.Follow(&next)
+		b.send(a.blocks...)
+		b.expectUntouched()
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/durable"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/ssu"
@@ -42,7 +43,11 @@ func TestARejectionHoldsUntilTheBroadcastIsCorrected(t *testing.T) {
 		"large image": {reason: "too_large", firmware: func(f *headend.Firmware) {
 			f.Images[0].Content, f.Compression = bytes.NewReader(make([]byte, slotSize+1)), "gzip"
 		}},
-		"long module":  {reason: "hash", group: func(g *headend.DataGroup) { g.Files[2] = headend.MemoryFile("rootfs.img", imageOf(1, len(image)+1)) }},
+		"long module": {reason: "hash", group: func(g *headend.DataGroup) { g.Files[2] = headend.MemoryFile("rootfs.img", imageOf(1, len(image)+1)) }},
+		"padded zlib": {reason: "hash", group: func(g *headend.DataGroup) {
+			g.Files[2] = headend.MemoryFile("rootfs.img", make([]byte, 100<<10))
+			g.Files[2].Attributes.Compression = &dsmcc.Compression{Method: dsmcc.MethodZlib, OriginalSize: uint32(len(image))}
+		}},
 		"forged image": {reason: "hash", downloads: 2, group: func(g *headend.DataGroup) { g.Files[2].Content = bytes.NewReader(imageOf(9, len(image))) }},
 		"module's CRC": {reason: "hash", downloads: 2, group: func(g *headend.DataGroup) { g.Files[2].Attributes.CRC = new(uint32(1)) }},
 	} {

@@ -61,6 +61,11 @@ func TestALaterAttemptGoesOnWithARange(t *testing.T) {
 			w.Header().Set("ETag", `"2"`)
 			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(content))
 		}},
+		"If-Range ignored": {make([]byte, 1000), func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("ETag", `"2"`)
+			r.Header.Del("If-Range")
+			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(content))
+		}},
 		"no ranges": {content[:1000], func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(content) }},
 		"wrong range": {content[:1000], func(w http.ResponseWriter, r *http.Request) {
 			if w.Header().Set("ETag", `"1"`); r.Header.Get("Range") != "" {
