@@ -3,13 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"strings"
 	"time"
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/config"
-	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/source/receiver"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
@@ -27,7 +25,7 @@ type captureFlags struct {
 }
 
 func (f *captureFlags) open(e *cli.Env) (*receiver.Receiver, config.Config, error) {
-	settings, err := loadConfig(f.Config, f.Channel != "")
+	settings, err := config.Find(f.Config, f.Channel != "")
 	if err != nil {
 		return nil, settings, err
 	}
@@ -37,31 +35,17 @@ func (f *captureFlags) open(e *cli.Env) (*receiver.Receiver, config.Config, erro
 		return nil, settings, cli.Usagef("%w", err)
 	}
 	r, err := receiver.Open(receiver.Options{Source: f.Source, Tuner: settings.Tuner, Text: text, Capture: true})
-	if err == nil && f.Channel != "" {
-		err = tuneTo(e.Ctx, r, settings.Tuner.Channels, f.Channel)
-		if err != nil {
-			r.Close()
-		}
+	if err != nil || f.Channel == "" {
+		return r, settings, err
+	}
+	err = cli.Usagef("--channel needs a source such as dvb://adapter0")
+	if r.Tuner != nil {
+		err = r.Tuner.LockOn(e.Ctx, f.Channel)
+	}
+	if err != nil {
+		r.Close()
 	}
 	return r, settings, err
-}
-
-func tuneTo(ctx context.Context, r *receiver.Receiver, listPath, name string) error {
-	if r.Tuner == nil {
-		return cli.Usagef("--channel needs a source such as dvb://adapter0")
-	}
-	list, err := channels.Load(listPath)
-	if err != nil {
-		return err
-	}
-	channel, found := channels.Find(list, name)
-	if !found {
-		return fmt.Errorf("%s has no channel %q", listPath, name)
-	}
-	if _, err := r.Tuner.Tune(channel); err != nil {
-		return err
-	}
-	return r.Tuner.WaitLock(ctx)
 }
 
 // within bounds ctx by a duration, unless that is zero.

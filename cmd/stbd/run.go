@@ -7,21 +7,13 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
-
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"example.com/stbd/internal/daemon"
 	"example.com/stbd/internal/daemon/config"
-	"example.com/stbd/internal/daemon/systemd"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 )
-
-// Each log message may come logBurst times a minute, whatever the air does.
-const logBurst = 20
 
 type runCommand struct {
 	Config   string `placeholder:"FILE" help:"The configuration. Without --input, /etc/stbd/stbd.toml is read if it exists."`
@@ -40,7 +32,7 @@ type runCommand struct {
 // load leaves the box's own file out when an input is named, so that playing a
 // capture never writes to the box's flash.
 func (c *runCommand) load() (config.Config, error) {
-	s, err := loadConfig(c.Config, c.Input == "")
+	s, err := config.Find(c.Config, c.Input == "")
 	if err != nil {
 		return s, err
 	}
@@ -56,12 +48,7 @@ func (c *runCommand) Run(e *cli.Env) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
-	level := zap.NewAtomicLevel()
-	return daemon.Run(e.Ctx, daemon.Options{
-		Version: e.Version, Load: c.load, Reload: reload,
-		Log:      zap.New(zapcore.NewSamplerWithOptions(systemd.NewLogCore(level), time.Minute, logBurst, 0)),
-		OnConfig: func(settings config.Config) { level.SetLevel(settings.Level()) },
-	})
+	return daemon.Run(e.Ctx, daemon.Options{Version: e.Version, Load: c.load, Reload: reload})
 }
 
 type checkConfigCommand struct {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/source/receiver"
 	"example.com/stbd/internal/tool/cli"
@@ -22,7 +23,7 @@ type scanCommand struct {
 }
 
 func (c *scanCommand) Run(e *cli.Env) error {
-	settings, err := loadConfig(c.Config, true)
+	settings, err := config.Find(c.Config, true)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -16,6 +17,10 @@ import (
 
 // replyTimeout allows for a boot confirmation on slow flash.
 const replyTimeout = time.Minute
+
+type jsonFlag struct {
+	JSON bool `help:"Print JSON."`
+}
 
 // socketFlags are those of the commands that ask the daemon.
 type socketFlags struct {
@@ -86,18 +91,19 @@ func (c *eventsCommand) Run(e *cli.Env) error {
 
 // describeEvent gives the type, and then the simple fields in their order.
 func describeEvent(event []byte) string {
-	decoder := json.NewDecoder(strings.NewReader(string(event)))
+	decoder := json.NewDecoder(bytes.NewReader(event))
+	_, _ = decoder.Token() // the opening brace
 	var words []string
-	for _, err := decoder.Token(); err == nil && decoder.More(); {
-		var key json.Token
+	for decoder.More() {
 		var value json.RawMessage
-		key, err = decoder.Token()
-		if err == nil {
-			err = decoder.Decode(&value)
+		key, err := decoder.Token()
+		if err != nil || decoder.Decode(&value) != nil {
+			break
 		}
+		isSimple := value[0] != '[' && value[0] != '{'
 		if key == "type" {
 			words = append(words, strings.Trim(string(value), `"`))
-		} else if err == nil && value[0] != '[' && (value[0] != '{' || key == "progress") {
+		} else if isSimple || key == "progress" {
 			words = append(words, fmt.Sprintf("%s=%s", key, value))
 		}
 	}

@@ -103,14 +103,14 @@ func (c *tuneCommand) Run(e *cli.Env) error {
 	if _, err := daemon.Do(ctx, http.MethodPost, "/v1/tune", body); err != nil {
 		return err
 	}
-	status, err := client.Get[api.Status](ctx, daemon, "/v1/status")
-	for ; err == nil && !c.NoWait && status.State == string(tuner.Tuning); status, err = client.Get[api.Status](ctx, daemon, "/v1/status") {
-		time.Sleep(50 * time.Millisecond)
-	}
+	status, err := client.Await(ctx, daemon, "/v1/status", 50*time.Millisecond, func(status api.Status) bool {
+		return c.NoWait || status.State != string(tuner.Tuning)
+	})
+	lacksLock := status.Tuner != nil && !status.Locked && status.State != string(tuner.Idle)
 	switch {
 	case err != nil:
 		return err
-	case c.Name != "" && !c.NoWait && status.Tuner != nil && !status.Locked && status.State != string(tuner.Idle):
+	case c.Name != "" && !c.NoWait && lacksLock:
 		return fmt.Errorf("%s: %s; the daemon keeps trying", c.Name, describeState(status))
 	case c.JSON:
 		return e.PrintJSON(status)

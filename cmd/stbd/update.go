@@ -34,13 +34,9 @@ func (c *updateCommand) Run(e *cli.Env) (err error) {
 	return errors.Join(request(e, &c.socketFlags, http.MethodGet, "/v1/updates", nil, showUpdates), err)
 }
 
-func (c *updateCommand) list(e *cli.Env) ([]ssu.Update, error) {
-	return client.Get[[]ssu.Update](e.Ctx, c.client(), "/v1/updates")
-}
-
 func (c *updateCommand) decide(e *cli.Env) error {
 	if c.ID == "" {
-		updates, err := c.list(e)
+		updates, err := client.Get[[]ssu.Update](e.Ctx, c.client(), "/v1/updates")
 		if err != nil {
 			return err
 		}
@@ -54,31 +50,30 @@ func (c *updateCommand) decide(e *cli.Env) error {
 	return err
 }
 
+func isUnderWay(u ssu.Update) bool { return u.State == ssu.Downloading || u.State == ssu.Installing }
+
 func (c *updateCommand) followProgress(e *cli.Env) error {
-	for shown := ""; ; {
-		time.Sleep(250 * time.Millisecond)
-		updates, err := c.list(e)
-		if err != nil {
-			return err
-		}
-		busy := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.State == ssu.Downloading || u.State == ssu.Installing })
+	const interval = 250 * time.Millisecond
+	time.Sleep(interval) // for an approval to take effect
+	var shown string
+	updates, err := client.Await(e.Ctx, c.client(), "/v1/updates", interval, func(updates []ssu.Update) bool {
+		busy := slices.IndexFunc(updates, isUnderWay)
 		if busy >= 0 && shown != describeUpdate(updates[busy]) {
 			shown = describeUpdate(updates[busy])
 			e.Say("%s %s", updates[busy].ID, shown)
 		}
-		if busy >= 0 {
-			continue
-		}
-		if c.Action == "approve" && !slices.ContainsFunc(updates, func(u ssu.Update) bool { return u.ID == c.ID && u.State == ssu.Installed }) {
-			return errors.New("the update is not installed")
-		}
-		return nil
+		return busy < 0
+	})
+	installed := slices.ContainsFunc(updates, func(u ssu.Update) bool { return u.ID == c.ID && u.State == ssu.Installed })
+	if err == nil && c.Action == "approve" && !installed {
+		return errors.New("the update is not installed")
 	}
+	return err
 }
 
 func describeUpdate(u ssu.Update) string {
 	switch {
-	case u.Progress.Total > 0 && (u.State == ssu.Downloading || u.State == ssu.Installing):
+	case u.Progress.Total > 0 && isUnderWay(u):
 		return fmt.Sprintf("%s, %d%% of %s", u.State, 100*u.Progress.Done/u.Progress.Total, terminal.Bytes(u.Progress.Total))
 	case u.Reason != "":
 		return fmt.Sprintf("%s (%s)", u.State, u.Reason)

@@ -2,12 +2,11 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"reflect"
 	"sync"
 
@@ -25,9 +24,8 @@ type Options struct {
 	// Load returns the validated configuration: at the start, and on each Reload.
 	Load   func() (config.Config, error)
 	Reload <-chan os.Signal
-	Log    *zap.Logger
-	// OnConfig, if set, is given the configuration whenever one is taken.
-	OnConfig func(config.Config)
+	// Log, if nil, goes to standard error at the configured level.
+	Log *zap.Logger
 	// OnReady, if set, is called once the socket answers, with the page's URL if there is one.
 	OnReady func(pageURL string)
 }
@@ -35,6 +33,7 @@ type Options struct {
 // daemon is what outlasts a reload: the socket, the event feed and systemd.
 type daemon struct {
 	Options
+	level    zap.AtomicLevel
 	notifier *systemd.Notifier
 	events   *events.Hub
 
@@ -45,12 +44,10 @@ type daemon struct {
 
 // Run receives until ctx ends.
 func Run(ctx context.Context, options Options) error {
-	d := &daemon{Options: options, notifier: systemd.NewNotifier(), events: events.NewHub()}
+	d := &daemon{Options: options, notifier: systemd.NewNotifier(), events: events.NewHub(), level: zap.NewAtomicLevel()}
+	d.Log = cmp.Or(d.Log, systemd.NewLog(d.level))
 	settings, err := d.Load()
 	if err != nil {
-		return err
-	}
-	if err := os.MkdirAll(filepath.Dir(settings.Socket), 0o755); err != nil {
 		return err
 	}
 	listener, err := systemd.Listen(settings.Socket)
@@ -61,7 +58,7 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
-	defer d.serve(listener, d).Close()
+	defer api.Serve(listener, d, d.Log)()
 	d.Log.Info("started", zap.String("version", d.Version), zap.String("input", settings.Input), zap.String("socket", settings.Socket))
 	d.notifier.Ready()
 	if d.OnReady != nil {
@@ -80,25 +77,6 @@ func Run(ctx context.Context, options Options) error {
 		}
 	}
 }
-
-// serve returns at once. Closing the result waits until the listener is closed.
-func (d *daemon) serve(listener net.Listener, handler http.Handler) closer {
-	server, done := api.NewServer(handler, d.Log), make(chan struct{})
-	go func() {
-		defer close(done)
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.Log.Error("the listener has failed", zap.Stringer("address", listener.Addr()), zap.Error(err))
-		}
-	}()
-	return func() {
-		_ = server.Close() // there is nothing left to do about an error
-		<-done
-	}
-}
-
-type closer func()
-
-func (c closer) Close() { c() }
 
 func (d *daemon) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	d.swap.RLock()
@@ -124,7 +102,7 @@ func (d *daemon) reload() error {
 	}
 	old.LogLevel = settings.LogLevel
 	if reflect.DeepEqual(settings, old) {
-		d.configured(settings)
+		d.level.SetLevel(settings.Level())
 		d.current.reloadChannels()
 		d.Log.Info("reloaded")
 		return nil
@@ -143,12 +121,6 @@ func (d *daemon) reload() error {
 	d.current = next
 	d.Log.Info("reloaded, and reception started again")
 	return nil
-}
-
-func (d *daemon) configured(settings config.Config) {
-	if d.OnConfig != nil {
-		d.OnConfig(settings)
-	}
 }
 
 func publish[T any](d *daemon, eventType string, fields T) {

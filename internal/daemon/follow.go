@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -81,10 +82,8 @@ const (
 // come may claim them for another service.
 func (s *instance) adjustProbe(mux *si.Multiplex) {
 	if s.receiver.Kernel == nil {
-		pending, chosen := false, mux.Service(s.service)
-		for _, service := range mux.Services {
-			pending = pending || service.PMTPID != 0 && !service.HasPMT
-		}
+		pending := slices.ContainsFunc(mux.Services, func(service *si.Service) bool { return service.PMTPID != 0 && !service.HasPMT })
+		chosen := mux.Service(s.service)
 		s.carousels.Discover(!pending || chosen == nil || !chosen.HasPMT)
 		return
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -62,7 +63,7 @@ func (d *daemon) start(settings config.Config) (*instance, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &instance{daemon: d, settings: settings, started: time.Now(), ctx: ctx}
 	s.onStop(cancel)
-	d.configured(settings)
+	d.level.SetLevel(settings.Level())
 	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.chooseStart} {
 		if err := step(); err != nil {
 			s.stop()
@@ -70,15 +71,10 @@ func (d *daemon) start(settings config.Config) (*instance, error) {
 		}
 	}
 	s.serveAPI()
-	ended := make(chan struct{})
-	s.onStop(func() {
-		cancel()
-		<-ended
-	})
-	go func() {
-		defer close(ended)
-		s.receive()
-	}()
+	var receiving sync.WaitGroup
+	receiving.Go(s.receive)
+	s.onStop(receiving.Wait)
+	s.onStop(cancel)
 	return s, nil
 }
 
@@ -212,7 +208,7 @@ func (s *instance) serveAPI() {
 	if s.pageListener != nil {
 		address, _ := page.Address(s.settings.HTTP) // listenForPage has checked it
 		host, _, _ := net.SplitHostPort(address)
-		s.onStop(s.serve(s.pageListener, page.Handler(s.handler, append([]string{host}, s.settings.HTTPHosts...)...)))
+		s.onStop(api.Serve(s.pageListener, page.Handler(s.handler, append([]string{host}, s.settings.HTTPHosts...)...), s.Log))
 	}
 }
 

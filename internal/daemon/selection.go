@@ -131,7 +131,9 @@ func (s *instance) Tune(ctx context.Context, request api.TuneRequest) error {
 
 func (s *instance) tuneService(id uint16) error {
 	mux := s.receiver.Multiplex()
-	if known := mux.HasPAT && !s.retuning || s.source.ended; id == 0 || known && mux.Service(id) == nil {
+	hasOwnPAT := mux.HasPAT && !s.retuning
+	isRuledOut := mux.Service(id) == nil && (hasOwnPAT || s.source.ended)
+	if id == 0 || isRuledOut {
 		return refusal.NotFound("the multiplex has no service %d", id)
 	}
 	s.wanted = id

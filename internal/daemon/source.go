@@ -104,7 +104,8 @@ func (s *instance) onInputEnd(err error) {
 
 func (s *instance) onTuner(event tuner.Event) {
 	s.setSource(string(event.State), event.Error, event.State == tuner.Locked)
-	if event.State != tuner.Locked || !s.source.following || !event.Retuned && !s.retuning {
+	moved := event.Retuned || s.retuning
+	if event.State != tuner.Locked || !s.source.following || !moved {
 		return
 	}
 	s.carousels.Reset(s.place(event.Status))

@@ -23,10 +23,6 @@ func (b *Backend) tune(w http.ResponseWriter, r *http.Request) error {
 	return query(b.Receiver.Status)(w, r)
 }
 
-func (b *Backend) listApps(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, append([]appmgr.Status{}, b.Apps.List()...))
-}
-
 func onApp(act func(id string) (appmgr.Status, error)) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		status, err := act(r.PathValue("id"))
@@ -35,10 +31,6 @@ func onApp(act func(id string) (appmgr.Status, error)) handler {
 		}
 		return writeJSON(w, status)
 	}
-}
-
-func (b *Backend) listUpdates(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, append([]ssu.Update{}, b.Updates.List()...))
 }
 
 func (b *Backend) onUpdate(act func(id string) error) handler {

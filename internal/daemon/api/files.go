@@ -23,12 +23,12 @@ const (
 	maxWait     = time.Hour
 )
 
-func (b *Backend) listCarousels(w http.ResponseWriter, _ *http.Request) error {
+func (b *Backend) carousels() []carousel.Status {
 	statuses := []carousel.Status{}
 	for _, c := range b.Carousels.Carousels() {
 		statuses = append(statuses, c.Status())
 	}
-	return writeJSON(w, statuses)
+	return statuses
 }
 
 func noCarousel(id string) error {

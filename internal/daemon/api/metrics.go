@@ -45,7 +45,7 @@ func (b *Backend) getMetrics(w http.ResponseWriter, r *http.Request) error {
 	metric(e, "locked", "Whether the source delivers.", flag(s.Locked))
 	e.reception(s)
 	e.cache(s)
-	e.carousels(b.Carousels.Carousels())
+	e.carousels(b.carousels())
 	e.family("updates", "Updates for this box, by state.")
 	states := map[string]int{}
 	for _, update := range b.Updates.List() {
@@ -84,11 +84,7 @@ func (e *exposition) cache(s Status) {
 	metric(e, "cache_disk_writes_total", "Modules written to disk.", s.Cache.DiskWrites)
 }
 
-func (e *exposition) carousels(carousels []*carousel.Carousel) {
-	var statuses []carousel.Status
-	for _, c := range carousels {
-		statuses = append(statuses, c.Status())
-	}
+func (e *exposition) carousels(statuses []carousel.Status) {
 	for _, gauge := range []struct {
 		name, help string
 		value      func(carousel.Status) int

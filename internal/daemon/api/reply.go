@@ -98,6 +98,11 @@ func query[T any](ask func(context.Context) (T, error)) handler {
 	}
 }
 
+// list serves what a function lists, as an array even if that is nothing.
+func list[T any](items func() []T) handler {
+	return func(w http.ResponseWriter, _ *http.Request) error { return writeJSON(w, append([]T{}, items()...)) }
+}
+
 func readJSON[T any](w http.ResponseWriter, r *http.Request) (value T, err error) {
 	controller := http.NewResponseController(w)
 	_ = controller.SetReadDeadline(time.Now().Add(stallTimeout)) // a test's recorder has none

@@ -1,9 +1,11 @@
 package api
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,50 +20,48 @@ const (
 	idleTimeout   = 2 * time.Minute
 )
 
-// Server serves one listener, within the limits on clients and requests.
-type Server struct {
-	http    http.Server
-	clients atomic.Int32
-}
-
-// NewServer returns a Server for handler.
-func NewServer(handler http.Handler, log *zap.Logger) *Server {
-	s := new(Server)
+// Serve serves a listener in the background, within the limits on clients and
+// requests. stop closes the listener and every connection.
+func Serve(listener net.Listener, handler http.Handler, log *zap.Logger) (stop func()) {
+	limited := &gate{Listener: listener}
 	errorLog, _ := zap.NewStdLogAt(log, zap.DebugLevel) // fails only for an unknown level
-	s.http = http.Server{
+	server := &http.Server{
 		Handler: handler, ConnContext: withConn, ErrorLog: errorLog,
 		MaxHeaderBytes: maxHeader, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
 		ConnState: func(_ net.Conn, state http.ConnState) {
 			if state == http.StateClosed {
-				s.clients.Add(-1)
+				limited.clients.Add(-1)
 			}
 		},
 	}
-	return s
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		if err := server.Serve(limited); !errors.Is(err, http.ErrServerClosed) {
+			log.Error("the listener has failed", zap.Stringer("address", listener.Addr()), zap.Error(err))
+		}
+	})
+	return func() {
+		_ = server.Close() // there is nothing left to do about an error
+		serving.Wait()
+	}
 }
-
-// Serve serves until Close, which makes it return http.ErrServerClosed.
-func (s *Server) Serve(listener net.Listener) error { return s.http.Serve(gate{listener, s}) }
-
-// Close closes the listener and every connection.
-func (s *Server) Close() error { return s.http.Close() }
 
 // gate refuses a client past the limit at once, where a full backlog would leave it hanging.
 type gate struct {
 	net.Listener
-	server *Server
+	clients atomic.Int32
 }
 
-func (g gate) Accept() (net.Conn, error) {
+func (g *gate) Accept() (net.Conn, error) {
 	for {
 		conn, err := g.Listener.Accept()
 		if err != nil {
 			return nil, err
 		}
-		if g.server.clients.Add(1) <= maxClients {
+		if g.clients.Add(1) <= maxClients {
 			return conn, nil
 		}
-		g.server.clients.Add(-1)
+		g.clients.Add(-1)
 		refuse(conn)
 	}
 }

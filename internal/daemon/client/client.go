@@ -12,6 +12,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"time"
 )
 
 // Client is a client of one socket.
@@ -31,14 +32,6 @@ func New(socket string) *Client {
 // Close closes idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
-// Error is the daemon's refusal.
-type Error struct {
-	Status  int    `json:"-"`
-	Message string `json:"error"`
-}
-
-func (e *Error) Error() string { return e.Message }
-
 func (c *Client) send(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://stbd"+path, bytes.NewReader(body))
 	if err != nil {
@@ -57,9 +50,9 @@ func (c *Client) send(ctx context.Context, method, path string, body []byte) (io
 		return response.Body, nil
 	}
 	defer response.Body.Close()
-	refusal := &Error{Status: response.StatusCode, Message: response.Status}
-	_ = json.NewDecoder(response.Body).Decode(refusal) // the status line will do otherwise
-	return nil, refusal
+	refusal := struct{ Error string }{response.Status}
+	_ = json.NewDecoder(response.Body).Decode(&refusal) // the status line will do otherwise
+	return nil, errors.New(refusal.Error)
 }
 
 // Do sends a request, with a JSON body or nil, and returns the reply's body.
@@ -79,6 +72,17 @@ func Get[T any](ctx context.Context, c *Client, path string) (value T, err error
 		err = json.Unmarshal(reply, &value)
 	}
 	return value, err
+}
+
+// Await asks for a path again and again, until the reply is as wanted.
+func Await[T any](ctx context.Context, c *Client, path string, interval time.Duration, wanted func(T) bool) (T, error) {
+	for {
+		value, err := Get[T](ctx, c, path)
+		if err != nil || wanted(value) {
+			return value, err
+		}
+		time.Sleep(interval)
+	}
 }
 
 // Feed is an open event feed.

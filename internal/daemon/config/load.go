@@ -2,9 +2,11 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -80,4 +82,17 @@ func quoteLine(text []byte, number int) string {
 		return fmt.Sprintf(", in %.120q", strings.TrimSpace(lines[number-1]))
 	}
 	return ""
+}
+
+// Find reads the named file. Without a name it reads the box's if
+// orDefault is set and there is one.
+func Find(path string, orDefault bool) (Config, error) {
+	if path == "" && !orDefault {
+		return Default(), nil
+	}
+	settings, err := Load(cmp.Or(path, DefaultFile))
+	if path == "" && errors.Is(err, fs.ErrNotExist) {
+		return Default(), nil
+	}
+	return settings, err
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"example.com/stbd/internal/format/numeral"
 )
 
 // Size is a number of bytes, written as an integer or as in "16MiB" or "1.5 GB".
@@ -20,14 +22,15 @@ var sizeUnits = map[string]float64{
 func (s *Size) UnmarshalText(text []byte) error {
 	const largest = 1 << 40
 	written := strings.ToLower(strings.TrimSpace(string(text)))
-	if exact, err := strconv.ParseUint(written, 0, 40); err == nil && (!strings.HasPrefix(written, "0") || strings.HasPrefix(written, "0x")) {
+	if exact, err := numeral.Parse(strings.ReplaceAll(written, "_", ""), 40); err == nil {
 		*s = Size(exact)
 		return nil
 	}
 	number := strings.TrimRight(written, "kmgib")
 	value, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
 	unit, known := sizeUnits[written[len(number):]]
-	if inRange := value >= 0 && value*unit <= largest; err != nil || !known || !inRange {
+	inRange := value >= 0 && value*unit <= largest
+	if err != nil || !known || !inRange {
 		return fmt.Errorf(`%q is not a size; write it as in "16MiB"`, text)
 	}
 	*s = Size(value * unit)

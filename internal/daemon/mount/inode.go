@@ -43,7 +43,7 @@ func newInode(m *Mount, path string, node *Node) *inode {
 }
 
 func (n *inode) is(node *Node) bool {
-	return n.folder == node.Folder && (n.folder || n.version == node.Version && n.size == node.Size)
+	return n.folder == node.Folder && n.version == node.Version && n.size == node.Size
 }
 
 func (n *Node) release() {

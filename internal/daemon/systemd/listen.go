@@ -21,8 +21,8 @@ const (
 	socketMode = 0o660
 	// maxSocketPath is what fits in sockaddr_un.
 	maxSocketPath = 107
-	// lockPatience is far longer than another daemon holds the folder's lock.
-	lockPatience = 5 * time.Second
+	// lockTimeout is far longer than another daemon holds the folder's lock.
+	lockTimeout = 5 * time.Second
 )
 
 // ErrInUse says that another process listens on the socket.
@@ -107,7 +107,7 @@ func lockFolder(path string) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for deadline := time.Now().Add(lockPatience); ; time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(5 * time.Millisecond) {
 		err := syscall.Flock(int(folder.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 		if err == nil {
 			return folder, nil

@@ -3,17 +3,22 @@ package systemd
 import (
 	"io"
 	"os"
+	"time"
 
 	"github.com/coreos/go-systemd/v22/journal"
+	"go.uber.org/zap"
 	"go.uber.org/zap/buffer"
 	"go.uber.org/zap/zapcore"
 )
 
-// NewLogCore logs to standard error, a line for each entry. If that is the journal, a line starts with
+// Each log message may come logBurst times a minute, whatever the air does.
+const logBurst = 20
+
+// NewLog logs to standard error, a line for each entry. If that is the journal, a line starts with
 // its priority (sd-daemon(3)); otherwise with the time and the level.
-func NewLogCore(level zapcore.LevelEnabler) zapcore.Core {
+func NewLog(level zapcore.LevelEnabler) *zap.Logger {
 	toJournal, _ := journal.StderrIsJournalStream()
-	return newLogCore(os.Stderr, toJournal, level)
+	return zap.New(zapcore.NewSamplerWithOptions(newLogCore(os.Stderr, toJournal, level), time.Minute, logBurst, 0))
 }
 
 func newLogCore(w io.Writer, toJournal bool, level zapcore.LevelEnabler) zapcore.Core {

@@ -13,10 +13,10 @@ import (
 const (
 	// maxStatus keeps a message within the 4096 bytes that systemd reads.
 	maxStatus = 1024
-	// sendPatience bounds how long a busy supervisor can hold up the reception loop.
-	sendPatience = 50 * time.Millisecond
-	// statePatience is for a change of state, which is not sent again.
-	statePatience = 30 * time.Second
+	// sendTimeout bounds how long a busy supervisor can hold up the reception loop.
+	sendTimeout = 50 * time.Millisecond
+	// stateTimeout is for a change of state, which is not sent again.
+	stateTimeout = 30 * time.Second
 )
 
 // Notifier tells systemd how the daemon is (sd_notify(3)). Without systemd it does nothing.
@@ -37,30 +37,30 @@ func NewNotifier() *Notifier {
 }
 
 // Ready says that the daemon has started, or has finished reloading.
-func (n *Notifier) Ready() { n.send(daemon.SdNotifyReady, statePatience) }
+func (n *Notifier) Ready() { n.send(daemon.SdNotifyReady, stateTimeout) }
 
 // Reloading says that the configuration is being read again. Ready must follow, even if that fails.
 func (n *Notifier) Reloading() {
-	n.send(daemon.SdNotifyReloading+"\n"+daemon.SdNotifyMonotonicUsec(), statePatience)
+	n.send(daemon.SdNotifyReloading+"\n"+daemon.SdNotifyMonotonicUsec(), stateTimeout)
 }
 
 // Stopping says that the daemon is shutting down.
-func (n *Notifier) Stopping() { n.send(daemon.SdNotifyStopping, statePatience) }
+func (n *Notifier) Stopping() { n.send(daemon.SdNotifyStopping, stateTimeout) }
 
 // Status sets the line that systemctl status shows. The text may come from the air.
 func (n *Notifier) Status(text string) {
 	text = strings.ToValidUTF8(text[:min(len(text), maxStatus)], "")
-	n.send("STATUS="+oneLine(text), sendPatience)
+	n.send("STATUS="+oneLine(text), sendTimeout)
 }
 
 // PingInterval is how often to call Ping, or zero if there is no watchdog. It allows for two lost pings.
 func (n *Notifier) PingInterval() time.Duration { return n.watchdog / 4 }
 
 // Ping feeds the watchdog. Call it from the reception loop, whose stall it is there to catch.
-func (n *Notifier) Ping() { n.send(daemon.SdNotifyWatchdog, sendPatience) }
+func (n *Notifier) Ping() { n.send(daemon.SdNotifyWatchdog, sendTimeout) }
 
 // send reports no error: a supervisor that misses a message acts on that itself.
-func (n *Notifier) send(message string, patience time.Duration) {
+func (n *Notifier) send(message string, timeout time.Duration) {
 	if n.socket == "" {
 		return
 	}
@@ -69,7 +69,7 @@ func (n *Notifier) send(message string, patience time.Duration) {
 		return
 	}
 	defer conn.Close()
-	if conn.SetWriteDeadline(time.Now().Add(patience)) == nil {
+	if conn.SetWriteDeadline(time.Now().Add(timeout)) == nil {
 		_, _ = conn.Write([]byte(message))
 	}
 }

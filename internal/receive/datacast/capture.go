@@ -59,8 +59,10 @@ func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Opt
 		filter.PID = *options.PID
 	}
 	filter.Wanted = func(pid uint16, _ []byte) bool {
-		known, listed := c.components[pid]
-		return listed && !isStream(known.Kind) || !listed && !options.SkipUnlisted
+		if known, listed := c.components[pid]; listed {
+			return !isStream(known.Kind)
+		}
+		return !options.SkipUnlisted
 	}
 	c.sections = source.OpenSections(filter, c.handleSection)
 	return c
@@ -71,7 +73,9 @@ func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Opt
 func (c *Capture) Follow(multiplex *si.Multiplex, services ...uint16) {
 	for pid, next := range components(multiplex, services) {
 		previous, known := c.components[pid]
-		if c.options.PID != nil && pid != *c.options.PID || known && next.Kind == si.KindUnknown {
+		isOtherPID := c.options.PID != nil && pid != *c.options.PID
+		saysNothingNew := known && next.Kind == si.KindUnknown
+		if isOtherPID || saysNothingNew {
 			continue
 		}
 		c.components[pid] = next

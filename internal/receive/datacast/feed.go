@@ -161,9 +161,10 @@ func (c *Client) hold(p piece) {
 // release passes on the pieces whose time has come, in the order of the stream.
 func (f *feed) release() {
 	now, running := f.clock.Now(), f.clock.Running()
+	isDue := func(p *heldPiece) bool { return p.PTS == nil || running && p.due <= now }
 	var next *heldPiece
 	for _, c := range f.clients {
-		for len(c.held) > 0 && (c.held[0].PTS == nil || running && c.held[0].due <= now) {
+		for len(c.held) > 0 && isDue(&c.held[0]) {
 			c.queue.push(c.held[0].piece)
 			c.held[0] = heldPiece{}
 			c.held = c.held[1:]

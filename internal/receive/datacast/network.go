@@ -54,8 +54,9 @@ func openNetwork(config Config, log *zap.Logger) (*network, error) {
 
 func (n *network) send(d mpe.Datagram, info mpe.Info) {
 	var p piece
+	fitsInterface := n.tap || d.IsIP()
 	switch {
-	case !n.filter.Accepts(d, info) || !n.tap && !d.IsIP():
+	case !n.filter.Accepts(d, info) || !fitsInterface:
 		n.filtered++
 		return
 	case n.tap:

@@ -6,6 +6,7 @@ package tuner
 import (
 	"context"
 	"errors"
+	"fmt"
 	"reflect"
 	"sync"
 	"time"
@@ -103,6 +104,22 @@ func (t *Tuner) Status() Status {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.status
+}
+
+// LockOn tunes to a channel of the configured list, and waits for the outcome.
+func (t *Tuner) LockOn(ctx context.Context, name string) error {
+	list, err := channels.Load(t.config.Channels)
+	if err != nil {
+		return err
+	}
+	channel, found := channels.Find(list, name)
+	if !found {
+		return fmt.Errorf("%s has no channel %q", t.config.Channels, name)
+	}
+	if _, err := t.Tune(channel); err != nil {
+		return err
+	}
+	return t.WaitLock(ctx)
 }
 
 // WaitLock waits for the outcome of Tune: nil for lock, else an *Error.

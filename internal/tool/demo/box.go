@@ -1,9 +1,6 @@
 package demo
 
 import (
-	"crypto/ed25519"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -51,14 +48,10 @@ rootfs = "slot-b.img"
 `
 
 // buildBox lays out a box whose flash is files and whose aerial is a FIFO.
-func buildBox(folder, http string, key ed25519.PublicKey) (config.Config, error) {
-	der, err := x509.MarshalPKIXPublicKey(key)
-	if err != nil {
-		return config.Config{}, err
-	}
+func buildBox(folder, http string, publicKey []byte) (config.Config, error) {
 	for name, content := range map[string][]byte{
 		"stbd.toml":  fmt.Appendf(nil, configuration, demoService, http, oui, hardwareModel, hardwareVersion, softwareModel, softwareVersion),
-		"vendor.pem": pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}),
+		"vendor.pem": publicKey,
 		"boot.txt":   []byte("BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"),
 		"slot-a.img": make([]byte, slotSize),
 		"slot-b.img": make([]byte, slotSize),

@@ -3,7 +3,6 @@ package demo
 import (
 	"bytes"
 	"context"
-	"crypto/ed25519"
 	"embed"
 	"fmt"
 	"io"
@@ -88,7 +87,7 @@ func (s *station) changeForecast(ctx context.Context) error {
 	}
 }
 
-func (s *station) multiplex(key ed25519.PrivateKey) (headend.Multiplex, error) {
+func (s *station) multiplex(bundle *headend.Bundle) (headend.Multiplex, error) {
 	components, err := s.nextEdition()
 	if err != nil {
 		return headend.Multiplex{}, err
@@ -100,10 +99,6 @@ func (s *station) multiplex(key ed25519.PrivateKey) (headend.Multiplex, error) {
 	if err != nil {
 		return headend.Multiplex{}, err
 	}
-	bundle, err := s.bundle(key)
-	if err != nil {
-		return headend.Multiplex{}, err
-	}
 	// The update joins the first service, and the box starts on the second.
 	m := headend.Multiplex{BitRate: bitRate, NetworkName: "Demo", Start: time.Now(), Services: []headend.Service{
 		{ID: 9, Name: "Software update"},
@@ -112,24 +107,20 @@ func (s *station) multiplex(key ed25519.PrivateKey) (headend.Multiplex, error) {
 	return m, headend.Update{Bundle: bundle, SoftwareModel: softwareModel}.AddTo(&m, updatePID)
 }
 
-func (s *station) bundle(key ed25519.PrivateKey) (*headend.Bundle, error) {
-	image, err := manifest.Describe("rootfs", "rootfs.img", bytes.NewReader(s.image))
+func (s *station) pack(folder string, privateKey []byte) (*headend.Bundle, error) {
+	key, err := manifest.ParsePrivateKey(privateKey)
 	if err != nil {
 		return nil, err
 	}
-	bundle := &headend.Bundle{
-		Manifest: &manifest.Manifest{
-			Format: 1, OUI: oui, HardwareModel: hardwareModel, HardwareVersions: []uint16{hardwareVersion},
-			SoftwareVersion: softwareVersion + 1, Images: []manifest.Image{image},
-		},
-		Images: []headend.DataFile{{Name: image.Module, Content: bytes.NewReader(s.image), Size: imageSize}},
+	firmware := headend.Firmware{
+		Manifest: manifest.Manifest{OUI: oui, HardwareModel: hardwareModel, HardwareVersions: []uint16{hardwareVersion}, SoftwareVersion: softwareVersion + 1},
+		Images:   []headend.FirmwareImage{{Target: "rootfs", Content: bytes.NewReader(s.image)}},
+		Key:      key,
 	}
-	bundle.Text, err = bundle.Manifest.Encode()
-	if err != nil {
+	if err := firmware.Pack(folder); err != nil {
 		return nil, err
 	}
-	bundle.Signature = ed25519.Sign(key, bundle.Text)
-	return bundle, nil
+	return headend.OpenBundle(folder)
 }
 
 func (s *station) transmit(ctx context.Context, m headend.Multiplex, air io.Writer) error {

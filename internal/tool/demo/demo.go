@@ -3,7 +3,6 @@ package demo
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
@@ -17,12 +16,13 @@ import (
 	"example.com/stbd/internal/daemon"
 	"example.com/stbd/internal/daemon/client"
 	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/tool/terminal"
 )
 
 const (
-	// patience allows for an emulated processor.
-	patience         = 3 * time.Minute
+	// timeLimit allows for an emulated processor.
+	timeLimit        = 3 * time.Minute
 	forecastInterval = 5 * time.Second
 )
 
@@ -64,7 +64,7 @@ func Run(parent context.Context, options Options) error {
 
 // setUp starts the daemon and then the broadcast. If either fails, it stops the other.
 func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running *sync.WaitGroup) error {
-	public, private, err := ed25519.GenerateKey(nil)
+	private, public, err := manifest.GenerateKey(manifest.Ed25519)
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,12 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 	if err != nil {
 		return err
 	}
-	multiplex, err := s.station.multiplex(private)
+	bundle, err := s.station.pack(filepath.Join(s.folder, "release"), private)
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, bundle.Close)
+	multiplex, err := s.station.multiplex(bundle)
 	if err != nil {
 		return err
 	}
@@ -107,11 +112,11 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 }
 
 func (s *show) perform(ctx context.Context) error {
-	limited, cancel := context.WithTimeout(ctx, patience)
+	limited, cancel := context.WithTimeout(ctx, timeLimit)
 	defer cancel()
 	for _, step := range []func(context.Context) error{s.awaitApplication, s.awaitNewVersion, s.awaitUpdate} {
 		if err := step(limited); errors.Is(err, context.DeadlineExceeded) {
-			return fmt.Errorf("the demo did not finish in %v: %w", patience, err)
+			return fmt.Errorf("the demo did not finish in %v: %w", timeLimit, err)
 		} else if err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"example.com/stbd/appmgr"
@@ -36,17 +37,11 @@ func (s *show) say(format string, args ...any) {
 
 // await returns the first item of a list that is as wanted.
 func await[T any](ctx context.Context, s *show, route string, wanted func(T) bool) (found T, err error) {
-	for ; ; time.Sleep(20 * time.Millisecond) {
-		list, err := client.Get[[]T](ctx, s.box, route)
-		if err != nil {
-			return found, err
-		}
-		for _, item := range list {
-			if wanted(item) {
-				return item, nil
-			}
-		}
+	list, err := client.Await(ctx, s.box, route, 20*time.Millisecond, func(list []T) bool { return slices.ContainsFunc(list, wanted) })
+	if err != nil {
+		return found, err
 	}
+	return list[slices.IndexFunc(list, wanted)], nil
 }
 
 // compare reads a file from the socket, and holds it against the one sent.

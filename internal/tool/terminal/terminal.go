@@ -18,7 +18,8 @@ func Escape(text string) string {
 	var safe strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
-		if r == utf8.RuneError && size == 1 || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+		isInvalid := r == utf8.RuneError && size == 1
+		if isInvalid || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
 			quoted := strconv.QuoteToASCII(text[:size])
 			safe.WriteString(quoted[1 : len(quoted)-1])
 		} else {
