@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
@@ -21,30 +22,15 @@ const (
 	syncEventNotice = time.Second
 )
 
-// TickFormat is a timeline's unit (TS 102 823, table 6). 1 to 8 are the frame
-// rates of MPEG-2 video.
-type TickFormat uint8
+// TickFormat is a timeline's unit.
+type TickFormat = auxdata.TickFormat
 
 // Some values of TickFormat.
 const (
 	Ticks25    TickFormat = 0x03
-	Ticks1000  TickFormat = 0x10
-	Ticks90000 TickFormat = 0x11
+	Ticks1000             = auxdata.Milliseconds
+	Ticks90000            = auxdata.Ticks90kHz
 )
-
-// rate returns so many ticks in so many seconds, or zeros for an unknown format.
-func (f TickFormat) rate() (ticks, seconds uint64) {
-	frameRates := [...][2]uint64{{}, {24000, 1001}, {24, 1}, {25, 1}, {30000, 1001}, {30, 1}, {50, 1}, {60000, 1001}, {60, 1}}
-	switch {
-	case int(f) < len(frameRates):
-		return frameRates[f][0], frameRates[f][1]
-	case f == Ticks1000:
-		return 1000, 1
-	case f == Ticks90000:
-		return 90000, 1
-	}
-	return 0, 0
-}
 
 // Timeline is a broadcast_timeline_descriptor (TS 102 823, 5.2.2).
 type Timeline struct {
@@ -67,7 +53,7 @@ func (t Timeline) Descriptor() Descriptor {
 	if t.OffsetOf != nil {
 		base = *t.OffsetOf
 	}
-	return NewDescriptor(tagTimeline, func(w *wire.Writer) {
+	return NewDescriptor(auxdata.TagTimeline, func(w *wire.Writer) {
 		w.Bytes([]byte{t.ID, reserved | flag(t.OffsetOf != nil, offset) | status, base})
 		w.Uint32(t.Ticks)
 		w.Bytes8(nil)
@@ -86,7 +72,7 @@ type SyncEvent struct {
 
 // Descriptor places the event so many ticks from its PES packet's PTS.
 func (e SyncEvent) Descriptor(format TickFormat, offset int16) Descriptor {
-	return NewDescriptor(tagSyncEvent, func(w *wire.Writer) {
+	return NewDescriptor(auxdata.TagSyncEvent, func(w *wire.Writer) {
 		w.Uint8(e.Context)
 		w.Uint16(e.ID)
 		w.Uint8(e.Instance)
@@ -141,7 +127,7 @@ func (s AuxiliaryStream) Component(pid uint16) (Component, error) {
 		end = max(end, e.At)
 	}
 	for _, t := range s.Timelines {
-		if ticks, _ := t.Format.rate(); ticks == 0 && t.OffsetOf == nil {
+		if ticks, _ := t.Format.Rate(); ticks == 0 && t.OffsetOf == nil {
 			return Component{}, fmt.Errorf("timeline %d: tick format %#02x is unknown", t.ID, t.Format)
 		}
 	}
@@ -163,8 +149,8 @@ func (s AuxiliaryStream) Component(pid uint16) (Component, error) {
 func (s AuxiliaryStream) descriptorsAt(at time.Duration) []Descriptor {
 	var descriptors []Descriptor
 	for _, t := range s.Timelines {
-		if ticks, seconds := t.Format.rate(); t.OffsetOf == nil && !t.Paused {
-			t.Ticks += uint32(scale(uint64(at), ticks, seconds*uint64(time.Second)))
+		if ticks, seconds := t.Format.Rate(); t.OffsetOf == nil && !t.Paused {
+			t.Ticks += uint32(scale(uint64(at), uint64(ticks), uint64(seconds)*uint64(time.Second)))
 		}
 		descriptors = append(descriptors, t.Descriptor())
 	}

@@ -127,9 +127,7 @@ func decodeAll[T any](ds Descriptors, tag uint8, read func(*wire.Reader) T) []T 
 	var values []T
 	for data := range ds.All(tag) {
 		r := wire.NewReader(data)
-		if value := read(r); r.Err() == nil {
-			values = append(values, value)
-		}
+		values = wire.AppendSound(values, read(r), r)
 	}
 	return values
 }

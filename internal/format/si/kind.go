@@ -48,6 +48,12 @@ const (
 	KindSynchronisedStream Kind = "synchronised_stream"
 )
 
+// MayBeAuxiliary reports whether the stream is auxiliary data, or a PES stream
+// that nothing claims, as auxiliary data need not be marked.
+func (s *Stream) MayBeAuxiliary() bool {
+	return s.Kind == KindAuxiliaryData || s.Kind == KindUnknown && s.Type == StreamPES
+}
+
 func (s *Stream) kind(systems Systems) Kind {
 	if kind := mpegKind(s.Type); kind != KindUnknown {
 		return kind

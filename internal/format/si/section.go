@@ -130,9 +130,7 @@ func tableError(table string, r *wire.Reader) error {
 func readEach[T any](r *wire.Reader, read func(*wire.Reader) T) []T {
 	var entries []T
 	for r.More() {
-		if entry := read(r); r.Err() == nil {
-			entries = append(entries, entry)
-		}
+		entries = wire.AppendSound(entries, read(r), r)
 	}
 	return entries
 }

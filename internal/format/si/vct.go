@@ -37,9 +37,7 @@ func ParseVCT(sections ...Section) (VCT, error) {
 		vct.TransportStreamID = s.Extension
 		readProtocolVersion(r)
 		for range r.Uint8() {
-			if channel := readVirtualChannel(r); r.Err() == nil {
-				vct.Channels = append(vct.Channels, channel)
-			}
+			vct.Channels = wire.AppendSound(vct.Channels, readVirtualChannel(r), r)
 		}
 	})
 	return vct, err

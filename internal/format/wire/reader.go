@@ -110,3 +110,14 @@ func (r *Reader) Uint(size int) uint64 {
 	}
 	return value
 }
+
+// Uint33 reads size bytes that end in a 33-bit time stamp.
+func (r *Reader) Uint33(size int) uint64 { return r.Uint(size) & (1<<33 - 1) }
+
+// AppendSound appends item, unless r failed in reading it.
+func AppendSound[T any](list []T, item T, r *Reader) []T {
+	if r.Err() != nil {
+		return list
+	}
+	return append(list, item)
+}

@@ -6,6 +6,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/format/pes"
 	"example.com/stbd/internal/source/stc"
 )
@@ -32,11 +33,11 @@ type moment struct {
 func (a *auxStream) handlePES(data []byte, _ bool) {
 	f := a.programme.follower
 	packet, err := pes.Parse(data)
-	var s structure
-	if err == nil && packet.StreamID == pes.Private1 && !packet.Scrambled {
-		s, err = parseStructure(packet.Payload)
+	var s auxdata.Structure
+	if err == nil {
+		s, err = auxdata.Parse(packet)
 	}
-	a.confirmed = a.confirmed || s.convincing
+	a.confirmed = a.confirmed || s.Convincing
 	if !a.confirmed {
 		a.probes++
 		if a.probes == maxProbes {
@@ -48,7 +49,7 @@ func (a *auxStream) handlePES(data []byte, _ bool) {
 	case packet.Scrambled:
 		f.stats.Scrambled++
 		return
-	case errors.Is(err, errCRC):
+	case errors.Is(err, auxdata.ErrCRC):
 		f.stats.CRCErrors++
 		f.log.Warn("auxiliary data with a wrong CRC", zap.Uint16("pid", a.pid))
 		return
@@ -68,19 +69,19 @@ func (p *programme) momentOf(packet pes.Packet) moment {
 	return moment{at: p.clock.At(packet.PTS), pts: packet.PTS, exact: true}
 }
 
-func (a *auxStream) take(s structure, size int, m moment) {
+func (a *auxStream) take(s auxdata.Structure, size int, m moment) {
 	p := a.programme
 	p.advance() // so that nothing which is already due gets cancelled
-	for _, order := range s.orders {
+	for _, order := range s.Events {
 		p.takeOrder(a.pid, order, m)
 	}
-	s.orders = nil
+	s.Events = nil
 	apply := func() {
-		p.takeTimelines(a.pid, s.timelines, m)
+		p.takeTimelines(a.pid, s.Timelines, m)
 		a.labelling.take(s, m.at)
 	}
 	switch {
-	case len(s.timelines)+len(s.mappings)+len(s.labels)+len(s.tvaIDs) == 0:
+	case len(s.Timelines)+len(s.Mappings)+len(s.Labels)+len(s.TVAIDs) == 0:
 	case !m.exact:
 		apply()
 	default:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"testing"
 
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/testkit/airtest"
 )
@@ -177,45 +178,14 @@ func TestUnclaimedStreamIsJudgedByItsPayload(t *testing.T) {
 	}
 }
 
-func TestTimecode(t *testing.T) {
-	for _, c := range []struct {
-		format tickFormat
-		ticks  int64
-		want   string
-	}{
-		{3, 15260, "00:10:10:10"}, {1, 24*3600 + 23, "01:00:00:23"}, {8, 59, "00:00:00:59"},
-		{4, 1799, "00:00:59;29"}, {4, 1800, "00:01:00;02"}, {4, 17982, "00:10:00;00"}, {4, 107892, "01:00:00;00"},
-		{7, 3600, "00:01:00;04"}, {0x10, 61001, "00:01:01.001"}, {0x11, 135000, "00:00:01.500"}, {0x30, 5, ""},
-	} {
-		if got := c.format.timecode(c.ticks); got != c.want {
-			t.Errorf("format %d, %d ticks: %q, want %q", c.format, c.ticks, got, c.want)
-		}
-	}
-}
-
-func TestDropFrameAgreesWithCounting(t *testing.T) {
-	var ticks int64
-	for s := range 21 * 60 {
-		for frame := range 30 {
-			if s%60 == 0 && s%600 != 0 && frame < 2 {
-				continue
-			}
-			if got, want := tickFormat(4).timecode(ticks), fmt.Sprintf("00:%02d:%02d;%02d", s/60, s%60, frame); got != want {
-				t.Fatalf("%d ticks: %s, want %s", ticks, got, want)
-			}
-			ticks++
-		}
-	}
-}
-
 func TestASpliceBetweenUnevenPCRsIsNoJumpOfTheTimeline(t *testing.T) {
 	for ticks, want := range map[uint32][]string{1010: nil, 1500: {"timeline 1=1500 true"}} {
 		r := onAir(t, start)
-		r.aux(r.now, direct(1, running, formatMilliseconds, 0))
+		r.aux(r.now, direct(1, running, auxdata.Milliseconds, 0))
 		r.expect("timeline 1=0 true")
 		r.play(second)
 		r.jump(500 * second) // 10 ms after the last PCR, where 40 were usual
-		r.aux(r.now, direct(1, running, formatMilliseconds, ticks))
+		r.aux(r.now, direct(1, running, auxdata.Milliseconds, ticks))
 		r.expect(want...)
 	}
 }

@@ -1,79 +1,82 @@
 package timeline
 
-import "example.com/stbd/internal/source/stc"
+import (
+	"example.com/stbd/internal/format/auxdata"
+	"example.com/stbd/internal/source/stc"
+)
 
 // broadcastTimeline is the state of a direct or offset timeline
 // (TS 102 823, 5.2.2).
 type broadcastTimeline struct {
-	descriptor timelineDescriptor
+	descriptor auxdata.Timeline
 	// format and running are those in effect: an offset timeline takes the
 	// first from its direct timeline, and runs only while that does.
-	format  tickFormat
+	format  auxdata.TickFormat
 	running bool
 	pts     uint64 // at the line's start
 }
 
 // takeTimelines applies the descriptors of one structure. An offset timeline
 // follows its direct one, whether or not its own descriptor is there.
-func (p *programme) takeTimelines(pid uint16, descriptors []timelineDescriptor, m moment) {
+func (p *programme) takeTimelines(pid uint16, descriptors []auxdata.Timeline, m moment) {
 	var taken [256]bool
-	var previous [256]timelineDescriptor
+	var previous [256]auxdata.Timeline
 	for _, d := range descriptors {
-		base := p.timebase(Timebase{PID: pid, ID: uint16(d.id), DVB: true})
+		base := p.timebase(Timebase{PID: pid, ID: uint16(d.ID), DVB: true})
 		if base == nil {
 			continue
 		}
-		taken[d.id], previous[d.id], base.dvb.descriptor = true, base.dvb.descriptor, d
-		if !d.isOffset {
-			p.moveTimeline(base, directLine(d, m.at), d.format, d.running, m, d.continuity != previous[d.id].continuity)
+		taken[d.ID], previous[d.ID], base.dvb.descriptor = true, base.dvb.descriptor, d
+		if !d.IsOffset {
+			p.moveTimeline(base, directLine(d, m.at), d.Format, d.Running, m, d.Continuity != previous[d.ID].Continuity)
 		}
 	}
 	for _, base := range p.bases {
 		d := base.dvb.descriptor
-		if !base.id.DVB || base.id.PID != pid || !d.isOffset {
+		if !base.id.DVB || base.id.PID != pid || !d.IsOffset {
 			continue
 		}
 		switch {
-		case taken[d.id]:
-			p.deriveTimeline(base, previous[d.id], m)
-		case taken[d.directID]:
+		case taken[d.ID]:
+			p.deriveTimeline(base, previous[d.ID], m)
+		case taken[d.DirectID]:
 			p.deriveTimeline(base, d, m)
 		}
 	}
 }
 
-func directLine(d timelineDescriptor, at stc.Time) line {
-	l := line{at: at, value: int64(d.ticks)}
-	if ticks, seconds := d.format.rate(); d.running {
+func directLine(d auxdata.Timeline, at stc.Time) line {
+	l := line{at: at, value: int64(d.Ticks)}
+	if ticks, seconds := d.Format.Rate(); d.Running {
 		l.gain, l.period = ticks, seconds*int64(stc.Second)
 	}
-	if d.next != nil && *d.next > d.ticks {
-		l.bounded, l.end = true, int64(*d.next)
+	if d.Next != nil && *d.Next > d.Ticks {
+		l.bounded, l.end = true, int64(*d.Next)
 	}
 	return l
 }
 
-func (p *programme) deriveTimeline(base *timebase, previous timelineDescriptor, m moment) {
+func (p *programme) deriveTimeline(base *timebase, previous auxdata.Timeline, m moment) {
 	d := base.dvb.descriptor
-	direct := p.findTimebase(Timebase{PID: base.id.PID, ID: uint16(d.directID), DVB: true})
-	if direct == nil || !direct.known || direct.dvb.descriptor.isOffset {
+	direct := p.findTimebase(Timebase{PID: base.id.PID, ID: uint16(d.DirectID), DVB: true})
+	if direct == nil || !direct.known || direct.dvb.descriptor.IsOffset {
 		return
 	}
 	l := direct.line
-	l.value += int64(d.ticks)
-	l.end += int64(d.ticks)
-	if !d.running {
-		if base.known && !previous.running && previous.isOffset && previous.ticks == d.ticks && direct.dvb.running {
+	l.value += int64(d.Ticks)
+	l.end += int64(d.Ticks)
+	if !d.Running {
+		if base.known && !previous.Running && previous.IsOffset && previous.Ticks == d.Ticks && direct.dvb.running {
 			return // it stays where it paused, while the direct timeline goes on
 		}
 		l = l.pausedAt(m.at)
 	}
-	p.moveTimeline(base, l, direct.dvb.format, d.running && direct.dvb.running, m, d.continuity != previous.continuity)
+	p.moveTimeline(base, l, direct.dvb.format, d.Running && direct.dvb.running, m, d.Continuity != previous.Continuity)
 }
 
 // moveTimeline gives a timeline a new line, and reports what extrapolation
 // would not have told. announced is a toggle of the continuity indicator.
-func (p *programme) moveTimeline(base *timebase, l line, format tickFormat, running bool, m moment, announced bool) {
+func (p *programme) moveTimeline(base *timebase, l line, format auxdata.TickFormat, running bool, m moment, announced bool) {
 	t, ticks := &base.dvb, l.valueAt(m.at)
 	news := !base.known || t.running != running || t.format != format || !base.predicts(ticks, m, announced)
 	t.format, t.running, t.pts = format, running, stc.Wrap(int64(m.pts)+int64(l.at-m.at))
@@ -81,7 +84,7 @@ func (p *programme) moveTimeline(base *timebase, l line, format tickFormat, runn
 	if news && p.follower.reports(base.id.PID) {
 		p.follower.report(firing{event: Change{
 			PID: base.id.PID, TimelineID: uint8(base.id.ID), Ticks: uint32(ticks), Running: running,
-			PTS: m.pts, Timecode: format.timecode(int64(uint32(ticks))),
+			PTS: m.pts, Timecode: format.Timecode(int64(uint32(ticks))),
 		}})
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"example.com/stbd/internal/format/wire"
-	"example.com/stbd/internal/source/stc"
 )
 
 // Stream descriptors (ISO/IEC 13818-6, 8).
@@ -15,9 +14,6 @@ const (
 	tagStreamMode   = 0x19
 	tagStreamEvent  = 0x1A
 )
-
-// readStamp reads size bytes that end in a 33-bit value.
-func readStamp(r *wire.Reader, size int) uint64 { return stc.Wrap(int64(r.Uint(size))) }
 
 type nptReference struct {
 	afterJump   bool
@@ -33,8 +29,8 @@ func parseNPTReference(r *wire.Reader) nptReference {
 	reference := nptReference{
 		afterJump:   first&0x80 != 0,
 		contentID:   first & 0x7F,
-		stc:         readStamp(r, 5),
-		npt:         readStamp(r, 8),
+		stc:         r.Uint33(5),
+		npt:         r.Uint33(8),
 		numerator:   int16(r.Uint16()),
 		denominator: r.Uint16(),
 	}
@@ -52,7 +48,7 @@ type Endpoints struct {
 
 // parseEndpoints reads an NPT endpoint descriptor (ISO/IEC 13818-6, 8.1.5).
 func parseEndpoints(r *wire.Reader) Endpoints {
-	return Endpoints{Start: readStamp(r, 6), Stop: readStamp(r, 8)}
+	return Endpoints{Start: r.Uint33(6), Stop: r.Uint33(8)}
 }
 
 type eventDescriptor struct {
@@ -63,5 +59,5 @@ type eventDescriptor struct {
 
 // parseStreamEvent reads a stream event descriptor (ISO/IEC 13818-6, 8.3).
 func parseStreamEvent(r *wire.Reader) eventDescriptor {
-	return eventDescriptor{id: r.Uint16(), npt: readStamp(r, 8), data: hex.EncodeToString(r.Rest())}
+	return eventDescriptor{id: r.Uint16(), npt: r.Uint33(8), data: hex.EncodeToString(r.Rest())}
 }

@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/testkit/airtest"
@@ -121,7 +122,7 @@ func (r *rig) aux(pts uint64, descriptors ...[]byte) {
 // Flags of a broadcast timeline descriptor.
 const running, paused, toggled = 0x84, 0x83, 0x20
 
-func direct(id, flags byte, format tickFormat, ticks uint32) []byte {
+func direct(id, flags byte, format auxdata.TickFormat, ticks uint32) []byte {
 	return airtest.Descriptor(2, hexOf("%02x %02x %02x %08x 00", id, flags, 0xC0|byte(format), ticks))
 }
 

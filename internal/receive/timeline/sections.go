@@ -49,9 +49,9 @@ func parseDescriptorList(data []byte) (descriptorList, error) {
 func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
 	switch tag {
 	case tagNPTReference:
-		l.references = appendSound(l.references, parseNPTReference(r), r)
+		l.references = wire.AppendSound(l.references, parseNPTReference(r), r)
 	case tagStreamEvent:
-		l.events = appendSound(l.events, parseStreamEvent(r), r)
+		l.events = wire.AppendSound(l.events, parseStreamEvent(r), r)
 	case tagNPTEndpoint:
 		if endpoints := parseEndpoints(r); r.Err() == nil {
 			l.endpoints = &endpoints
@@ -62,14 +62,6 @@ func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
 		}
 	}
 	return r.Err()
-}
-
-// appendSound appends item if r has read it without error.
-func appendSound[T any](list []T, item T, r *wire.Reader) []T {
-	if r.Err() != nil {
-		return list
-	}
-	return append(list, item)
 }
 
 type sectionKey struct{ pid, extension uint16 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/source/stc"
 )
 
@@ -32,9 +33,9 @@ type Timeline struct {
 	Endpoints  *Endpoints `json:"endpoints,omitempty"`
 	StreamMode *uint8     `json:"stream_mode,omitempty"`
 
-	Mappings []Mapping `json:"mappings"`
-	Labels   []Label   `json:"labels"`
-	TVAIDs   []TVAID   `json:"tva_ids"`
+	Mappings []auxdata.Mapping `json:"mappings"`
+	Labels   []auxdata.Label   `json:"labels"`
+	TVAIDs   []auxdata.TVAID   `json:"tva_ids"`
 }
 
 // Timelines returns each timeline's value now. The result is not changed later.
@@ -65,8 +66,8 @@ func (f *Follower) Timelines() []Timeline {
 
 func (p *programme) describe(base *timebase) Timeline {
 	now, l := p.clock.Now(), base.line
-	t := Timeline{PID: base.id.PID, PTS: p.clock.Stamp(now), Mappings: []Mapping{}, Labels: []Label{}, TVAIDs: []TVAID{}}
-	format := format90kHz
+	t := Timeline{PID: base.id.PID, PTS: p.clock.Stamp(now), Mappings: []auxdata.Mapping{}, Labels: []auxdata.Label{}, TVAIDs: []auxdata.TVAID{}}
+	format := auxdata.Ticks90kHz
 	if base.id.DVB {
 		format = base.dvb.format
 		t.Ticks = uint64(uint32(l.valueAt(now)))
@@ -79,7 +80,7 @@ func (p *programme) describe(base *timebase) Timeline {
 			t.TicksPerSecond = float64(stc.Second) * float64(l.gain) / float64(l.period)
 		}
 	}
-	t.Timecode = format.timecode(int64(t.Ticks))
+	t.Timecode = format.Timecode(int64(t.Ticks))
 	if stream := p.follower.auxStreams[t.PID]; stream != nil {
 		t.label(&stream.labelling, now)
 	}
@@ -88,12 +89,12 @@ func (p *programme) describe(base *timebase) Timeline {
 
 func (t *Timeline) describeBroadcast(state broadcastTimeline) {
 	d := state.descriptor
-	ticks, seconds := state.format.rate()
-	t.Kind, t.TimelineID, t.Running = "direct", &d.id, state.running
+	ticks, seconds := state.format.Rate()
+	t.Kind, t.TimelineID, t.Running = "direct", &d.ID, state.running
 	t.TickFormat, t.TicksPerSecond = uint8(state.format), float64(ticks)/float64(seconds)
-	t.PreviousDiscontinuity, t.NextDiscontinuity, t.Info = d.previous, d.next, d.info
-	if d.isOffset {
-		t.Kind, t.DirectID, t.OffsetTicks = "offset", &d.directID, &d.ticks
+	t.PreviousDiscontinuity, t.NextDiscontinuity, t.Info = d.Previous, d.Next, d.Info
+	if d.IsOffset {
+		t.Kind, t.DirectID, t.OffsetTicks = "offset", &d.DirectID, &d.Ticks
 	}
 }
 
@@ -104,10 +105,10 @@ func (t *Timeline) label(l *labelling, now stc.Time) {
 	if t.TimelineID == nil {
 		return
 	}
-	t.Mappings = slices.DeleteFunc(t.Mappings, func(m Mapping) bool { return !m.covers(*t.TimelineID) })
-	t.Labels = slices.DeleteFunc(t.Labels, func(label Label) bool {
+	t.Mappings = slices.DeleteFunc(t.Mappings, func(m auxdata.Mapping) bool { return !m.Covers(*t.TimelineID) })
+	t.Labels = slices.DeleteFunc(t.Labels, func(label auxdata.Label) bool {
 		if label.MappingID != nil {
-			return !slices.ContainsFunc(t.Mappings, func(m Mapping) bool { return m.ID == *label.MappingID })
+			return !slices.ContainsFunc(t.Mappings, func(m auxdata.Mapping) bool { return m.ID == *label.MappingID })
 		}
 		return label.TimelineID != nil && *label.TimelineID != *t.TimelineID
 	})

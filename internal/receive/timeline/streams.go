@@ -57,7 +57,7 @@ func (f *Follower) planFor(services []*si.Service) plan {
 		for _, stream := range service.Streams {
 			p.listed[stream.PID] = true
 			p.events[stream.PID] = p.events[stream.PID] || mayCarryEvents(stream)
-			p.auxiliary[stream.PID] = p.auxiliary[stream.PID] || mayBeAuxiliary(stream)
+			p.auxiliary[stream.PID] = p.auxiliary[stream.PID] || stream.MayBeAuxiliary()
 		}
 		for _, pid := range f.tappedPIDs() {
 			p.listed[pid], p.events[pid] = true, true
@@ -68,10 +68,6 @@ func (f *Follower) planFor(services []*si.Service) plan {
 
 func mayCarryEvents(s *si.Stream) bool {
 	return s.Kind == si.KindStreamEvents || s.Type == si.StreamDSMCC && s.Kind != si.KindMPE
-}
-
-func mayBeAuxiliary(s *si.Stream) bool {
-	return s.Kind == si.KindAuxiliaryData || s.Kind == si.KindUnknown && s.Type == si.StreamPES
 }
 
 // tappedPIDs lists where the objects say that stream descriptors are.
@@ -98,12 +94,12 @@ func (f *Follower) follow(service *si.Service) {
 		if mayCarryEvents(stream) {
 			f.watchSections(stream.PID)
 		}
-		if mayBeAuxiliary(stream) {
+		if stream.MayBeAuxiliary() {
 			f.watchAuxiliary(stream)
 		}
 		// Otherwise the clock's filter opens when something first needs it: on
 		// a tuner it may copy all the video out of the kernel.
-		if stream.Kind == si.KindAuxiliaryData || f.options.Capture && (stream.Kind == si.KindStreamEvents || mayBeAuxiliary(stream)) {
+		if stream.Kind == si.KindAuxiliaryData || f.options.Capture && (stream.Kind == si.KindStreamEvents || stream.MayBeAuxiliary()) {
 			f.owners[stream.PID].clock.Start()
 		}
 	}

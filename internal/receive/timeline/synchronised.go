@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sort"
 
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/source/stc"
 )
 
@@ -33,18 +34,18 @@ type instances struct {
 	expires stc.Time
 }
 
-func (p *programme) takeOrder(pid uint16, order syncOrder, m moment) {
-	if order.cancel {
+func (p *programme) takeOrder(pid uint16, order auxdata.Event, m moment) {
+	if order.Cancel {
 		p.cancel(pid, order)
 		return
 	}
-	pending := pendingSync{due: m.at + order.offset, event: SyncEvent{
-		PID: pid, Context: order.context, EventID: order.id, Instance: order.instance,
-		PTS: stc.Wrap(int64(m.pts) + int64(order.offset)), Data: order.data,
+	pending := pendingSync{due: m.at + stc.Time(order.Offset), event: SyncEvent{
+		PID: pid, Context: order.Context, EventID: order.ID, Instance: order.Instance,
+		PTS: stc.Wrap(int64(m.pts) + order.Offset), Data: order.Data,
 	}}
 	switch {
 	case !p.follower.reports(pid) || p.repeats(pending):
-	case !m.exact && order.offset <= 0:
+	case !m.exact && order.Offset <= 0:
 		p.follower.report(firing{event: pending.event})
 	default:
 		p.hold(pending)
@@ -91,11 +92,11 @@ func (p *programme) hold(pending pendingSync) {
 }
 
 // cancel withdraws events that are still pending (TS 102 823, 5.2.6).
-func (p *programme) cancel(pid uint16, order syncOrder) {
+func (p *programme) cancel(pid uint16, order auxdata.Event) {
 	before := len(p.synced)
 	p.synced = slices.DeleteFunc(p.synced, func(s pendingSync) bool {
 		e := s.event
-		return e.PID == pid && e.Context == order.context && (e.EventID == order.id || order.id == cancelAll)
+		return e.PID == pid && e.Context == order.Context && (e.EventID == order.ID || order.ID == auxdata.EveryEvent)
 	})
 	p.follower.stats.Cancelled += uint64(before - len(p.synced))
 }

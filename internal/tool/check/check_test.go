@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 )
 
@@ -33,18 +34,19 @@ func damaged(damage func(data []byte)) *stream {
 	})
 }
 
-func control(messageID, transactionID uint32) []byte {
-	return table(dataPID, tableDownloadControl, fmt.Sprintf("1103 %04x %08x ff 00 0004 00000001", messageID, transactionID))
+func control(message dsmcc.Control) []byte {
+	section, _ := message.Section()
+	return packet(dataPID, append([]byte{0}, section...))
 }
 
 func carousel() *stream {
-	return lawful(0x0B, "6602 000a").with("dsi", 5000, control(0x1006, 0x80000000)).
-		with("dii", 1000, control(0x1002, 0x80000002)).with("dii2", 1000, control(0x1002, 0x80000004))
+	return lawful(0x0B, "6602 000a").with("dsi", 5000, control(&dsmcc.DSI{TransactionID: 0x80000000})).
+		with("dii", 1000, control(&dsmcc.DII{TransactionID: 0x80000002, DownloadID: 1})).with("dii2", 1000, control(&dsmcc.DII{TransactionID: 0x80000004, DownloadID: 1}))
 }
 
 func unt(period int, delivery string) *stream {
 	nit := fmt.Sprintf("f000 f0%02x 0001 2222 f0%02x %s", 6+len(unhex(delivery)), len(unhex(delivery)), delivery)
-	s := lawful(0x05, "6602 000a").with("unt", period, table(dataPID, tableUNT, "12ab34 ff f000"))
+	s := lawful(0x05, "6602 000a").with("unt", period, table(dataPID, 0x4B, "12ab34 ff f000"))
 	s.length = period + 1000
 	return s.with("nit", 2000, table(si.PIDNIT, si.TableNIT, nit))
 }

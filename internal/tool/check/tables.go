@@ -3,13 +3,10 @@ package check
 import (
 	"slices"
 
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/format/wire"
-)
-
-const (
-	tableDownloadControl = 0x3B
-	tableUNT             = 0x4B
 )
 
 func (c *Checker) readSection(pid uint16, data []byte) {
@@ -19,8 +16,8 @@ func (c *Checker) readSection(pid uint16, data []byte) {
 	}
 	number := uint64(section.Number)
 	switch {
-	case section.TableID == tableDownloadControl:
-		c.readControl(pid, section.Payload)
+	case section.TableID == dsmcc.TableControl:
+		c.readControl(pid, data)
 	case section.Next || data[1]&0x80 == 0:
 	case section.TableID == si.TablePAT && pid == si.PIDPAT:
 		c.occur(subject{check: patRepetition, pid: pid}, number, true)
@@ -28,28 +25,21 @@ func (c *Checker) readSection(pid uint16, data []byte) {
 		c.occur(subject{check: pmtRepetition, pid: pid, service: section.Extension}, number, true)
 	case section.TableID == si.TableNIT && pid == si.PIDNIT:
 		c.occur(subject{check: nitRepetition, pid: pid}, number, true)
-	case section.TableID == tableUNT:
+	case section.TableID == unt.TableID:
 		ouiAndOrder := wire.NewReader(section.Payload).Uint(4)
 		c.occur(subject{check: untRepetition, pid: pid}, ouiAndOrder<<24|uint64(section.Extension)<<8|number, true)
 	}
 }
 
-// readControl reads a DSM-CC message header (ISO/IEC 13818-6, 2.1). A DII keeps
-// bits 1 to 15 of its transactionId through new versions.
-func (c *Checker) readControl(pid uint16, message []byte) {
-	const dii, dsi = 0x1103_1002, 0x1103_1006 // protocol, type and messageId
-	r := wire.NewReader(message)
-	kind, transactionID := r.Uint32(), r.Uint32()
-	r.Skip(1)
-	adaptation := r.Uint8()
-	r.Skip(2 + int(adaptation))
-	downloadID := r.Uint(4)
-	switch {
-	case r.Err() != nil:
-	case kind == dsi:
+// readControl times a DII by its identification, which outlasts its versions.
+func (c *Checker) readControl(pid uint16, section []byte) {
+	control, _ := dsmcc.ParseControl(section) // one that a receiver cannot read has not come
+	switch message := control.(type) {
+	case *dsmcc.DSI:
 		c.occur(subject{check: dsiRepetition, pid: pid}, 0, true)
-	case kind == dii:
-		c.occur(subject{check: diiRepetition, pid: pid}, downloadID<<16|uint64(transactionID&0xFFFE), true)
+	case *dsmcc.DII:
+		id := uint64(message.DownloadID)<<16 | uint64(message.TransactionID.Identification())
+		c.occur(subject{check: diiRepetition, pid: pid}, id, true)
 	}
 }
 

@@ -1,50 +1,36 @@
-package timeline
+package auxdata
 
-import (
-	"fmt"
+import "fmt"
 
-	"example.com/stbd/internal/source/stc"
-)
+// TickFormat names a rate of ticks (TS 102 823, table 6).
+type TickFormat uint8
 
-// tickFormat names a rate of ticks (TS 102 823, table 6).
-type tickFormat uint8
-
+// The formats that are not frame rates.
 const (
-	formatMilliseconds tickFormat = 0x10
-	format90kHz        tickFormat = 0x11
+	Milliseconds TickFormat = 0x10
+	Ticks90kHz   TickFormat = 0x11
 )
 
-// rate returns how many ticks pass in how many seconds. The ticks are zero for
+// rates has, for each format, so many ticks in so many seconds. 1 to 8 are the
+// frame rates of MPEG-2 video.
+var rates = [...]struct{ ticks, seconds int64 }{
+	1: {24000, 1001}, 2: {24, 1}, 3: {25, 1}, 4: {30000, 1001},
+	5: {30, 1}, 6: {50, 1}, 7: {60000, 1001}, 8: {60, 1},
+	Milliseconds: {1000, 1}, Ticks90kHz: {90000, 1},
+}
+
+// Rate returns how many ticks pass in how many seconds. The ticks are zero for
 // a reserved or private format.
-func (f tickFormat) rate() (ticks, seconds int64) {
-	switch f {
-	case 1:
-		return 24000, 1001
-	case 2:
-		return 24, 1
-	case 3:
-		return 25, 1
-	case 4:
-		return 30000, 1001
-	case 5:
-		return 30, 1
-	case 6:
-		return 50, 1
-	case 7:
-		return 60000, 1001
-	case 8:
-		return 60, 1
-	case formatMilliseconds:
-		return 1000, 1
-	case format90kHz:
-		return 90000, 1
+func (f TickFormat) Rate() (ticks, seconds int64) {
+	if int(f) >= len(rates) || rates[f].ticks == 0 {
+		return 0, 1
 	}
-	return 0, 1
+	return rates[f].ticks, rates[f].seconds
 }
 
 // span returns how long count ticks last, to the nearest 90 kHz tick.
-func (f tickFormat) span(count int64) (span stc.Time, known bool) {
-	ticks, seconds := f.rate()
+func (f TickFormat) span(count int64) (span int64, known bool) {
+	ticks, seconds := f.Rate()
 	if ticks == 0 {
 		return 0, count == 0
 	}
@@ -52,13 +38,13 @@ func (f tickFormat) span(count int64) (span stc.Time, known bool) {
 	if count < 0 {
 		half = -half
 	}
-	return stc.Time((count*seconds*int64(stc.Second) + half) / ticks), true
+	return (count*seconds*90000 + half) / ticks, true
 }
 
-// timecode returns HH:MM:SS:FF for a frame rate (TS 102 823, annex A), with a
+// Timecode returns HH:MM:SS:FF for a frame rate (TS 102 823, annex A), with a
 // semicolon before a drop-frame count, and HH:MM:SS.mmm for the other rates.
-func (f tickFormat) timecode(count int64) string {
-	ticks, seconds := f.rate()
+func (f TickFormat) Timecode(count int64) string {
+	ticks, seconds := f.Rate()
 	if ticks == 0 {
 		return ""
 	}
@@ -69,7 +55,7 @@ func (f tickFormat) timecode(count int64) string {
 	}
 	whole, part := count/nominal, count%nominal
 	clock := fmt.Sprintf("%02d:%02d:%02d", whole/3600, whole/60%60, whole%60)
-	if f >= formatMilliseconds {
+	if f >= Milliseconds {
 		return fmt.Sprintf("%s.%03d", clock, part*1000/nominal)
 	}
 	return fmt.Sprintf("%s%s%02d", clock, separator, part)
