@@ -56,7 +56,7 @@ type Apps struct {
 	loop     *loop.Loop
 	log      *zap.Logger
 	manager  *appmgr.Manager
-	watcher  *watcher
+	aits     *collector
 	selected atomic.Pointer[selection]
 }
 
@@ -64,7 +64,7 @@ type Apps struct {
 func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) *Apps {
 	a := &Apps{config: config, options: options, loop: l, log: log}
 	a.selected.Store(&selection{multiplex: new(si.Multiplex)})
-	a.watcher = newWatcher(source, log, a.signal)
+	a.aits = newCollector(source, log, serviceLimits, a.signal)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}
 	if options.Launcher != nil {
 		managing.Runner, managing.Supports = runner{a}, options.Launcher.Supports

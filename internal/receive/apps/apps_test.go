@@ -167,7 +167,6 @@ func TestSurveySeesEveryService(t *testing.T) {
 	for _, everywhere := range []bool{false, true} {
 		withRig(t, Config{}, func(r *rig) {
 			survey := NewSurvey(r.source, Config{})
-			defer survey.Close()
 			if everywhere {
 				survey.ListenEverywhere()
 			}
@@ -176,7 +175,7 @@ func TestSurveySeesEveryService(t *testing.T) {
 			r.air(service(ait(0x300, hbbtv, broadband(1, 1, web))), service(undescribed), nil)
 			r.play(shortly)
 			m := r.follower.Multiplex()
-			if survey.Carries(0x301) != everywhere {
+			if seen := len(survey.Applications(m, m.Services[1])) > 0; seen != everywhere {
 				t.Errorf("everywhere %v: wrong before the PMT is told", everywhere)
 			}
 			survey.Follow(m)

@@ -15,10 +15,10 @@ func (a *Apps) Follow(m *si.Multiplex, services ...uint16) {
 	}
 	before := *a.selected.Swap(&now)
 	if !now.sameService(before) {
-		a.watcher.follow(nil, m.Text)
+		a.aits.listen(nil)
 		a.manager.ChangeService()
 	}
-	a.watcher.follow(now.service(), m.Text)
+	a.aits.listen(aitStreams(now.service()))
 	a.signal()
 	a.manager.Reload() // a component tag may have moved
 }
@@ -28,7 +28,7 @@ func (a *Apps) FilesChanged() { a.manager.Reload() }
 
 func (a *Apps) signal() {
 	selected := *a.selected.Load()
-	tables := a.watcher.snapshot()
+	tables := a.aits.tablesOf(selected.service(), selected.multiplex.Text)
 	for i, table := range tables {
 		tables[i] = selected.present(table, a.config.Languages)
 		selected.confineURLs(tables[i].Applications)
@@ -38,7 +38,7 @@ func (a *Apps) signal() {
 	}
 	a.options.Carousels.Prefer(selected.prefetchLabels(tables, a.config.Test))
 	service := selected.service()
-	a.manager.Signal(tables, service != nil && service.HasPMT && a.watcher.complete())
+	a.manager.Signal(tables, service != nil && service.HasPMT && a.aits.complete())
 }
 
 func countApplications(tables []appmgr.Table) (count int) {
