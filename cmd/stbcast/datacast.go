@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/numeral"
+	"example.com/stbd/internal/format/pcap"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
@@ -112,7 +113,7 @@ func (c *mpeCommand) Run(e *cli.Env) error {
 		SectionPayload: int(c.SectionPayload), Burst: c.Burst,
 	}
 	return c.send(e, 0, func(input io.Reader) (headend.Component, error) {
-		component := mpe.Component(c.PID, headend.ReadPcap(input))
+		component := mpe.Component(c.PID, pcap.Read(input))
 		component.Packed = c.Packed
 		return component, nil
 	})

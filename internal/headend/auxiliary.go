@@ -12,9 +12,6 @@ import (
 )
 
 const (
-	tagTimeline  = 0x02
-	tagSyncEvent = 0x05
-
 	// auxiliaryInterval is the step between the timestamps of PES packets, as no
 	// two may have the same (TS 102 823, 4.1).
 	auxiliaryInterval = 200 * time.Millisecond

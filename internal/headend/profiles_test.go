@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/si"
 )
 
@@ -76,7 +77,7 @@ func TestPipeIsBarePayload(t *testing.T) {
 }
 
 func TestMPESections(t *testing.T) {
-	d := Datagram{MAC: [6]byte{1, 2, 3, 4, 5, 6}, EtherType: 0x0806, Data: []byte{0xD1, 0xD2, 0xD3}}
+	d := Datagram{Datagram: mpe.Datagram{Destination: [6]byte{1, 2, 3, 4, 5, 6}, EtherType: 0x0806, Payload: []byte{0xD1, 0xD2, 0xD3}}}
 	sections := must(MPE{SectionPayload: 9}.Sections(d))
 	expectEqual(t, [][]byte{withoutCRC(sections[0]), withoutCRC(sections[1])}, [][]byte{
 		fromHex("3eb016 0605 c3 00 01 04030201  aaaa03 000000 0806 d1"),
@@ -86,43 +87,9 @@ func TestMPESections(t *testing.T) {
 }
 
 const (
-	udp4       = "4500001d 00000000 4011 c74a c0000201 ef810203  04d2 162e 0009 0000 78"
-	udp6       = "60000000 0009 11 40 20010db8000000000000000000000001 ff0e0000000000000000000000010203  04d2 162e 0009 3e0f 78"
-	pcapHeader = "a1b2c3d4 0002 0004 00000000 00000000 0000ffff 00000001"
-	pcapFrames = "00000005 00000000 00000031 00000031  000000000000 020000000001 8100 0001 0800" + udp4 + "0000" +
-		"00000006 0007a120 0000000f 0000000f  020000000002 020000000001 88b5 aa"
+	udp4 = "4500001d 00000000 4011 c74a c0000201 ef810203  04d2 162e 0009 0000 78"
+	udp6 = "60000000 0009 11 40 20010db8000000000000000000000001 ff0e0000000000000000000000010203  04d2 162e 0009 3e0f 78"
 )
-
-func TestReadPcap(t *testing.T) {
-	expectEqual(t, must(Collect(ReadPcap(bytes.NewReader(fromHex(pcapHeader+pcapFrames))))), []Datagram{
-		{0, [6]byte{1, 0, 0x5E, 1, 2, 3}, etherIPv4, fromHex(udp4)},
-		{1500 * time.Millisecond, [6]byte{2, 0, 0, 0, 0, 2}, 0x88B5, []byte{0xAA}},
-	})
-	raw := "4d3cb2a1 0200 0400 00000000 00000000 ffff0000 65000000  00000000 00000000 31000000 31000000" + udp6
-	expectEqual(t, must(Collect(ReadPcap(bytes.NewReader(fromHex(raw))))), []Datagram{{0, [6]byte{0x33, 0x33, 0, 1, 2, 3}, etherIPv6, fromHex(udp6)}})
-	for cause, text := range map[string]string{
-		"editcap":        "0a0d0d0a" + pcapHeader,
-		"not a pcap":     udp4,
-		"were captured":  pcapHeader + "00000000 00000000 00000001 00000002 00",
-		"claims":         pcapHeader + "00000000 00000000 ffffffff ffffffff",
-		"unexpected EOF": pcapHeader + "00000000 00000000 00000001 00000001",
-	} {
-		if _, err := Collect(ReadPcap(bytes.NewReader(fromHex(text)))); err == nil || !strings.Contains(err.Error(), cause) {
-			t.Errorf("%s: %v", cause, err)
-		}
-	}
-}
-
-func FuzzReadPcap(f *testing.F) {
-	f.Add(fromHex(pcapHeader + pcapFrames))
-	f.Fuzz(func(t *testing.T, capture []byte) {
-		for d, err := range ReadPcap(bytes.NewReader(capture)) {
-			if err == nil && (d.At < 0 || len(d.Data) > len(capture)) {
-				t.Fatalf("%d bytes at %v", len(d.Data), d.At)
-			}
-		}
-	})
-}
 
 func TestJavaAndHTMLApplications(t *testing.T) {
 	app := Application{

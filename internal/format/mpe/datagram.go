@@ -16,8 +16,9 @@ const (
 	// maxLLCFrame is the highest value of an Ethernet frame's type field that is a length.
 	maxLLCFrame = 1500
 
-	ipv4HeaderSize = 20
-	ipv6HeaderSize = 40
+	ethernetHeaderSize = 14
+	ipv4HeaderSize     = 20
+	ipv6HeaderSize     = 40
 )
 
 // snapEtherType begins an LLC/SNAP header that ends in an EtherType (RFC 1042).
@@ -31,6 +32,32 @@ type Datagram struct {
 	EtherType uint16
 	Payload   []byte
 }
+
+// FromIP addresses an IP packet to its multicast group, else to every receiver.
+func FromIP(packet []byte) Datagram { return FromFrame(Broadcast, etherTypeOf(packet), packet) }
+
+// FromFrame takes the parts of an Ethernet frame. A sound IP packet loses its
+// padding, and a multicast one gets the address of its group.
+func FromFrame(destination MAC, etherType uint16, payload []byte) Datagram {
+	d := Datagram{Destination: destination, EtherType: etherType, Payload: payload}
+	if packet, err := trimIP(payload, etherType); err == nil {
+		d.Payload = packet
+	}
+	if address := d.address(); address.IsMulticast() {
+		d.Destination = groupMAC(address)
+	}
+	return d
+}
+
+func etherTypeOf(packet []byte) uint16 {
+	if len(packet) > 0 && packet[0]>>4 == 6 {
+		return etherTypeIPv6
+	}
+	return etherTypeIPv4
+}
+
+// FrameSize is how many bytes AppendFrame appends.
+func (d Datagram) FrameSize() int { return ethernetHeaderSize + len(d.Payload) }
 
 // IsIP reports whether the payload is IPv4 or IPv6.
 func (d Datagram) IsIP() bool { return d.EtherType == etherTypeIPv4 || d.EtherType == etherTypeIPv6 }
@@ -46,10 +73,10 @@ func (d Datagram) AppendFrame(frame []byte) []byte {
 
 // address returns the IP destination, which is not valid for other protocols.
 func (d Datagram) address() netip.Addr {
-	switch d.EtherType {
-	case etherTypeIPv4:
+	switch {
+	case d.EtherType == etherTypeIPv4 && len(d.Payload) >= ipv4HeaderSize:
 		return netip.AddrFrom4([4]byte(d.Payload[16:]))
-	case etherTypeIPv6:
+	case d.EtherType == etherTypeIPv6 && len(d.Payload) >= ipv6HeaderSize:
 		return netip.AddrFrom16([16]byte(d.Payload[24:]))
 	}
 	return netip.Addr{}
@@ -60,10 +87,8 @@ func unwrap(mac MAC, payload []byte, hasLLC bool) (Datagram, error) {
 	d := Datagram{Destination: mac, Payload: payload}
 	const snapSize, llcSize = 8, 3
 	switch {
-	case !hasLLC && len(payload) > 0 && payload[0]>>4 == 6:
-		d.EtherType = etherTypeIPv6
 	case !hasLLC:
-		d.EtherType = etherTypeIPv4
+		d.EtherType = etherTypeOf(payload)
 	case len(payload) >= snapSize && bytes.HasPrefix(payload, snapEtherType):
 		d.EtherType, d.Payload = binary.BigEndian.Uint16(payload[len(snapEtherType):]), payload[snapSize:]
 	case len(payload) >= llcSize && len(payload) <= maxLLCFrame:

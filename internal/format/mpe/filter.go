@@ -6,7 +6,8 @@ import (
 )
 
 var (
-	broadcastMAC  = MAC{0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF}
+	// Broadcast is the address of every receiver.
+	Broadcast     = MAC{0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF}
 	broadcastIPv4 = netip.AddrFrom4([4]byte{255, 255, 255, 255})
 )
 
@@ -26,7 +27,7 @@ func (f Filter) Accepts(d Datagram, info Info) bool {
 		return len(f.Groups) == 0 || slices.ContainsFunc(f.Groups, func(group netip.Addr) bool {
 			return group == address || info.Mapped && info.valid(groupMAC(group)) == mac
 		})
-	case mac == info.valid(broadcastMAC) || address == broadcastIPv4:
+	case mac == info.valid(Broadcast) || address == broadcastIPv4:
 		return true
 	case mac[0]&1 != 0:
 		return len(f.Groups) == 0
@@ -49,8 +50,8 @@ func (d Datagram) LocalDestination(info Info, own MAC) MAC {
 	switch mac, address := info.valid(d.Destination), d.address(); {
 	case address.IsMulticast():
 		return groupMAC(address)
-	case mac == info.valid(broadcastMAC) || address == broadcastIPv4:
-		return broadcastMAC
+	case mac == info.valid(Broadcast) || address == broadcastIPv4:
+		return Broadcast
 	case mac[0]&1 != 0:
 		return mac
 	}

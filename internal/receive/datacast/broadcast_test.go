@@ -131,7 +131,7 @@ func (b broadcast) expectCaptured(t *testing.T) {
 	var datagrams [][]byte
 	for records := []byte(files["0405.pcap"])[24:]; len(records) > 0; {
 		end := 16 + binary.LittleEndian.Uint32(records[8:])
-		datagrams, records = append(datagrams, records[16+ethernetHeaderSize:end]), records[end:]
+		datagrams, records = append(datagrams, records[16+14:end]), records[end:]
 	}
 	if !slices.EqualFunc(datagrams, b.datagrams, bytes.Equal) {
 		t.Errorf("%d datagrams that are not the %d sent", len(datagrams), len(b.datagrams))

@@ -12,6 +12,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/mpe"
+	"example.com/stbd/internal/format/pcap"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/stc"
 )
@@ -43,8 +44,8 @@ type Capture struct {
 }
 
 type outputKey struct {
-	pid  uint16
-	pcap bool
+	pid   uint16
+	isMPE bool
 }
 
 // NewCapture returns a Capture that creates each file in root when its first data comes.
@@ -125,7 +126,7 @@ func (c *Capture) handleSection(pid uint16, section []byte) {
 	if o := c.output(pid, si.KindMPE); o != nil {
 		o.Datagrams++
 		o.Bytes += uint64(len(datagram.Payload))
-		c.record = appendPcapRecord(c.record[:0], c.clock(pcrPID).Now().Duration(), datagram)
+		c.record = pcap.Packet{At: c.clock(pcrPID).Now().Duration(), Datagram: datagram}.AppendRecord(c.record[:0])
 		o.write(c.record)
 	}
 }
@@ -152,9 +153,9 @@ func (c *Capture) output(pid uint16, kind si.Kind) *output {
 			c.refused = fmt.Errorf("PID 0x%04x is not written: the limit is %d data streams", pid, maxFiles)
 		}
 		return nil
-	case key.pcap:
+	case key.isMPE:
 		o = createOutput(c.root, FileSummary{Name: fmt.Sprintf("%04x.pcap", pid), PID: pid, Kind: kind})
-		o.write(pcapHeader())
+		o.write(pcap.Header())
 	default:
 		o = createOutput(c.root, FileSummary{Name: fmt.Sprintf("%04x.bin", pid), PID: pid, Kind: kind})
 	}

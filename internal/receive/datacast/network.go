@@ -12,7 +12,6 @@ import (
 )
 
 const (
-	ethernetHeaderSize = 14
 	// maxInterfaceQueue bounds the bytes that wait for the network interface.
 	maxInterfaceQueue = 4 << 20
 	// addressLife is how long a TAP interface's address is taken to be unchanged.
@@ -61,7 +60,7 @@ func (n *network) send(d mpe.Datagram, info mpe.Info) {
 		return
 	case n.tap:
 		d.Destination = d.LocalDestination(info, n.ownAddress())
-		p.data = d.AppendFrame(make([]byte, 0, ethernetHeaderSize+len(d.Payload)))
+		p.data = d.AppendFrame(make([]byte, 0, d.FrameSize()))
 	default:
 		p.data = bytes.Clone(d.Payload)
 	}

@@ -44,7 +44,7 @@ func carousel() *stream {
 		with("dii", 1000, control(&dsmcc.DII{TransactionID: 0x80000002, DownloadID: 1})).with("dii2", 1000, control(&dsmcc.DII{TransactionID: 0x80000004, DownloadID: 1}))
 }
 
-func unt(period int, delivery string) *stream {
+func notifications(period int, delivery string) *stream {
 	nit := fmt.Sprintf("f000 f0%02x 0001 2222 f0%02x %s", 6+len(unhex(delivery)), len(unhex(delivery)), delivery)
 	s := lawful(0x05, "6602 000a").with("unt", period, table(dataPID, 0x4B, "12ab34 ff f000"))
 	s.length = period + 1000
@@ -112,11 +112,11 @@ func TestChecks(t *testing.T) {
 		{diiRepetition, "one of two at 6 s", carousel().every("dii2", 6000), Fail},
 		{diiRepetition, "one of two only once", carousel().until("dii2", 100), NotMeasurable},
 		{diiRepetition, "one of two withdrawn", carousel().until("dii2", 3000), Pass},
-		{untRepetition, "10 s on cable", unt(10_000, cable), Pass},
-		{untRepetition, "11 s on cable", unt(11_000, cable), Fail},
-		{untRepetition, "60 s terrestrial", unt(60_000, terrestrial), Pass},
-		{untRepetition, "61 s terrestrial", unt(61_000, terrestrial), Fail},
-		{untRepetition, "11 s, medium unknown", unt(11_000, ""), NotMeasurable},
+		{untRepetition, "10 s on cable", notifications(10_000, cable), Pass},
+		{untRepetition, "11 s on cable", notifications(11_000, cable), Fail},
+		{untRepetition, "60 s terrestrial", notifications(60_000, terrestrial), Pass},
+		{untRepetition, "61 s terrestrial", notifications(61_000, terrestrial), Fail},
+		{untRepetition, "11 s, medium unknown", notifications(11_000, ""), NotMeasurable},
 		{tvaRepetition, "2 s", auxiliary(2000, "0103 0001fc"), Pass},
 		{tvaRepetition, "3 s", auxiliary(3000, "0103 0001fc"), Fail},
 		{mappingRepetition, "5 s", auxiliary(5000, "0304 01 81 0101"), Pass},

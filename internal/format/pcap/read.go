@@ -1,4 +1,5 @@
-package headend
+// Package pcap reads and writes datagrams in classic pcap files.
+package pcap
 
 import (
 	"bufio"
@@ -9,13 +10,14 @@ import (
 	"iter"
 	"time"
 
+	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/wire"
 )
 
 const (
-	pcapMicroseconds = 0xA1B2C3D4
-	pcapNanoseconds  = 0xA1B23C4D
-	pcapNG           = 0x0A0D0D0A
+	magicMicroseconds = 0xA1B2C3D4
+	magicNanoseconds  = 0xA1B23C4D
+	magicNG           = 0x0A0D0D0A
 	// maxFrameSize is libpcap's own limit.
 	maxFrameSize = 262144
 
@@ -27,21 +29,27 @@ const (
 	linkLinux2   = 276
 )
 
-type pcapReader struct {
+// Packet is a datagram with its time.
+type Packet struct {
+	At time.Duration
+	mpe.Datagram
+}
+
+type reader struct {
 	r     io.Reader
 	order binary.ByteOrder
 	tick  time.Duration
 	link  uint32
 }
 
-// ReadPcap yields the packets of a classic pcap file, timed from the first.
+// Read yields the packets of a classic pcap file, timed from the first.
 // Frames without an EtherType (IEEE 802.3 with LLC) are left out.
-func ReadPcap(r io.Reader) iter.Seq2[Datagram, error] {
-	return func(yield func(Datagram, error) bool) {
+func Read(r io.Reader) iter.Seq2[Packet, error] {
+	return func(yield func(Packet, error) bool) {
 		const firstEtherType = 0x0600
-		p := pcapReader{r: bufio.NewReader(r)}
+		p := reader{r: bufio.NewReader(r)}
 		if err := p.readHeader(); err != nil {
-			yield(Datagram{}, err)
+			yield(Packet{}, err)
 			return
 		}
 		var origin time.Duration
@@ -55,7 +63,7 @@ func ReadPcap(r io.Reader) iter.Seq2[Datagram, error] {
 			case errors.Is(err, io.EOF):
 				return
 			case err != nil:
-				yield(Datagram{}, fmt.Errorf("packet %d of the capture: %w", number, err))
+				yield(Packet{}, fmt.Errorf("packet %d of the capture: %w", number, err))
 				return
 			case d.EtherType >= firstEtherType && !yield(d, nil):
 				return
@@ -64,21 +72,21 @@ func ReadPcap(r io.Reader) iter.Seq2[Datagram, error] {
 	}
 }
 
-func (p *pcapReader) readHeader() error {
+func (p *reader) readHeader() error {
 	var header [24]byte
 	if _, err := io.ReadFull(p.r, header[:]); err != nil {
 		return fmt.Errorf("not a pcap file: %w", err)
 	}
 	p.order = binary.LittleEndian
-	if header[0] == pcapMicroseconds>>24 {
+	if header[0] == magicMicroseconds>>24 {
 		p.order = binary.BigEndian
 	}
 	switch p.order.Uint32(header[:]) {
-	case pcapMicroseconds:
+	case magicMicroseconds:
 		p.tick = time.Microsecond
-	case pcapNanoseconds:
+	case magicNanoseconds:
 		p.tick = time.Nanosecond
-	case pcapNG:
+	case magicNG:
 		return errors.New("the capture is pcapng: convert it with editcap -F pcap")
 	default:
 		return errors.New("not a pcap file")
@@ -91,66 +99,49 @@ func (p *pcapReader) readHeader() error {
 	return fmt.Errorf("the capture's link type %d is not Ethernet, raw IP or Linux cooked", p.link)
 }
 
-func (p *pcapReader) readPacket() (Datagram, error) {
+func (p *reader) readPacket() (Packet, error) {
 	var header [16]byte
 	if _, err := io.ReadFull(p.r, header[:]); err != nil {
-		return Datagram{}, err
+		return Packet{}, err
 	}
 	captured, original := p.order.Uint32(header[8:]), p.order.Uint32(header[12:])
 	if captured > maxFrameSize {
-		return Datagram{}, fmt.Errorf("it claims %d bytes", captured)
+		return Packet{}, fmt.Errorf("it claims %d bytes", captured)
 	}
 	if captured < original {
-		return Datagram{}, fmt.Errorf("only %d of its %d bytes were captured", captured, original)
+		return Packet{}, fmt.Errorf("only %d of its %d bytes were captured", captured, original)
 	}
 	frame := make([]byte, captured)
 	if _, err := io.ReadFull(p.r, frame); errors.Is(err, io.EOF) {
-		return Datagram{}, io.ErrUnexpectedEOF
+		return Packet{}, io.ErrUnexpectedEOF
 	} else if err != nil {
-		return Datagram{}, err
+		return Packet{}, err
 	}
 	d, err := p.parseFrame(frame)
-	d.At = time.Duration(p.order.Uint32(header[:]))*time.Second + time.Duration(p.order.Uint32(header[4:]))*p.tick
-	return d, err
+	at := time.Duration(p.order.Uint32(header[:]))*time.Second + time.Duration(p.order.Uint32(header[4:]))*p.tick
+	return Packet{at, d}, err
 }
 
-func (p *pcapReader) parseFrame(frame []byte) (Datagram, error) {
+func (p *reader) parseFrame(frame []byte) (mpe.Datagram, error) {
 	const etherVLAN, etherServiceVLAN = 0x8100, 0x88A8
-	r, d := wire.NewReader(frame), IPDatagram(nil)
+	r, destination := wire.NewReader(frame), mpe.Broadcast
+	var etherType uint16
 	switch p.link {
 	case linkEthernet:
-		copy(d.MAC[:], r.Bytes(12))
-		d.EtherType = r.Uint16()
+		copy(destination[:], r.Bytes(12))
+		etherType = r.Uint16()
 	case linkLinux:
 		r.Skip(14)
-		d.EtherType = r.Uint16()
+		etherType = r.Uint16()
 	case linkLinux2:
-		d.EtherType = r.Uint16()
+		etherType = r.Uint16()
 		r.Skip(18)
 	default:
-		return IPDatagram(frame), nil
+		return mpe.FromIP(frame), nil
 	}
-	for d.EtherType == etherVLAN || d.EtherType == etherServiceVLAN {
+	for etherType == etherVLAN || etherType == etherServiceVLAN {
 		r.Skip(2)
-		d.EtherType = r.Uint16()
+		etherType = r.Uint16()
 	}
-	d.Data = withoutPadding(d.EtherType, r.Rest())
-	d.mapMulticast()
-	return d, r.Err()
-}
-
-// withoutPadding drops what Ethernet added to a short IP packet.
-func withoutPadding(etherType uint16, packet []byte) []byte {
-	const ipv4Header, ipv6Header = 20, 40
-	size := 0
-	switch {
-	case etherType == etherIPv4 && len(packet) >= ipv4Header:
-		size = int(binary.BigEndian.Uint16(packet[2:]))
-	case etherType == etherIPv6 && len(packet) >= ipv6Header:
-		size = ipv6Header + int(binary.BigEndian.Uint16(packet[4:]))
-	}
-	if size < ipv4Header || size > len(packet) {
-		return packet
-	}
-	return packet[:size]
+	return mpe.FromFrame(destination, etherType, r.Rest()), r.Err()
 }
