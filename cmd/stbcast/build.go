@@ -37,13 +37,13 @@ type buildFlags struct {
 type cacheRule headend.CacheRule
 
 func (r *cacheRule) UnmarshalText(text []byte) error {
-	f := parseFields(string(text), "match", "priority")
-	r.Pattern = f.take("match")
-	r.Caching = dsmcc.Caching{Priority: uint8(f.number("priority", 8)), Transparency: max(uint8(f.number("level", 2)), 1)}
+	f := cli.ParseFields(string(text), "match", "priority")
+	r.Pattern = f.Take("match")
+	r.Caching = dsmcc.Caching{Priority: uint8(f.Number("priority", 8)), Transparency: max(uint8(f.Number("level", 2)), 1)}
 	if _, err := path.Match(r.Pattern, ""); err != nil {
-		f.fail(fmt.Errorf("match=%s: %w", r.Pattern, err))
+		f.Fail(fmt.Errorf("match=%s: %w", r.Pattern, err))
 	}
-	return f.done()
+	return f.Done()
 }
 
 func (f *buildFlags) isData() bool { return f.Data || f.OneLayer }

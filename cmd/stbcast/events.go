@@ -7,6 +7,7 @@ import (
 
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/tool/cli"
 )
 
 // Component tags below those of the carousel, which start at headend.DefaultTag.
@@ -29,24 +30,24 @@ type eventFlags struct {
 type streamEvent headend.StreamEvent
 
 func (e *streamEvent) UnmarshalText(text []byte) error {
-	f := parseFields(string(text), "at", "id")
-	*e = streamEvent{At: f.time("at"), ID: uint16(f.number("id", 16)), Name: f.take("name"), Data: f.payload()}
+	f := cli.ParseFields(string(text), "at", "id")
+	*e = streamEvent{At: f.Duration("at"), ID: uint16(f.Number("id", 16)), Name: f.Take("name"), Data: f.Payload()}
 	if _, err := headend.EventSection(e.ID, 0, 0, e.Data); err != nil {
-		f.fail(err)
+		f.Fail(err)
 	}
-	return f.done()
+	return f.Done()
 }
 
 type syncEvent headend.SyncEvent
 
 func (e *syncEvent) UnmarshalText(text []byte) error {
 	const firstReservedID = 0xFFF0
-	f := parseFields(string(text), "at", "id")
-	*e = syncEvent{At: f.time("at"), Context: uint8(f.number("context", 8)), ID: uint16(f.number("id", 16)), Data: f.payload()}
+	f := cli.ParseFields(string(text), "at", "id")
+	*e = syncEvent{At: f.Duration("at"), Context: uint8(f.Number("context", 8)), ID: uint16(f.Number("id", 16)), Data: f.Payload()}
 	if e.ID >= firstReservedID {
-		f.fail(fmt.Errorf("id %#x is reserved", e.ID))
+		f.Fail(fmt.Errorf("id %#x is reserved", e.ID))
 	}
-	return f.done()
+	return f.Done()
 }
 
 type timeline headend.Timeline
@@ -56,16 +57,16 @@ func (t *timeline) UnmarshalText(text []byte) error {
 		"23.976": 1, "24": 2, "25": 3, "29.97": 4, "30": 5, "50": 6, "59.94": 7, "60": 8,
 		"1000": headend.Ticks1000, "90000": headend.Ticks90000,
 	}
-	f := parseFields(string(text), "id")
-	name := cmp.Or(f.take("rate"), "1000")
-	*t = timeline{ID: uint8(f.number("id", 8)), Format: formats[name], Ticks: uint32(f.number("ticks", 32))}
+	f := cli.ParseFields(string(text), "id")
+	name := cmp.Or(f.Take("rate"), "1000")
+	*t = timeline{ID: uint8(f.Number("id", 8)), Format: formats[name], Ticks: uint32(f.Number("ticks", 32))}
 	if t.Format == 0 {
-		f.fail(fmt.Errorf("rate=%s is not 23.976, 24, 25, 29.97, 30, 50, 59.94, 60, 1000 or 90000", name))
+		f.Fail(fmt.Errorf("rate=%s is not 23.976, 24, 25, 29.97, 30, 50, 59.94, 60, 1000 or 90000", name))
 	}
-	if f.values["offset-of"] != "" {
-		t.OffsetOf = new(uint8(f.number("offset-of", 8)))
+	if f.Has("offset-of") {
+		t.OffsetOf = new(uint8(f.Number("offset-of", 8)))
 	}
-	return f.done()
+	return f.Done()
 }
 
 func (f *eventFlags) eventStream() headend.EventStream {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -125,6 +126,17 @@ func TestUpdateMistakesAreNamed(t *testing.T) {
 		signed + " -o - --uri http://example.com/m.json":       "--pack",
 		signed + " -o - --mac 02:00:5e:10:00:00/49":            "--mac",
 		signed + " -o - --serial=":                             "--serial",
+		signed + " -o - --mac=":                                "--mac: the list is empty",
+		signed + " -o - --ip=,":                                "--ip: the list is empty",
+		signed + " -o - --smartcard=":                          "--smartcard: the list is empty",
+		signed + " -o - --serial a --mac=":                     "--mac: the list is empty",
+		signed + " -o - --serial-file /dev/null":               "the list is empty",
+		signed + " -o - --mac-file=":                           "empty",
+		signed + " -o - --replaces=":                           "not a number",
+		signed + " -o - --public-key=":                         "empty",
+		signed + " -o - --uri=":                                "empty",
+		signed + " -o - --when soon":                           "one of immediate",
+		signed + " -o DIR/vendor.key":                          "overwrite",
 		signed + " -o - --priority 4":                          "priority",
 		signed + " -o - --message lang=en,text=x":              "ISO 639-2",
 		signed + " -o - --schedule start=2030-01-01T00:00:00Z": "end=",
@@ -132,5 +144,36 @@ func TestUpdateMistakesAreNamed(t *testing.T) {
 		if status, stdout, stderr := invoke(t.Context(), dir, "", line); status == 0 || len(stdout) > 0 || !strings.Contains(stderr, want) {
 			t.Errorf("%s: status %d: %s", line, status, stderr)
 		}
+	}
+}
+
+func TestTheSoftwareModelIsPackedAndChecked(t *testing.T) {
+	dir := makerFolder(t, "ed25519")
+	mustCast(t, dir, firmwareLine+" --key DIR/vendor.key --software-model 01 --pack -o DIR/v11")
+	if got := sighted(t, mustCast(t, dir, "update DIR/v11 -o -"), ""); got.SoftwareVersion != 11 {
+		t.Errorf("got %+v", got)
+	}
+	status, stream, log := invoke(t.Context(), dir, "", "update DIR/v11 --software-model 2 -o -")
+	if status != cli.ExitError || len(stream) > 0 || !strings.Contains(log, "software model 1, not 2") {
+		t.Errorf("status %d: %s", status, log)
+	}
+}
+
+func TestALongListReachesItsLastBox(t *testing.T) {
+	dir, list := makerFolder(t, "ed25519"), []byte("Owner;Serial\r\n")
+	for i := range 60_000 {
+		list = fmt.Appendf(list, "somebody;SN-%07d\r\n", i)
+	}
+	if err := os.WriteFile(filepath.Join(dir, "trial.csv"), list, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	line := firmwareLine + " --key DIR/vendor.key --software-model 1 --serial-file DIR/trial.csv -o -"
+	status, stream, log := invoke(t.Context(), dir, "", line)
+	if status != 0 || !strings.Contains(log, `one of 60000 serial numbers ("SN-0000000", `) {
+		t.Fatalf("status %d: %s", status, log)
+	}
+	sighted(t, stream, "SN-0059999")
+	if status, _, log := invoke(t.Context(), dir, "", line+" --bitrate 200k"); status == 0 || !strings.Contains(log, "needs a bit rate of") {
+		t.Errorf("at 200k: status %d: %s", status, log)
 	}
 }

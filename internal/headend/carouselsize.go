@@ -36,9 +36,11 @@ func (c *Carousel) WireSize() int64 {
 
 // CycleTime estimates a cycle's length, alone in a multiplex of this bit rate.
 func (c *Carousel) CycleTime(multiplexRate int) time.Duration {
-	room := max(multiplexRate-SignallingRate, MinBitRate-SignallingRate)
+	room := freeRate(multiplexRate)
 	return Airtime(c.WireSize(), min(room, cmp.Or(c.BitRate, room)))
 }
+
+func freeRate(multiplexRate int) int { return max(multiplexRate, MinBitRate) - SignallingRate }
 
 // packetsFor counts a section's pointer field too.
 func packetsFor(sectionSize int) int64 { return int64(sectionSize/payloadSize + 1) }

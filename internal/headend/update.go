@@ -13,8 +13,13 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-// untInterval is well within the 10 s of TS 102 006, 9.7.
-const untInterval = 2 * time.Second
+// The UNT is repeated every untInterval. A long one may take up to the limits of
+// TS 102 006, 9.7: 10 s on cable and satellite, and 60 s on terrestrial networks.
+const (
+	untInterval            = 2 * time.Second
+	untIntervalCable       = 10 * time.Second
+	untIntervalTerrestrial = time.Minute
+)
 
 // Update is the broadcast of a system software update (TS 102 006).
 type Update struct {
@@ -43,6 +48,11 @@ func (u Update) AddTo(m *Multiplex, pid uint16) error {
 	components, err := u.Components(pid)
 	if err != nil {
 		return err
+	}
+	if u.Notification != nil {
+		if err := paceTable(&components[0].Tables[0], cmp.Or(m.BitRate, DefaultBitRate)); err != nil {
+			return err
+		}
 	}
 	if len(m.Services) == 0 {
 		m.Services = []Service{{}}
@@ -146,8 +156,8 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 		return nil, err
 	}
 	shares := shareOut(entry.Targets, si.MaxSectionSize-len(untargeted), func(d si.Descriptor) int { return 2 + len(d.Data) })
-	if len(shares) > 256 {
-		return nil, fmt.Errorf("%d targets do not fit the 256 sections of a UNT", len(entry.Targets))
+	if len(shares) > maxSections {
+		return nil, fmt.Errorf("the targets need %d sections, and a UNT has %d: send them in turns, or address ranges", len(shares), maxSections)
 	}
 	sections := make([][]byte, len(shares))
 	for i, share := range shares {
@@ -157,4 +167,19 @@ func (u Update) tableSections(entry Notification, version uint8) ([][]byte, erro
 		}
 	}
 	return sections, nil
+}
+
+// paceTable keeps a UNT within a quarter of the free bit rate, or within half
+// if the interval would otherwise be too long for cable.
+func paceTable(table *Table, multiplexRate int) error {
+	var packets int64
+	for _, section := range table.Sections {
+		packets += packetsFor(len(section))
+	}
+	airtime := Airtime(packets*PacketSize, freeRate(multiplexRate))
+	table.Interval = max(untInterval, min(4*airtime, untIntervalCable), 2*airtime)
+	if table.Interval > untIntervalTerrestrial {
+		return fmt.Errorf("a UNT with so many targets needs a bit rate of %d", 2*packetRate(packets, untIntervalTerrestrial)+SignallingRate+1)
+	}
+	return nil
 }

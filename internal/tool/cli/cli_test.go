@@ -43,6 +43,7 @@ func TestCommandLines(t *testing.T) {
 		{"echo --byte 256", ExitUsage, `--byte: "256" is not a number from 0 to 255`},
 		{"echo --signed 0x8000", ExitUsage, "from 0 to 32767"},
 		{"echo --list 0b1", ExitUsage, "decimal or 0x hex"},
+		{"echo --list=", ExitUsage, `"" is not a number`},
 		{"echo --given=", ExitUsage, `"" is not a number`},
 		{"echo --fail error", ExitError, "tool: first\ntool: second\\x1b\n"},
 		{"echo --fail usage", ExitUsage, "tool: wrong\n"},
