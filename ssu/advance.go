@@ -21,6 +21,8 @@ type job struct {
 func (u *Updater) advance() {
 	now := time.Now()
 	u.reconcile()
+	u.followStaged()
+	u.followInstalled()
 	for _, e := range u.entries {
 		if u.needsLook(e) && e.isDue(now) {
 			u.start(e, u.look)
@@ -85,7 +87,12 @@ func (u *Updater) assignJob(now time.Time) {
 	case !u.isReady(best):
 		u.job, best.failure = &job{entry: best, state: Downloading}, nil
 		u.start(best, u.download)
-	case !u.needsApproval(best) && (best.failure == nil || best.isDue(now)):
+	case u.needsApproval(best):
+		best.upToDate = false
+	case best.failure != nil && !best.isDue(now):
+	case !best.upToDate && best.offer.Source != nil:
+		u.start(best, u.lookAgain)
+	default:
 		u.job = &job{entry: best, state: Installing}
 		u.start(best, u.install)
 	}
@@ -140,18 +147,10 @@ func (u *Updater) awaitsBetterOffer(best *entry, now time.Time) bool {
 	})
 }
 
-// isStale reports whether the download's folder holds what is no longer wanted.
+// isStale reports whether the download's folder holds an update that is refused.
 func (u *Updater) isStale() bool {
-	staged := u.ledger.Staged
-	if staged == nil {
-		return false
-	}
-	e := u.find(staged.Notice.ID)
-	if e == nil {
-		return u.withdraws(staged.Origin)
-	}
-	replaced := e.digest != "" && e.digest != staged.plan.digest
-	return replaced || !u.isWanted(e)
+	offers := u.offersOfStaged()
+	return len(offers) > 0 && !slices.ContainsFunc(offers, u.isWanted)
 }
 
 func (u *Updater) wakeLater(now time.Time) {

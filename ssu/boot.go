@@ -3,14 +3,11 @@ package ssu
 import (
 	"context"
 	"fmt"
-	"os"
-	"strings"
 	"time"
-
-	"go.uber.org/zap"
 
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/install"
+	"example.com/stbd/ssu/internal/tool"
 )
 
 // Boot is what the boot variables say.
@@ -23,22 +20,35 @@ type Boot struct {
 	// and used up its tries.
 	Pending  bool `json:"pending"`
 	FellBack bool `json:"fell_back"`
+	// Ignored counts, up to 9, the boots in which the boot loader has passed
+	// over the pending slot.
+	Ignored int `json:"ignored_boots,omitempty"`
+	// Fault says why this system could not install an update, if it could not.
+	Fault string `json:"fault,omitempty"`
 }
 
 var errNoSlots = fmt.Errorf("%w: no slots are configured", ErrConflict)
 
 func (u *Updater) openSlots() (err error) {
 	if u.config.external() && len(u.config.Slots) == 0 {
+		u.selector = boot.Unkept()
 		return nil
 	}
-	environment := boot.UBoot(u.config.UBootConfig)
-	if u.config.BootFile != "" {
-		environment = boot.File(u.config.BootFile)
-	}
 	u.slots, err = install.New(install.Config{
-		Slots: u.config.Slots, Environment: environment, Booted: u.config.Booted, AllowPartial: u.config.AllowPartial,
+		Slots: u.config.Slots, Environment: u.config.environment(), Booted: u.config.Booted, AllowPartial: u.config.AllowPartial,
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	u.selector, u.unknownSlot = u.slots.Selector()
+	if !u.config.external() {
+		return nil
+	}
+	// A command may well install where the variables are out of the daemon's reach.
+	if _, err := u.slots.Status(context.Background()); err != nil {
+		u.selector, u.unknownSlot = boot.Unkept(), err
+	}
+	return nil
 }
 
 // Boot reads the boot variables.
@@ -47,107 +57,75 @@ func (u *Updater) Boot(ctx context.Context) (Boot, error) {
 		return Boot{}, errNoSlots
 	}
 	status, err := u.slots.Status(ctx)
-	return Boot{
+	if err != nil {
+		return Boot{}, err
+	}
+	found := Boot{
 		Booted: status.Booted, Other: status.Other,
 		Confirmed: status.Confirmed, Pending: status.Pending, FellBack: status.FellBack,
-	}, err
+	}
+	if latest := status.Trials.Latest(); latest != nil && status.Pending {
+		found.Ignored = latest.Ignored
+	}
+	if err := u.checkInstaller(); err != nil {
+		found.Fault = err.Error()
+	}
+	return found, nil
+}
+
+// checkInstaller says why no update could be installed, though the boot variables can be read.
+func (u *Updater) checkInstaller() error {
+	if u.config.external() {
+		_, err := tool.Find(u.config.InstallCommand[0])
+		return err
+	}
+	if err := boot.CheckWritable(u.config.environment()); err != nil {
+		return err
+	}
+	return u.slots.CheckSlots()
 }
 
 // ConfirmBoot marks the running slot as good. Until then nothing is installed,
-// since the other slot is the way back.
+// since the other slot is the way back. It refuses with ErrConflict after a
+// Rollback, and for an update on trial that could never install another.
 func (u *Updater) ConfirmBoot(ctx context.Context) error {
-	if u.slots == nil {
-		return errNoSlots
+	if err := u.needSlots(); err != nil {
+		return err
 	}
-	if err := u.slots.Confirm(ctx); err != nil {
+	err := u.steer(ctx, func(status *boot.Status) error {
+		if running := status.Running(); running != nil && running.Outcome != boot.Confirmed {
+			if err := u.checkInstaller(); err != nil {
+				return fmt.Errorf("%w: this update could never install another, so its boot is not confirmed: %w", ErrConflict, err)
+			}
+		}
+		return u.selector.Confirm(ctx)
+	})
+	if err != nil {
 		return err
 	}
 	u.change(func() {
-		if last := u.ledger.Installed; last != nil && last.Running {
-			last.Confirmed = true
-		}
 		for _, e := range u.entries {
 			if e.failure != nil && e.failure.Reason == reasonUnconfirmed {
 				e.notBefore = time.Time{}
 			}
 		}
 	})
-	u.saveOrLog()
 	return nil
 }
 
-// bootID returns a text that differs after each boot of the kernel.
-var bootID = func() string {
-	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id") // without it, no boot is noticed
-	return strings.TrimSpace(string(id))
+// Rollback makes the next boot leave the running slot for the other, and bars
+// the running release until it is approved. It does not reboot. It refuses with
+// ErrConflict unless the other slot is whole.
+func (u *Updater) Rollback(ctx context.Context) error {
+	if err := u.needSlots(); err != nil {
+		return err
+	}
+	return u.steer(ctx, func(*boot.Status) error { return u.selector.Rollback(ctx, u.facts()) })
 }
 
-// fate is what has become of an installed update.
-type fate int
-
-const (
-	fateUnknown fate = iota
-	fatePending
-	fateRunning
-	fateRolledBack
-	fateUndone // it is gone from the boot order through no fault of its own
-)
-
-func (u *Updater) fateOf(ctx context.Context, update *installed) fate {
-	if update.Slot == "" || u.slots == nil {
-		switch {
-		case update.BootID == u.bootID:
-			return fatePending
-		case u.config.Device.SoftwareVersion >= update.Notice.SoftwareVersion:
-			return fateRunning
-		default:
-			return fateRolledBack
-		}
+func (u *Updater) needSlots() error {
+	if u.slots == nil {
+		return errNoSlots
 	}
-	status, err := u.slots.Status(ctx)
-	switch {
-	case err != nil:
-		u.log.Warn("cannot tell whether the last update booted", zap.Error(err))
-		return fateUnknown
-	case status.Booted == update.Slot:
-		return fateRunning
-	case status.Pending:
-		return fatePending
-	case status.FellBack && update.Confirmed:
-		// It has proved itself, so the slot is at fault, or power cuts are.
-		u.log.Warn("the box fell back from an update that it had confirmed, and will install it again")
-		return fateUndone
-	case status.FellBack:
-		return fateRolledBack
-	default:
-		return fateUndone
-	}
-}
-
-// reviewInstalled finds out what has become of the update installed last.
-func (u *Updater) reviewInstalled(ctx context.Context) {
-	var last *installed
-	u.locked(func() { last = u.ledger.Installed })
-	if last == nil || last.RolledBack {
-		return
-	}
-	found := u.fateOf(ctx, last)
-	u.locked(func() {
-		if last.BootID != u.bootID {
-			last.Reboot = NextRestart
-			if found == fateUndone && !last.Confirmed && u.ledger.countUndone(last.Digest) {
-				found = fateRolledBack
-			}
-		}
-		switch found {
-		case fateRunning, fatePending:
-			last.Running = found == fateRunning
-		case fateRolledBack:
-			last.Running, last.RolledBack = false, true
-			u.ledger.refuse(refusal{Key: last.Digest, Reason: reasonRolledBack, Detail: rolledBackDetail})
-		case fateUndone:
-			u.ledger.Installed = nil
-		case fateUnknown:
-		}
-	})
+	return u.unknownSlot
 }

@@ -4,7 +4,8 @@
 // An [Updater] is told what the signalling offers. It verifies each offer's
 // signed manifest, downloads the best, asks for approval where that is called
 // for, and installs it into the slot that is not running. It remembers what it
-// refused and what the box fell back from, and goes on after a power cut.
+// refused, and in the boot variables what the box fell back from. It goes on
+// after a power cut. [Slots] confirms or leaves a boot without an Updater.
 package ssu
 
 import (
@@ -12,6 +13,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"example.com/stbd/ssu/internal/boot"
 )
 
 // Device is the box's identity, which an update's manifest must match.
@@ -25,8 +28,13 @@ type Device struct {
 // Config is what an Updater needs to know of the box.
 type Config struct {
 	Device Device
+	// SoftwareModel, if set, must be the one that a manifest names, if it names one.
+	SoftwareModel *uint16
 	// Folder is the Updater's own, for its state and one download.
 	Folder string
+	// MakeRoom, if set, is asked to free bytes on the disk that holds folder,
+	// for example by emptying a cache, when that disk is full.
+	MakeRoom func(folder string, bytes int64)
 
 	// PublicKeys are those of which one must have signed a manifest.
 	PublicKeys []crypto.PublicKey
@@ -60,6 +68,13 @@ type Config struct {
 	OnChange func(Update)
 	// Logger may be nil.
 	Logger *zap.Logger
+}
+
+func (c *Config) environment() boot.Environment {
+	if c.BootFile != "" {
+		return boot.File(c.BootFile)
+	}
+	return boot.UBoot(c.UBootConfig)
 }
 
 func (c *Config) external() bool { return len(c.InstallCommand) > 0 }

@@ -1,6 +1,7 @@
 package ssu
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 
 	"example.com/stbd/internal/durable"
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/install"
 )
 
@@ -19,14 +21,15 @@ func (u *Updater) downloadFolder() string { return filepath.Join(u.config.Folder
 // download brings an update's images into the folder, and verifies them.
 func (u *Updater) download(ctx context.Context, t task) func() {
 	e := t.entry
-	if err := u.checkSlot(ctx, t.plan); err != nil && !errors.Is(err, install.ErrUnconfirmed) {
+	if err := u.checkSlot(ctx, t); err != nil && !errors.Is(err, boot.ErrUnconfirmed) {
 		return func() { u.rejectOrFail(e, err) }
 	}
 	fingerprint, err := u.fetch(ctx, t)
 	if err == nil {
 		return func() {
-			e.retry = 0
-			u.ledger.Staged.Ready, u.ledger.Staged.BootID = true, u.bootID
+			e.retry, e.upToDate = 0, t.offer.Polling == nil
+			s := u.ledger.Staged
+			s.Ready, s.BootID = true, cmp.Or(s.BootID, u.bootID)
 		}
 	}
 	corrupt := errors.Is(err, ErrCorrupt) || manifest.ReasonOf(err) != ""
@@ -36,7 +39,7 @@ func (u *Updater) download(ctx context.Context, t task) func() {
 	if corrupt {
 		return func() { u.collectAgainOrReject(e, err, fingerprint) }
 	}
-	return func() { u.fail(e, reasonDownload, err) }
+	return func() { u.failDownload(e, err) }
 }
 
 func (u *Updater) fetch(ctx context.Context, t task) (fingerprint string, err error) {
@@ -56,6 +59,9 @@ func (u *Updater) fetch(ctx context.Context, t task) (fingerprint string, err er
 
 // claimFolder empties the folder, unless it holds part of this very update.
 func (u *Updater) claimFolder(t task) error {
+	if err := u.lockFolder(); err != nil {
+		return err
+	}
 	var same bool
 	u.locked(func() { same = u.ledger.Staged != nil && u.ledger.Staged.plan.digest == t.plan.digest })
 	if !same {
@@ -64,11 +70,14 @@ func (u *Updater) claimFolder(t task) error {
 			return err
 		}
 	}
-	if err := durable.MkdirAll(u.downloadFolder(), 0o700); err != nil {
+	if err := u.withRoom(func() error { return durable.MkdirAll(u.downloadFolder(), 0o700) }); err != nil {
 		return err
 	}
 	u.locked(func() {
-		u.ledger.Staged = &staged{Notice: t.offer.Notice, Origin: t.offer.Origin, Revision: t.revision, Index: t.plan.index, plan: t.plan}
+		s := cmp.Or(u.ledger.Staged, &staged{})
+		s.Notice, s.Origin, s.Revision, s.Index, s.plan = t.offer.Notice, t.offer.Origin, t.revision, t.plan.index, t.plan
+		s.Approved = s.Approved || t.entry.approved == t.plan.digest
+		u.ledger.Staged = s
 	})
 	return u.save()
 }
@@ -107,29 +116,47 @@ func (u *Updater) collectAgainOrReject(e *entry, cause error, fingerprint string
 // rejectOrFail rejects an update that does not suit the slot, and fails it if
 // the box is at fault.
 func (u *Updater) rejectOrFail(e *entry, err error) {
-	if manifest.ReasonOf(err) == "" {
+	switch {
+	case errors.Is(err, errUnwanted):
+	case manifest.ReasonOf(err) == "":
 		u.fail(e, reasonInstall, err)
-		return
+		if !u.isReady(e) {
+			e.wait(e.retry) // a server is asked for the manifest again
+		}
+	default:
+		e.verdict = verdictOf(err)
+		e.delayNextLook(0)
 	}
-	e.verdict = verdictOf(err)
-	e.delayNextLook(0)
+}
+
+// failDownload keeps to a server's polling interval, unless the attempt did not
+// reach the server or got further than any before it.
+func (u *Updater) failDownload(e *entry, cause error) {
+	progressed := e.progress.Done > e.furthest && !errors.Is(cause, syscall.ENOSPC)
+	if progressed {
+		e.furthest, e.retry = e.progress.Done, 0
+	}
+	u.fail(e, reasonDownload, cause)
+	if progressed || errors.Is(cause, ErrUnreachable) {
+		e.holdOff()
+	} else {
+		e.wait(e.retry)
+	}
 }
 
 // fail shows the cause, and tries again after twice as long as the last time.
 func (u *Updater) fail(e *entry, reason string, cause error) {
 	e.retry = min(max(2*e.retry, firstRetry), longestWait)
 	switch {
-	case errors.Is(cause, install.ErrUnconfirmed):
+	case errors.Is(cause, boot.ErrUnconfirmed):
 		reason, e.retry = reasonUnconfirmed, min(e.retry, time.Minute)
 	case errors.Is(cause, syscall.ENOSPC):
 		reason = reasonNoSpace
 	}
-	e.failure = &refusal{Reason: reason, Detail: cause.Error()}
-	if u.isReady(e) {
-		e.notBefore = time.Now().Add(e.retry) // no server is involved
-		return
+	e.failure, e.upToDate = &refusal{Reason: reason, Detail: cause.Error()}, false
+	e.notBefore = time.Now().Add(e.retry)
+	if !u.isReady(e) {
+		// The manifest is read again too: a stale one may be the cause.
+		e.plan, e.index = nil, ""
 	}
-	// The manifest is read again too: a stale one may be the cause.
-	e.plan, e.index = nil, ""
-	e.wait(e.retry)
 }

@@ -36,6 +36,10 @@ type entry struct {
 	verdict  *refusal
 	// corruptOnce is the digest of a download that has been corrupt once.
 	corruptOnce string
+	// approved is the digest of an update that was approved before its download.
+	approved string
+	// upToDate tells that a finished download need not be looked at again before it is installed.
+	upToDate bool
 
 	failure   *refusal
 	retry     time.Duration
@@ -44,6 +48,8 @@ type entry struct {
 	notBefore time.Time
 
 	progress Progress
+	// furthest is the most that an attempt to download has reached.
+	furthest int64
 	// cancel is set while a step works on the entry.
 	cancel context.CancelFunc
 }
@@ -157,9 +163,6 @@ func (u *Updater) reconcile() {
 			e.follow(offer)
 		}
 	}
-	if s := u.ledger.Staged; s != nil && u.find(s.Notice.ID) != nil {
-		s.Notice = u.find(s.Notice.ID).offer.Notice
-	}
 	u.entries = slices.DeleteFunc(u.entries, func(e *entry) bool {
 		if e.onAir || u.isInstalling(e) {
 			return false
@@ -171,6 +174,34 @@ func (u *Updater) reconcile() {
 		e.interrupt()
 		return true
 	})
+}
+
+// followStaged keeps the download's record to the terms on which it is now
+// offered, since the next start goes by them. One that nobody offers any more
+// stays on the disk, and is not installed.
+func (u *Updater) followStaged() {
+	s := u.ledger.Staged
+	if s == nil {
+		return
+	}
+	wanting := slices.DeleteFunc(u.offersOfStaged(), func(e *entry) bool { return !u.isWanted(e) })
+	if len(wanting) == 0 {
+		if s.Ready {
+			s.Ready = false
+			u.saveSoon()
+		}
+		return
+	}
+	e := slices.MinFunc(wanting, compareUrgency)
+	if s.Notice.Manual != e.offer.Manual {
+		u.saveSoon()
+	}
+	s.Notice, s.Origin, s.Revision = e.offer.Notice, e.offer.Origin, e.revision
+}
+
+// offersOfStaged returns the verified entries of the update that has the download's folder.
+func (u *Updater) offersOfStaged() []*entry {
+	return slices.DeleteFunc(slices.Clone(u.entries), func(e *entry) bool { return !u.isStaged(e) })
 }
 
 // withdraws reports whether an update from origin that is not on offer has

@@ -2,24 +2,33 @@ package ssu
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
-	"time"
-
-	"go.uber.org/zap"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/install"
-	"example.com/stbd/ssu/internal/tool"
 )
 
-const rebootTimeout = time.Minute
+// errUnwanted ends a step whose update the boot variables turn out to bar, or to hold already.
+var errUnwanted = errors.New("the update is not wanted")
 
-func (u *Updater) checkSlot(ctx context.Context, p *plan) error {
-	if u.config.external() || p.manifest == nil {
+// checkSlot says whether an update could be installed now. It goes by the boot
+// variables, which another program may have changed.
+func (u *Updater) checkSlot(ctx context.Context, t task) error {
+	if err := u.steer(ctx, nil); err != nil {
+		return err
+	}
+	var wanted bool
+	u.locked(func() { wanted = u.isWanted(t.entry) })
+	switch {
+	case !wanted:
+		return errUnwanted
+	case u.config.external() || t.plan.manifest == nil:
 		return nil
 	}
-	return u.slots.Check(ctx, p.manifest)
+	return u.slots.Check(ctx, t.plan.manifest)
 }
 
 // install writes a verified download. Only Close interrupts it.
@@ -29,13 +38,13 @@ func (u *Updater) install(ctx context.Context, t task) func() {
 		u.clearDownload()
 		return func() { u.collectAgainOrReject(e, fmt.Errorf("the download: %w", fs.ErrNotExist), "") }
 	}
-	if err := u.checkSlot(ctx, t.plan); err != nil {
+	if err := u.checkSlot(ctx, t); err != nil {
 		return func() { u.rejectOrFail(e, err) }
 	}
-	slot, err := u.write(ctx, t)
+	err := u.write(ctx, t)
 	switch {
 	case err == nil:
-		u.recordInstall(t, slot)
+		u.recordInstall(ctx)
 		return func() { e.delayNextLook(0) }
 	case ctx.Err() != nil:
 		return func() {}
@@ -45,7 +54,7 @@ func (u *Updater) install(ctx context.Context, t task) func() {
 	case u.config.external():
 		u.clearDownload() // nothing else tells whether the file was at fault
 	default:
-		u.reviewInstalled(ctx)
+		_ = u.steer(ctx, nil) // the slot may have held another update; err is the one to report
 	}
 	return func() {
 		u.rejectOrFail(e, err)
@@ -53,27 +62,24 @@ func (u *Updater) install(ctx context.Context, t task) func() {
 	}
 }
 
-func (u *Updater) write(ctx context.Context, t task) (slot string, err error) {
+func (u *Updater) write(ctx context.Context, t task) error {
 	if u.config.external() {
-		return "", u.handOver(ctx, t)
+		return u.handOver(ctx, t)
 	}
 	m, err := u.describe(t.plan)
 	if err != nil {
-		return "", err
+		return err
 	}
-	status, err := u.slots.Status(ctx)
-	if err != nil {
-		return "", err
-	}
-	if err := u.recordIntent(t, status.Other); err != nil {
-		return "", err
+	if err := u.recordIntent(t, u.selector.Other, install.Size(m)); err != nil {
+		return err
 	}
 	report := u.reporter(t.entry)
-	return u.slots.Install(ctx, m, t.plan.open, func(p install.Progress) {
+	_, err = u.slots.Install(ctx, m, t.plan.digest, t.plan.open, func(p install.Progress) {
 		if p.Phase == install.PhaseWrite {
 			report(Progress{Done: p.Done, Total: p.Total})
 		}
 	})
+	return err
 }
 
 func (u *Updater) handOver(ctx context.Context, t task) error {
@@ -82,20 +88,25 @@ func (u *Updater) handOver(ctx context.Context, t task) error {
 			return err
 		}
 	}
-	if err := u.recordIntent(t, ""); err != nil {
+	if err := u.recordIntent(t, "", 0); err != nil {
 		return err
 	}
-	return install.Command{Args: u.config.InstallCommand, Timeout: u.config.InstallTimeout}.Run(ctx, t.plan.files[0].Path)
+	err := install.Command{Args: u.config.InstallCommand, Timeout: u.config.InstallTimeout}.Run(ctx, t.plan.files[0].Path)
+	if err != nil {
+		return err
+	}
+	trial := boot.Trial{Release: boot.Shorten(t.plan.digest), Version: t.plan.version, Outcome: boot.Activated}
+	return u.selector.NoteActivated(context.WithoutCancel(ctx), trial)
 }
 
 // recordIntent lets the next start recognise an update that was activated just
 // before the power failed.
-func (u *Updater) recordIntent(t task, slot string) error {
+func (u *Updater) recordIntent(t task, slot string, size int64) error {
 	u.locked(func() {
 		t.entry.failure, t.entry.progress = nil, Progress{}
 		u.ledger.Staged.Intent = &installed{
-			Notice: t.offer.Notice, Revision: t.revision, Digest: t.plan.digest,
-			Slot: slot, BootID: u.bootID, Reboot: u.timing(t.offer.Notice),
+			Notice: t.offer.Notice, Revision: t.revision, Digest: t.plan.digest, Index: &t.plan.index,
+			Size: size, Slot: slot, BootID: u.bootID, Reboot: u.timing(t.offer.Notice),
 		}
 		u.ledger.Staged.Intent.Notice.SoftwareVersion = t.plan.version
 		u.publish()
@@ -103,39 +114,11 @@ func (u *Updater) recordIntent(t task, slot string) error {
 	return u.save()
 }
 
-func (u *Updater) recordInstall(t task, slot string) {
-	u.locked(func() {
-		done := u.ledger.Staged.Intent
-		done.Slot, done.Size = slot, t.entry.progress.Total
-		u.ledger.Installed, u.ledger.Staged = done, nil
-	})
-	u.saveOrLog()
+// recordInstall also serves after Close, for the sake of the next Updater.
+func (u *Updater) recordInstall(ctx context.Context) {
+	u.steering.Lock()
+	u.locked(func() { u.ledger.Installed, u.ledger.Staged = u.ledger.Staged.Intent, nil })
+	u.steering.Unlock()
+	_ = u.steer(context.WithoutCancel(ctx), nil) // the variables were read back a moment ago
 	u.clearDownload()
-}
-
-// rebootIfDue runs the command once for each update, so that a boot loader
-// that ignores the new slot cannot make the box reboot for ever.
-func (u *Updater) rebootIfDue() {
-	last := u.ledger.Installed
-	writing := u.job != nil && u.job.state == Installing
-	if len(u.config.RebootCommand) == 0 || !last.pending() || writing {
-		return
-	}
-	unnoticed := last.Reboot == WhenIdle && u.idle
-	if last.Reboot == Immediately || unnoticed {
-		last.Reboot = NextRestart
-		u.workers.Go(u.reboot)
-	}
-}
-
-func (u *Updater) reboot() {
-	if err := u.save(); err != nil {
-		u.log.Error("the reboot is left out, since it cannot be recorded", zap.Error(err))
-		return
-	}
-	u.log.Info("rebooting into the update")
-	// The command stops the daemon, so it must outlive the Updater.
-	if _, err := (tool.Command{Args: u.config.RebootCommand, Timeout: rebootTimeout}).Run(context.Background()); err != nil {
-		u.log.Error("the reboot command failed", zap.Error(err))
-	}
 }

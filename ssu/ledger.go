@@ -3,14 +3,18 @@ package ssu
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"go.uber.org/zap"
 
 	"example.com/stbd/internal/durable"
+	"example.com/stbd/ssu/internal/boot"
 )
 
 const (
@@ -20,38 +24,31 @@ const (
 	// maxRefusals is how many refusals of each of the two kinds are kept.
 	maxRefusals = 16
 
-	// maxUndone is how often an update may vanish from the boot order over a
-	// reboot, unconfirmed, before that counts as a fallback.
-	maxUndone = 3
+	// ledgerRoom is what a full disk is asked to give up for the ledger.
+	ledgerRoom = 512 << 10
 
-	rolledBackDetail = "the box did not confirm a boot of this update, and fell back"
+	userDetail = "the user refused it"
 )
 
-// ledger is what outlasts a restart. A verdict on a manifest is not in it:
-// that is reached again for the price of two small files, and so a forged
-// broadcast causes no write to storage.
+// ledger is what outlasts a restart, if the folder does. It is a note: of what
+// was installed, the boot variables have the last word. A verdict on a manifest
+// is not in it: that is reached again for the price of two small files, and so
+// a forged broadcast causes no write to storage.
 type ledger struct {
 	Format    int        `json:"format"`
 	Staged    *staged    `json:"staged,omitempty"`
 	Installed *installed `json:"installed,omitempty"`
 	Refusals  []*refusal `json:"refusals,omitempty"`
 	Undone    undone     `json:"undone,omitzero"`
+	// Trials is a copy of those in the boot variables. Release d2e9edf drops
+	// it, which shows that it may have installed what they do not know.
+	Trials string `json:"trials,omitempty"`
 }
 
-// undone counts the reboots that one update's activation did not outlast.
+// undone is where d2e9edf counts the losses of an update.
 type undone struct {
 	Digest string `json:"digest"`
 	Times  int    `json:"times"`
-}
-
-// countUndone reports whether the update has now had all its chances. Some boot
-// loaders fall back by rewriting the order, which leaves no other trace.
-func (l *ledger) countUndone(digest string) bool {
-	if l.Undone.Digest != digest {
-		l.Undone = undone{Digest: digest}
-	}
-	l.Undone.Times++
-	return l.Undone.Times >= maxUndone
 }
 
 // staged is the update that has the download's folder.
@@ -60,7 +57,8 @@ type staged struct {
 	Origin   string `json:"origin"`
 	Revision string `json:"revision"`
 	Index    Index  `json:"index"`
-	// Ready tells that the images were verified, during the boot BootID.
+	// Ready tells that the images were verified, first during the boot BootID,
+	// and have not been withdrawn since.
 	Ready    bool   `json:"ready"`
 	BootID   string `json:"boot_id"`
 	Approved bool   `json:"approved"`
@@ -70,36 +68,12 @@ type staged struct {
 	plan *plan
 }
 
-// installed is the update that was installed last, during the boot BootID.
-type installed struct {
-	Notice   Notice `json:"notice"`
-	Revision string `json:"revision"`
-	Digest   string `json:"digest"`
-	Size     int64  `json:"size"`
-	// Slot is empty if a command installed it.
-	Slot   string `json:"slot"`
-	BootID string `json:"boot_id"`
-	// Reboot becomes NextRestart once a reboot was asked for.
-	Reboot     Timing `json:"reboot"`
-	Running    bool   `json:"running"`
-	Confirmed  bool   `json:"confirmed"`
-	RolledBack bool   `json:"rolled_back"`
-}
-
-func (i *installed) pending() bool { return i != nil && !i.Running && !i.RolledBack }
-
-func (i *installed) view() Update {
-	update := Update{Notice: i.Notice.listed(), State: Installed, Slot: i.Slot, Running: i.Running, Progress: Progress{i.Size, i.Size}}
-	if i.RolledBack {
-		update.State, update.Reason, update.Detail = Rejected, reasonRolledBack, rolledBackDetail
-	}
-	return update
-}
-
 type refusal struct {
 	Key    string `json:"key"`
 	Reason string `json:"reason"`
 	Detail string `json:"detail"`
+	// OfManual marks a user's answer to a question, which holds only while there is one.
+	OfManual bool `json:"of_manual,omitempty"`
 	// OfImages marks a refusal that holds only while the images keep their
 	// Fingerprint. Checks counts the times that a server said they had.
 	OfImages    bool   `json:"of_images,omitempty"`
@@ -107,9 +81,9 @@ type refusal struct {
 	Checks      int    `json:"checks,omitempty"`
 }
 
-func (l *ledger) refusal(keys ...string) *refusal {
+func (l *ledger) refusal(key string) *refusal {
 	for _, r := range l.Refusals {
-		if slices.Contains(keys, r.Key) {
+		if r.Key == key {
 			return r
 		}
 	}
@@ -133,22 +107,35 @@ func (l *ledger) refuse(added refusal) {
 
 func (u *Updater) ledgerPath() string { return filepath.Join(u.config.Folder, ledgerName) }
 
+// load reads the ledger. One that is damaged gives an error, and counts as empty.
 func (u *Updater) load() error {
-	u.ledger = ledger{Format: ledgerFormat}
-	data, err := os.ReadFile(u.ledgerPath())
+	loaded, err := readLedger(u.ledgerPath())
 	if err != nil {
-		return err
+		loaded = ledger{Format: ledgerFormat}
 	}
-	var loaded ledger
-	if err := json.Unmarshal(data, &loaded); err != nil {
-		return fmt.Errorf("%s: %w", u.ledgerPath(), err)
+	u.locked(func() { u.ledger, u.trials = loaded, boot.ParseTrials(loaded.Trials) })
+	if u.selector != nil {
+		u.selector.Remember(boot.ParseTrials(loaded.Trials))
 	}
-	if loaded.Format != ledgerFormat {
-		return fmt.Errorf("%s: format %d is unknown", u.ledgerPath(), loaded.Format)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
+		return nil
 	}
-	loaded.Refusals = slices.DeleteFunc(loaded.Refusals, func(r *refusal) bool { return r == nil || r.Key == "" })
-	u.ledger = loaded
-	return nil
+	return err
+}
+
+func readLedger(path string) (l ledger, err error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return l, err
+	}
+	if err := json.Unmarshal(data, &l); err != nil {
+		return l, err
+	}
+	if l.Format != ledgerFormat {
+		return l, fmt.Errorf("format %d is unknown", l.Format)
+	}
+	l.Refusals = slices.DeleteFunc(l.Refusals, func(r *refusal) bool { return r == nil || r.Key == "" })
+	return l, nil
 }
 
 // save stores the ledger if it differs from what is stored.
@@ -156,24 +143,38 @@ func (u *Updater) save() (err error) {
 	u.saving.Lock()
 	defer u.saving.Unlock()
 	var data []byte
-	var empty bool
+	var keeps, empty bool
 	u.locked(func() {
 		data, err = json.Marshal(u.ledger)
-		empty = u.ledger.Staged == nil && u.ledger.Installed == nil && len(u.ledger.Refusals) == 0
+		keeps = u.keepsLedger
+		empty = u.ledger.Staged == nil && u.ledger.Installed == nil && len(u.ledger.Refusals)+len(u.trials) == 0
 	})
 	if err != nil {
 		return fmt.Errorf("encode the state of updates: %w", err)
 	}
 	stored, err := os.ReadFile(u.ledgerPath())
-	needless := empty && os.IsNotExist(err)
-	if needless || bytes.Equal(stored, data) {
+	needless := empty && err != nil
+	if !keeps || needless || bytes.Equal(stored, data) {
 		return nil
 	}
-	return durable.WriteFile(u.ledgerPath(), data, 0o600)
+	return u.withRoom(func() error { return durable.WriteFile(u.ledgerPath(), data, 0o600) })
 }
 
 func (u *Updater) saveOrLog() {
 	if err := u.save(); err != nil {
 		u.log.Error("cannot store the state of updates", zap.Error(err))
 	}
+}
+
+// saveSoon is for those who hold the lock.
+func (u *Updater) saveSoon() { u.workers.Go(u.saveOrLog) }
+
+// withRoom tries a small write again after a full disk has been asked for room.
+func (u *Updater) withRoom(write func() error) error {
+	err := write()
+	if !errors.Is(err, syscall.ENOSPC) || u.config.MakeRoom == nil {
+		return err
+	}
+	u.config.MakeRoom(u.config.Folder, ledgerRoom)
+	return write()
 }

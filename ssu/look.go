@@ -12,6 +12,10 @@ import (
 // unchanged before they are fetched again: its word is not proof.
 const maxServerChecks = 24
 
+// secondLookWait is how long a broadcast is given to repeat its manifest before
+// an installation. Its signalling tells of changes too, so it need not answer.
+const secondLookWait = 5 * time.Second
+
 // look reads an offer's manifest and decides on it. For a rejected update it
 // finds out, at little cost, whether that has been corrected.
 func (u *Updater) look(ctx context.Context, t task) func() {
@@ -20,7 +24,7 @@ func (u *Updater) look(ctx context.Context, t task) func() {
 	if err != nil {
 		return func() {
 			if u.isWanted(e) {
-				u.fail(e, reasonDownload, err)
+				u.failDownload(e, err)
 			} else {
 				e.delayNextLook(0)
 			}
@@ -46,19 +50,50 @@ func (u *Updater) look(ctx context.Context, t task) func() {
 	}
 }
 
+// lookAgain reads the manifest of a finished download once more, since the
+// build may have been replaced or taken back while it waited.
+func (u *Updater) lookAgain(ctx context.Context, t task) func() {
+	e := t.entry
+	if err := u.checkSlot(ctx, t); err != nil {
+		return func() { u.rejectOrFail(e, err) }
+	}
+	u.change(func() { e.failure = nil })
+	if t.offer.Polling == nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, secondLookWait)
+		defer cancel()
+	}
+	index, err := t.offer.Source.Index(ctx)
+	switch {
+	case err != nil && t.offer.Polling != nil:
+		return func() { u.failDownload(e, err) }
+	case err != nil:
+		return func() { e.upToDate = true }
+	}
+	p, rejection := u.examine(index, t.offer.Notice, t.revision)
+	return func() {
+		u.learn(e, index, p, rejection)
+		e.upToDate = true
+	}
+}
+
 // learn records the decision on an index, unless it is the one seen before.
 func (u *Updater) learn(e *entry, index Index, p *plan, rejection error) {
 	seen := digestOf(index.Manifest, index.Signature)
 	if seen == e.index {
 		return
 	}
-	e.index, e.digest = seen, index.digest(e.offer.ID, e.revision)
+	digest := index.digest(e.offer.ID, e.revision)
+	if digest != e.digest {
+		e.progress, e.furthest = Progress{}, 0
+	}
+	e.index, e.digest = seen, digest
 	e.plan, e.verdict, e.failure = p, nil, nil
 	if rejection != nil {
 		e.plan, e.verdict = nil, verdictOf(rejection)
 	} else if declined := u.ledger.refusal(e.noticeKey); declined != nil {
 		u.ledger.forget(declined.Key)
-		u.ledger.refuse(refusal{Key: e.digest, Reason: declined.Reason, Detail: declined.Detail})
+		u.ledger.refuse(refusal{Key: e.digest, Reason: declined.Reason, Detail: declined.Detail, OfManual: declined.OfManual})
 	}
 }
 

@@ -89,7 +89,8 @@ type Window struct {
 type Polling struct {
 	// HoldOff bounds the random wait before each attempt.
 	HoldOff time.Duration
-	// Interval is the least time between attempts.
+	// Interval is the least time between attempts that reach the server and
+	// bring nothing new.
 	Interval time.Duration
 }
 
@@ -113,6 +114,10 @@ type Source interface {
 // ErrCorrupt is wrapped by a Source's error when a file is not what it was
 // said to be.
 var ErrCorrupt = errors.New("corrupt")
+
+// ErrUnreachable is wrapped by a Source's error when no server answered. Such an
+// attempt loads no server, and does not use up the polling interval.
+var ErrUnreachable = errors.New("no server was reached")
 
 // Index says what a Source holds.
 type Index struct {

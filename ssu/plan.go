@@ -54,6 +54,11 @@ func (u *Updater) examine(index Index, notice Notice, revision string) (*plan, e
 	if err != nil {
 		return nil, err
 	}
+	if model := u.config.SoftwareModel; model != nil {
+		if err := m.CheckSoftwareModel(*model); err != nil {
+			return nil, err
+		}
+	}
 	if err := m.Check(manifest.Device(u.config.Device)); err != nil {
 		return nil, err
 	}
@@ -148,5 +153,5 @@ func (u *Updater) describe(p *plan) (*manifest.Manifest, error) {
 	if image.HasDigest(sha256.New().Sum(nil)) {
 		return nil, manifest.Reject(manifest.ReasonHash, "the image is empty")
 	}
-	return &manifest.Manifest{Format: manifest.Format, Images: []manifest.Image{image}}, err
+	return &manifest.Manifest{Format: manifest.Format, SoftwareVersion: p.version, Images: []manifest.Image{image}}, err
 }

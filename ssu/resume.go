@@ -1,44 +1,55 @@
 package ssu
 
 import (
-	"errors"
-	"io/fs"
-
 	"go.uber.org/zap"
+
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 )
 
-// resume takes up the state that the last run left. Nothing else runs yet.
+// resume takes up the state that the last run left. No step runs before its end.
 func (u *Updater) resume() {
-	if err := u.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		u.log.Warn("the stored state of updates is discarded", zap.Error(err))
+	u.steering.Lock()
+	if err := u.load(); err != nil {
+		u.log.Warn("the stored state of updates is discarded", zap.String("path", u.ledgerPath()), zap.Error(err))
 	}
-	u.adoptIntent()
-	u.reviewInstalled(u.lifetime)
-	if last := u.ledger.Installed; last != nil && last.Running {
-		// An image whose configuration understates its version must not be
-		// offered itself again.
-		u.config.Device.SoftwareVersion = max(u.config.Device.SoftwareVersion, last.Notice.SoftwareVersion)
+	u.locked(func() { u.keepsLedger = true })
+	u.steering.Unlock()
+
+	if err := u.steer(u.lifetime, nil); err != nil {
+		u.log.Warn("cannot tell whether the last update booted", zap.Error(err))
 	}
-	if !u.resumeDownload() {
+	u.cancelIfRevoked()
+	var kept bool
+	u.locked(func() { kept = u.resumeDownload() })
+	if !kept {
 		u.clearDownload()
 	}
 	u.saveOrLog()
+	u.change(func() { u.resumed = true })
 }
 
-// adoptIntent counts an interrupted installation as done if the box runs it.
-// Any other is simply made again.
-func (u *Updater) adoptIntent() {
-	if u.ledger.Staged == nil || u.ledger.Staged.Intent == nil {
+// cancelIfRevoked keeps an update from its first boot if its key is no longer trusted.
+func (u *Updater) cancelIfRevoked() {
+	var last installed
+	u.locked(func() {
+		if u.ledger.Installed.pending() {
+			last = *u.ledger.Installed
+		}
+	})
+	if last.Index == nil {
 		return
 	}
-	intent, last := u.ledger.Staged.Intent, u.ledger.Installed
-	// The slot may still hold the update that this one was to replace.
-	ambiguous := last.pending() && u.config.Device.SoftwareVersion < intent.Notice.SoftwareVersion
-	if !ambiguous && u.fateOf(u.lifetime, intent) == fateRunning {
-		u.ledger.Installed, u.ledger.Staged = intent, nil
+	_, rejection := u.examine(*last.Index, last.Notice, last.Revision)
+	if manifest.ReasonOf(rejection) != manifest.ReasonSignature {
 		return
 	}
-	u.ledger.Staged.Intent = nil
+	err := u.steer(u.lifetime, func(*boot.Status) error { return u.selector.Cancel(u.lifetime, last.Digest, boot.Gone) })
+	if err != nil {
+		u.log.Error("an update whose key is no longer trusted will boot all the same", zap.Error(err))
+		return
+	}
+	u.log.Warn("an installed update is cancelled, since its key is no longer trusted", zap.Error(rejection))
 }
 
 // resumeDownload verifies the stored manifest anew, as keys and version may
@@ -49,6 +60,9 @@ func (u *Updater) resumeDownload() bool {
 		return false
 	}
 	p, err := u.examine(s.Index, s.Notice, s.Revision)
+	if last := u.ledger.Installed; last.is(s.Index.digest(s.Notice.ID, s.Revision)) && !last.RolledBack {
+		return false
+	}
 	if err != nil {
 		u.log.Info("a stored download is discarded", zap.Error(err))
 		return false

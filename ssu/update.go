@@ -1,6 +1,10 @@
 package ssu
 
-import "errors"
+import (
+	"errors"
+
+	"example.com/stbd/ssu/internal/boot"
+)
 
 // Update is a snapshot of one update.
 type Update struct {
@@ -46,6 +50,7 @@ const (
 	reasonNoSpace     = "no_space"
 	reasonUnconfirmed = "unconfirmed"
 	reasonInstall     = "install"
+	reasonBootLoader  = "boot_loader"
 )
 
 var (
@@ -53,5 +58,5 @@ var (
 	ErrNotFound = errors.New("no such update")
 	// ErrConflict is wrapped by the error of a request that the present state
 	// does not allow.
-	ErrConflict = errors.New("not possible now")
+	ErrConflict = boot.ErrRefused
 )

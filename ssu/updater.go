@@ -3,16 +3,13 @@ package ssu
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
+	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"go.uber.org/zap"
 
-	"example.com/stbd/internal/durable"
-	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/install"
 )
 
@@ -23,27 +20,67 @@ const closeTimeout = 1500 * time.Millisecond
 type Updater struct {
 	config Config
 	log    *zap.Logger
-	slots  *install.Installer // nil where only a command installs
 	bootID string
+	slots  *install.Installer // nil where only a command installs
+	// selector keeps the trials. unknownSlot says why it cannot steer the boot loader, if it cannot.
+	selector    *boot.Selector
+	unknownSlot error
 
 	lifetime context.Context
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
-	saving   sync.Mutex // taken before mu
 
-	mu        sync.Mutex
+	// The locks are taken in this order.
+	steering sync.Mutex // over a change of the boot variables and its reviews
+	saving   sync.Mutex
+	lock     *os.File // the folder; guarded by saving
+
+	mu sync.Mutex
+	// keepsLedger is false while another Updater may. reviewed tells that this
+	// one has read the boot variables, and resumed that steps may begin.
+	keepsLedger, reviewed, resumed bool
+
+	ledger ledger
+	trials boot.Trials
+	// runningVersion is that of the running release's manifest, which an image
+	// may understate in its configuration.
+	runningVersion uint16
+
 	offers    []Offer
 	complete  string
 	entries   []*entry
-	ledger    ledger
 	job       *job
 	idle      bool
 	timer     *time.Timer
 	published map[string]publication
 }
 
-// New returns an Updater that goes on from the state in config.Folder.
+// New returns an Updater that goes on from the boot variables and the state in
+// config.Folder. It waits in the background for a closed Updater that is still
+// at work there. A folder that cannot be made stops only downloads.
 func New(config Config) (*Updater, error) {
+	u, err := newUpdater(config)
+	if err != nil {
+		return nil, err
+	}
+	if config.AllowUnsigned {
+		u.log.Warn("unsigned updates are allowed: whoever can transmit to this box can replace its software")
+	}
+	err = u.lockFolder()
+	if errors.Is(err, errLocked) {
+		u.log.Info("updates wait", zap.Error(err))
+		u.workers.Go(u.resumeWhenUnlocked)
+		return u, nil
+	}
+	if err != nil {
+		u.log.Error("no update can be downloaded for now", zap.Error(err))
+	}
+	u.resume()
+	return u, nil
+}
+
+// newUpdater returns an Updater that neither takes steps nor stores its ledger.
+func newUpdater(config Config) (*Updater, error) {
 	u := &Updater{config: config, log: config.Logger, bootID: bootID()}
 	if u.log == nil {
 		u.log = zap.NewNop()
@@ -51,19 +88,11 @@ func New(config Config) (*Updater, error) {
 	if len(config.PublicKeys) == 0 && !config.admitsUnsigned() {
 		return nil, errors.New("no public key to verify updates with")
 	}
-	if config.AllowUnsigned {
-		u.log.Warn("unsigned updates are allowed: whoever can transmit to this box can replace its software")
-	}
 	if err := u.openSlots(); err != nil {
 		return nil, err
 	}
-	// A full disk must not keep the boot from being confirmed. Each download makes the folder again.
-	if err := durable.MkdirAll(config.Folder, 0o700); err != nil && !errors.Is(err, syscall.ENOSPC) {
-		return nil, fmt.Errorf("make the folder for updates: %w", err)
-	}
 	u.lifetime, u.stop = context.WithCancel(context.Background())
-	u.resume()
-	u.change(func() {})
+	_ = u.load() // resume reads it again, and reports
 	return u, nil
 }
 
@@ -74,6 +103,7 @@ func (u *Updater) Close() {
 	done := make(chan struct{})
 	go func() {
 		u.workers.Wait()
+		u.unlockFolder()
 		close(done)
 	}()
 	select {
@@ -84,9 +114,10 @@ func (u *Updater) Close() {
 }
 
 // Announce replaces the offers, and keeps the slice. complete, unless empty, is
-// an origin all of whose signalling has been read: a download from there that
-// is no longer offered has been withdrawn, and is removed. Other downloads are
-// kept, and a finished one can be installed without its offer.
+// an origin all of whose signalling has been read: an update from there that is
+// no longer offered has been withdrawn, and is not installed. Any other can be
+// installed without its offer once it has arrived. Either way its download is
+// kept until another update needs the room.
 func (u *Updater) Announce(offers []Offer, complete string) {
 	u.change(func() { u.offers, u.complete = offers, complete })
 }
@@ -104,51 +135,6 @@ func (u *Updater) List() []Update {
 	return u.list()
 }
 
-// Approve consents to an update that awaits approval, or takes back a Reject.
-func (u *Updater) Approve(id string) error {
-	return u.decide(id, func(e *entry, now Update) error {
-		switch {
-		case now.State == AwaitingApproval:
-			u.ledger.Staged.Approved = true
-		case now.Reason == string(manifest.ReasonUser):
-			u.ledger.forget(e.consentKey())
-			e.notBefore = time.Time{}
-			e.holdOff()
-		default:
-			return fmt.Errorf("%w: the update is %s", ErrConflict, now.State)
-		}
-		return nil
-	})
-}
-
-// Reject refuses an update whose installation has not begun, and remembers it.
-func (u *Updater) Reject(id string) error {
-	return u.decide(id, func(e *entry, now Update) error {
-		if u.isInstalling(e) || now.State == Installed || now.State == Rejected {
-			return fmt.Errorf("%w: the update is %s", ErrConflict, now.State)
-		}
-		e.interrupt()
-		u.ledger.refuse(refusal{Key: e.consentKey(), Reason: string(manifest.ReasonUser), Detail: "the user refused it"})
-		return nil
-	})
-}
-
-// decide applies the user's decision on an update, and stores it.
-func (u *Updater) decide(id string, apply func(*entry, Update) error) error {
-	err := ErrNotFound
-	u.change(func() {
-		if e := u.find(id); e != nil {
-			err = apply(e, u.view(e))
-		} else if slices.ContainsFunc(u.list(), func(past Update) bool { return past.ID == id }) {
-			err = fmt.Errorf("%w: the update has been installed", ErrConflict)
-		}
-	})
-	if err == nil {
-		u.saveOrLog()
-	}
-	return err
-}
-
 // change alters the state under the lock, and starts whatever follows.
 func (u *Updater) change(alter func()) {
 	u.mu.Lock()
@@ -157,7 +143,7 @@ func (u *Updater) change(alter func()) {
 	if u.timer != nil {
 		u.timer.Stop()
 	}
-	if u.lifetime.Err() == nil {
+	if u.resumed && u.lifetime.Err() == nil {
 		u.advance()
 	}
 }

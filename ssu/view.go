@@ -1,27 +1,33 @@
 package ssu
 
 import (
+	"fmt"
 	"reflect"
 	"slices"
 	"time"
 
 	"go.uber.org/zap"
+
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 )
 
 const progressInterval = time.Second
 
-func (u *Updater) isReady(e *entry) bool {
+func (u *Updater) isStaged(e *entry) bool {
 	staged := u.ledger.Staged
-	return staged != nil && staged.Ready && e.plan != nil && staged.plan.digest == e.digest
+	return staged != nil && e.plan != nil && staged.plan.digest == e.digest
 }
 
-func (u *Updater) isInstalling(e *entry) bool {
-	return u.job != nil && u.job.entry == e && u.job.state == Installing
-}
+func (u *Updater) isReady(e *entry) bool { return u.isStaged(e) && u.ledger.Staged.Ready }
+
+func (u *Updater) isWriting() bool { return u.job != nil && u.job.state == Installing }
+
+func (u *Updater) isInstalling(e *entry) bool { return u.isWriting() && u.job.entry == e }
 
 func (u *Updater) isInstalled(e *entry) bool {
 	last := u.ledger.Installed
-	return last != nil && !last.RolledBack && last.Digest == e.digest
+	return last.is(e.digest) && !last.RolledBack
 }
 
 func (u *Updater) isWanted(e *entry) bool { return !u.isInstalled(e) && u.refusalOf(e) == nil }
@@ -32,16 +38,26 @@ func (u *Updater) needsApproval(e *entry) bool {
 
 // refusalOf returns why an update is not to be taken, or nil.
 func (u *Updater) refusalOf(e *entry) *refusal {
+	barring := u.trials.Barring(e.digest, e.version())
 	switch {
 	case e.offer.Unsupported != "":
 		return &refusal{Reason: reasonUnsupported, Detail: e.offer.Unsupported}
+	case barring != nil && barring.Outcome == boot.Cancelled:
+		return &refusal{Reason: reasonUser, Detail: userDetail}
+	case barring != nil:
+		return &refusal{Reason: reasonRolledBack, Detail: rolledBackDetail}
 	case e.verdict != nil:
 		return e.verdict
 	}
-	if remembered := u.ledger.refusal(e.digest, e.contentKey(), e.noticeKey); remembered != nil {
-		return remembered
+	for _, key := range []string{e.digest, e.contentKey(), e.noticeKey} {
+		if r := u.ledger.refusal(key); r != nil && (e.offer.Manual || !r.OfManual) {
+			return r
+		}
 	}
-	if u.isSuperseded(e) {
+	switch {
+	case e.plan != nil && e.plan.version != 0 && e.plan.version <= u.runningVersion:
+		return &refusal{Reason: string(manifest.ReasonDowngrade), Detail: fmt.Sprintf("the box runs the update to version %d", u.runningVersion)}
+	case u.isSuperseded(e):
 		return &refusal{Reason: reasonSuperseded, Detail: "an update that is at least as new awaits the next boot"}
 	}
 	return nil
@@ -51,7 +67,7 @@ func (u *Updater) refusalOf(e *entry) *refusal {
 // replace it only once that has left the air, or the two would take turns.
 func (u *Updater) isSuperseded(e *entry) bool {
 	last := u.ledger.Installed
-	if !last.pending() || e.plan == nil || last.Digest == e.digest {
+	if !last.pending() || e.plan == nil || last.is(e.digest) {
 		return false
 	}
 	if e.plan.version == last.Notice.SoftwareVersion {
@@ -66,14 +82,14 @@ func (u *Updater) list() []Update {
 		updates = append(updates, u.view(e))
 	}
 	if last := u.ledger.Installed; last != nil && u.find(last.Notice.ID) == nil {
-		updates = append(updates, last.view())
+		updates = append(updates, u.viewInstalled())
 	}
 	return updates
 }
 
 func (u *Updater) view(e *entry) Update {
 	if u.isInstalled(e) {
-		update := u.ledger.Installed.view()
+		update := u.viewInstalled()
 		update.ID = e.offer.ID
 		return update
 	}

@@ -23,8 +23,9 @@ import (
 )
 
 const (
-	slotSize  = 256 << 10
-	freshBoot = "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"
+	secondLook = 5 * time.Second
+	slotSize   = 256 << 10
+	freshBoot  = "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"
 )
 
 // box is a receiver with two slot files. The test's goroutine is its loop.
@@ -186,6 +187,13 @@ func (b *box) wait(span time.Duration) {
 			return
 		}
 	}
+}
+
+// approve consents to an update, and lets the wait for a second look at its manifest pass.
+func (b *box) approve(id string) {
+	b.t.Helper()
+	check(b.t, b.Approve(id))
+	b.wait(secondLook)
 }
 
 // expect returns the update in this state and with this reason.

@@ -147,8 +147,9 @@ func (c *Config) updater() (ssu.Config, error) {
 		return ssu.Config{}, fmt.Errorf(`update.install_timeout: %q is not a duration such as "90m"`, s.InstallTimeout)
 	}
 	return ssu.Config{
-		Device:     ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
-		PublicKeys: keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
+		Device:        ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
+		SoftwareModel: new(d.SoftwareModel),
+		PublicKeys:    keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
 		Slots: c.Slots, Booted: c.Boot.Booted, BootFile: c.Boot.Path, UBootConfig: cmp.Or(c.Boot.EnvConfig, "/etc/fw_env.config"),
 		InstallCommand: s.InstallCommand, InstallTimeout: timeout, MaxBundleSize: s.MaxBundleSize, RebootCommand: s.RebootCommand,
 	}, nil

@@ -108,13 +108,15 @@ func TestANewVersionOfTheCarouselAbandonsTheDownload(t *testing.T) {
 	})
 }
 
-func TestAWithdrawnDownloadIsRemoved(t *testing.T) {
+func TestAWithdrawnDownloadIsKeptButNotCollected(t *testing.T) {
 	onBox(t, func(t *testing.T, b *box) {
 		stream := broadcast(pack(t, firmware(11, image)))
 		b.feed(stream[:len(stream)-30*188])
 		b.expect(ssu.Downloading, "")
 		b.feed(streamOf(multiplexOf()))
-		b.expectNoDownload()
+		if len(b.read("state/update/download/image0.img.part")) == 0 {
+			t.Error("the download is gone")
+		}
 		if len(b.List()) != 0 || b.source.blockFilters != 0 {
 			t.Errorf("%+v remain, with %d block filters", b.List(), b.source.blockFilters)
 		}

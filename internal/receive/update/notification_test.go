@@ -38,7 +38,7 @@ func TestEveryCellOfTable28(t *testing.T) {
 						if b.expectUntouched(); u.Prompt != want.timing || reboots() != 0 {
 							t.Errorf("got %+v and %d reboots", u, reboots())
 						}
-						check(t, b.Approve(u.ID))
+						b.approve(u.ID)
 					}
 					b.expectInstalled(image)
 					busy := reboots()
@@ -72,7 +72,7 @@ func TestAFinishedDownloadOutlivesItsSignallingButNotItsWithdrawal(t *testing.T)
 		}
 		b.follower.Reset()
 		b.feed(streamOf(multiplexOf()))
-		if b.expectNoDownload(); len(b.List()) != 0 {
+		if b.start(); len(b.List()) != 0 {
 			t.Errorf("%+v remain", b.List())
 		}
 	})

@@ -65,8 +65,7 @@ type cutLife struct {
 func (l cutLife) approve() {
 	for _, u := range l.List() {
 		if u.State == ssu.AwaitingApproval {
-			check(l.t, l.Approve(u.ID))
-			l.settle()
+			l.box.approve(u.ID)
 		}
 	}
 }

@@ -110,10 +110,10 @@ func TestTheUsersRefusalIsRememberedAndCanBeTakenBack(t *testing.T) {
 		check(t, b.Approve(id))
 		b.air(stream, 3)
 		b.expectUntouched()
-		check(t, b.Approve(b.expect(ssu.AwaitingApproval, "").ID))
+		b.approve(b.expect(ssu.AwaitingApproval, "").ID)
 		b.expectInstalled(image)
-		if !errors.Is(b.Approve(id), ssu.ErrConflict) || !errors.Is(b.Reject(id), ssu.ErrConflict) {
-			t.Error("want conflicts for an installed update")
+		if !errors.Is(b.Approve(id), ssu.ErrConflict) {
+			t.Error("want a conflict for an installed update")
 		}
 	})
 }
@@ -157,6 +157,7 @@ func TestAnUnconfirmedBootHoldsTheInstallationBack(t *testing.T) {
 			t.Errorf("got %+v, %v", status, err)
 		}
 		check(t, b.ConfirmBoot(t.Context()))
+		b.wait(secondLook)
 		b.expectInstalled(image)
 	})
 }

@@ -28,6 +28,10 @@ func runningA(env boottest.Env) *Selector {
 	return &Selector{Environment: UBoot(env.Config), Booted: "A", Other: "B"}
 }
 
+func activateOther(s *Selector, ctx context.Context) error {
+	return s.ActivateOther(ctx, Trial{Release: "62186f3d28ad", Version: 42})
+}
+
 func TestStatus(t *testing.T) {
 	for summary, want := range map[string][3]bool{ // confirmed, pending, fell back
 		"A B/3/3":  {true, false, false},
@@ -49,7 +53,7 @@ func TestStatus(t *testing.T) {
 }
 
 func TestChanges(t *testing.T) {
-	bad, activate, confirm := (*Selector).MarkOtherBad, (*Selector).ActivateOther, (*Selector).Confirm
+	bad, activate, confirm := (*Selector).MarkOtherBad, activateOther, (*Selector).Confirm
 	for name, c := range map[string]struct {
 		change        func(*Selector, context.Context) error
 		before, after string
@@ -107,7 +111,7 @@ func TestRefusedWritesAreNoticed(t *testing.T) {
 		"Error storing":         boottest.New(t, 1, 64, "BOOT_ORDER=A", "full="+strings.Repeat("x", 38)),
 		"fw_printenv":           {Config: filepath.Join(t.TempDir(), "missing")},
 	} {
-		if err := runningA(env).ActivateOther(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
+		if err := activateOther(runningA(env), t.Context()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -122,13 +126,14 @@ func TestFileFormat1KeepsOpening(t *testing.T) {
 	if s, err := selector.Status(t.Context()); err != nil || !s.Pending || s.Tries["B"] != 10 {
 		t.Errorf("got %+v, %v", s, err)
 	}
-	must(t, selector.ActivateOther(t.Context()))
-	if got, _ := os.ReadFile(path); string(got) != strings.Replace(string(fixture), "=a", "=3", 1) {
+	must(t, activateOther(&selector, t.Context()))
+	const trials = "STBD_TRIALS=1 62186f3d28ad:42:B:activated:0:0:0:\n"
+	if got, _ := os.ReadFile(path); string(got) != strings.NewReplacer("=a", "=3", "keep", trials+"keep").Replace(string(fixture)) {
 		t.Errorf("wrote %q", got)
 	}
 	for _, foreign := range []string{fileHeaderPrefix + "2\n", "crc!BOOT_ORDER=A\x00\x00"} {
 		must(t, os.WriteFile(path, []byte(foreign), 0o600))
-		if err := selector.ActivateOther(t.Context()); err == nil {
+		if err := activateOther(&selector, t.Context()); err == nil {
 			t.Errorf("%q was overwritten", foreign)
 		}
 	}

@@ -48,6 +48,7 @@ func (f file) Set(_ context.Context, changes Variables) error {
 		return err
 	}
 	maps.Copy(variables, changes)
+	maps.DeleteFunc(variables, func(_, value string) bool { return value == "" })
 	return durable.WriteFile(string(f), []byte(fileHeader+"\n"+variables.lines()), 0o644)
 }
 

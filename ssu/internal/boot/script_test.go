@@ -92,7 +92,7 @@ func TestUBootTriesTheNewSlotThriceAndFallsBack(t *testing.T) {
 	b := newBoard(t, "A B/3/3")
 	a := runningA(b.env)
 	must(t, a.MarkOtherBad(t.Context()))
-	must(t, a.ActivateOther(t.Context()))
+	must(t, activateOther(a, t.Context()))
 	b.expectBoot("B", "B A/3/2")
 	b.expectBoot("B", "B A/3/1")
 	b.expectBoot("B", "B A/3/0")

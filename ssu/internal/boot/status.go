@@ -18,6 +18,7 @@ type Status struct {
 	Pending bool
 	// FellBack: the other slot comes first, but has used up its tries.
 	FellBack bool
+	Trials   Trials
 }
 
 func newStatus(booted, other string, variables Variables) Status {
@@ -48,7 +49,20 @@ func parseTries(value string) int {
 	return int(tries)
 }
 
-// foreignSlots are those in the order that are not ours to manage, such as a rescue system.
-func (s Status) foreignSlots() []string {
-	return slices.DeleteFunc(slices.Clone(s.Order), func(slot string) bool { return slot == s.Booted || slot == s.Other })
+// Running returns the trial of the running software, or nil if it has none.
+func (s *Status) Running() *Trial {
+	if t := s.Trials.Latest(); t.Stands() && t.Slot == "" && t.Stated {
+		return t
+	}
+	return s.Trials.in(s.Booted)
+}
+
+// orderOf keeps the slots that are not ours to manage, such as a rescue system, after ours.
+func (s *Status) orderOf(ours ...string) string {
+	foreign := slices.DeleteFunc(slices.Clone(s.Order), func(slot string) bool { return slot == s.Booted || slot == s.Other })
+	return strings.Join(append(ours, foreign...), " ")
+}
+
+func (s *Status) withoutOther() Variables {
+	return Variables{orderVariable: s.orderOf(s.Booted), triesVariable(s.Other): "0"}
 }

@@ -3,6 +3,8 @@ package boot
 import (
 	"cmp"
 	"context"
+	"os"
+	"path/filepath"
 	"time"
 
 	"example.com/stbd/internal/durable"
@@ -27,6 +29,17 @@ func UBoot(config string) Environment { return uboot(cmp.Or(config, defaultEnvCo
 func IsUBoot(environment Environment) bool {
 	_, is := environment.(uboot)
 	return is
+}
+
+// CheckWritable says, without writing, why an environment could not be changed.
+func CheckWritable(environment Environment) (err error) {
+	switch e := environment.(type) {
+	case uboot:
+		_, err = tool.Find("fw_setenv")
+	case file:
+		_, err = os.Stat(filepath.Dir(string(e)))
+	}
+	return err
 }
 
 type uboot string

@@ -40,7 +40,7 @@ func BenchmarkInstall256MiB(b *testing.B) {
 					Booted:      "A",
 				})
 				must(b, err)
-				_, err = in.Install(b.Context(), m, source, nil)
+				_, err = in.Install(b.Context(), m, digest, source, nil)
 				must(b, err)
 			}
 			b.ReportMetric(peakResidentMiB(b)-before, "added-resident-MiB")

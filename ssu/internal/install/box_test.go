@@ -21,6 +21,7 @@ import (
 const (
 	slotSize = 640 << 10
 	envSize  = 0x1000
+	digest   = "62186f3d28addfd1"
 )
 
 func must(t testing.TB, err error) {
@@ -131,7 +132,7 @@ func (b *box) start() *Installer {
 }
 
 func (b *box) install(u update) error {
-	_, err := b.start().Install(b.Context(), u.Manifest, u.source, nil)
+	_, err := b.start().Install(b.Context(), u.Manifest, digest, u.source, nil)
 	return err
 }
 

@@ -12,10 +12,35 @@ import (
 )
 
 // Check says whether the update could be installed now, from its manifest alone.
-// It changes nothing. It returns ErrUnconfirmed only if nothing else is wrong.
+// It changes nothing. It returns boot.ErrUnconfirmed only if nothing else is wrong.
 func (in *Installer) Check(ctx context.Context, m *manifest.Manifest) error {
+	in.probing.Lock()
+	defer in.probing.Unlock()
 	_, _, err := in.check(ctx, m)
 	return err
+}
+
+// CheckSlots says why no update at all could be written. It changes nothing.
+func (in *Installer) CheckSlots() error {
+	in.probing.Lock()
+	defer in.probing.Unlock()
+	if in.selector == nil || in.busy {
+		return in.unknownSlot
+	}
+	devices, err := in.findDevices(in.selector.Other)
+	if err != nil {
+		return err
+	}
+	for _, target := range slices.Sorted(maps.Keys(devices)) {
+		capacity, err := in.roomOn(devices[target])
+		if err == nil && capacity == 0 {
+			err = fmt.Errorf("%s has no room at all", devices[target].Path)
+		}
+		if err != nil {
+			return fmt.Errorf("slot %s: %w", in.selector.Other, err)
+		}
+	}
+	return nil
 }
 
 // check also returns the idle slot's devices, by target.
@@ -37,7 +62,7 @@ func (in *Installer) check(ctx context.Context, m *manifest.Manifest) (map[strin
 		}
 	}
 	if !status.Confirmed {
-		return nil, status, ErrUnconfirmed
+		return nil, status, boot.ErrUnconfirmed
 	}
 	return devices, status, nil
 }
@@ -87,16 +112,21 @@ func (in *Installer) findDevices(wanted string) (map[string]flash.Device, error)
 	return devices, nil
 }
 
-func (in *Installer) checkDevice(device flash.Device, image manifest.Image) error {
+// roomOn returns a device's capacity, once it is sure that nothing else needs the device.
+func (in *Installer) roomOn(device flash.Device) (int64, error) {
 	for _, place := range boot.Places(in.config.Environment) {
 		if holder, err := flash.Find(place.Path); err == nil && device.OverlapsPart(holder, place.Offset, place.Size) {
-			return fmt.Errorf("%s holds the boot environment (%s at %#x)", device.Path, place.Path, place.Offset)
+			return 0, fmt.Errorf("%s holds the boot environment (%s at %#x)", device.Path, place.Path, place.Offset)
 		}
 	}
 	if err := device.CheckUnused(); err != nil {
-		return err
+		return 0, err
 	}
-	capacity, err := device.Capacity()
+	return device.Capacity()
+}
+
+func (in *Installer) checkDevice(device flash.Device, image manifest.Image) error {
+	capacity, err := in.roomOn(device)
 	if err != nil {
 		return err
 	}

@@ -42,6 +42,8 @@ func (c Command) Run(ctx context.Context, file string) error {
 	if !placed {
 		args = append(args, file)
 	}
+	writing.Lock()
+	defer writing.Unlock()
 	return durable.Do(durable.Op{Kind: durable.OpCommand, Path: args[0]}, func() error {
 		_, err := tool.Command{Args: args, Timeout: cmp.Or(c.Timeout, time.Hour)}.Run(ctx)
 		return err

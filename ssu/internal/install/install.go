@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/flash"
 )
 
@@ -16,10 +17,10 @@ type Source func(module string) (io.ReadCloser, error)
 
 // Install checks and verifies the update, marks the idle slot bad, writes it,
 // reads it back, and activates it. It returns the slot's name. After an error
-// or a power cut, call it again. The caller vouches for the manifest.
-func (in *Installer) Install(ctx context.Context, m *manifest.Manifest, source Source, report func(Progress)) (string, error) {
-	in.writing.Lock()
-	defer in.writing.Unlock()
+// or a power cut, call it again. The caller vouches for the manifest, and
+// gives the digest by which the boot variables are to remember the release.
+func (in *Installer) Install(ctx context.Context, m *manifest.Manifest, digest string, source Source, report func(Progress)) (string, error) {
+	defer in.begin()()
 
 	devices, status, err := in.check(ctx, m)
 	if err != nil {
@@ -27,7 +28,7 @@ func (in *Installer) Install(ctx context.Context, m *manifest.Manifest, source S
 	}
 	// The last run may have been cut off between activating the slot and saying so.
 	if status.Pending && readBack(devices, m, newMeter(ctx, PhaseVerify, m, nil)) == nil {
-		return status.Other, nil
+		return status.Other, in.activate(ctx, m, digest)
 	}
 	if err := Verify(ctx, m, source, report); err != nil {
 		return "", err
@@ -40,7 +41,7 @@ func (in *Installer) Install(ctx context.Context, m *manifest.Manifest, source S
 	if err := in.replace(ctx, devices, m, source, report); err != nil {
 		return "", fmt.Errorf("slot %s: %w", status.Other, err)
 	}
-	return status.Other, nil
+	return status.Other, in.activate(ctx, m, digest)
 }
 
 func (in *Installer) replace(ctx context.Context, devices map[string]flash.Device, m *manifest.Manifest, source Source, report func(Progress)) error {
@@ -56,12 +57,14 @@ func (in *Installer) replace(ctx context.Context, devices map[string]flash.Devic
 			return fmt.Errorf("write %s: %w", image.Target, err)
 		}
 	}
-	if err := readBack(devices, m, newMeter(ctx, PhaseReadBack, m, report)); err != nil {
-		return err
-	}
-	if err := in.selector.ActivateOther(ctx); err != nil {
+	return readBack(devices, m, newMeter(ctx, PhaseReadBack, m, report))
+}
+
+func (in *Installer) activate(ctx context.Context, m *manifest.Manifest, digest string) error {
+	trial := boot.Trial{Release: boot.Shorten(digest), Version: m.SoftwareVersion, Head: in.Head(in.selector.Other)}
+	if err := in.selector.ActivateOther(ctx, trial); err != nil {
 		// The write may have landed in part or whole, and a failed update must not boot.
-		return errors.Join(fmt.Errorf("activate: %w", err), in.selector.MarkOtherBad(context.WithoutCancel(ctx)))
+		return errors.Join(fmt.Errorf("slot %s: activate: %w", in.selector.Other, err), in.selector.MarkOtherBad(context.WithoutCancel(ctx)))
 	}
 	return nil
 }

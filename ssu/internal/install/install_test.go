@@ -31,7 +31,7 @@ func TestInstallGoesToTheIdleSlot(t *testing.T) {
 		b, u := newBox(t, c.before), twoImages(t, 1)
 		b.Booted = c.booted
 		var finished []Phase
-		slot, err := b.start().Install(t.Context(), u.Manifest, u.source, func(p Progress) {
+		slot, err := b.start().Install(t.Context(), u.Manifest, digest, u.source, func(p Progress) {
 			if p.Done == 750_001 && p.Total == p.Done {
 				finished = append(finished, p.Phase)
 			}
@@ -64,7 +64,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 			kernelSlot = func() (string, error) { return "B", nil }
 			b.Cleanup(func() { kernelSlot = boot.BootedSlot })
 		}, "", "the kernel command line B"},
-		"unconfirmed":         {func(b *box, _ update) { b.env.Store(b, "BOOT_A_LEFT=2") }, "", ErrUnconfirmed.Error()},
+		"unconfirmed":         {func(b *box, _ update) { b.env.Store(b, "BOOT_A_LEFT=2") }, "", boot.ErrUnconfirmed.Error()},
 		"symbolic link":       {relink(os.Symlink), "", "same device"},
 		"hard link":           {relink(os.Link), "", "same device"},
 		"twice in one slot":   {func(b *box, _ update) { b.Slots["B"]["kernel"] = b.Slots["B"]["rootfs"] }, "", "same device"},
@@ -104,11 +104,11 @@ func TestPartialUpdateIsASetting(t *testing.T) {
 func TestUpdateGoesOnAfterConfirmation(t *testing.T) {
 	b, u := newBox(t, "A B/2/3"), twoImages(t, 1)
 	in := b.start()
-	if err := in.Check(t.Context(), u.Manifest); !errors.Is(err, ErrUnconfirmed) {
+	if err := in.Check(t.Context(), u.Manifest); !errors.Is(err, boot.ErrUnconfirmed) {
 		t.Fatalf("got %v", err)
 	}
-	must(t, in.Confirm(t.Context()))
-	_, err := in.Install(t.Context(), u.Manifest, u.source, nil)
+	must(t, in.selector.Confirm(t.Context()))
+	_, err := in.Install(t.Context(), u.Manifest, digest, u.source, nil)
 	must(t, err)
 	b.wantEnv("B A/3/3")
 }
@@ -118,7 +118,7 @@ func TestBetweenInstallAndReboot(t *testing.T) {
 	must(t, b.install(first))
 	bad.modules = first.modules
 	changes := changesDuring(func() {
-		must(t, b.start().Confirm(t.Context()))
+		must(t, b.start().selector.Confirm(t.Context()))
 		must(t, b.install(first))
 		wantError(t, b.install(bad), manifest.ReasonHash, "SHA-256")
 	})
@@ -176,7 +176,7 @@ func TestFaultsWhileWritingLeaveTheSlotMarkedBad(t *testing.T) {
 func TestModuleThatChangesAfterVerifyingIsNotActivated(t *testing.T) {
 	b, u, other := newBox(t, "A B/3/3"), twoImages(t, 1), twoImages(t, 3)
 	opened := 0
-	_, err := b.start().Install(t.Context(), u.Manifest, func(module string) (io.ReadCloser, error) {
+	_, err := b.start().Install(t.Context(), u.Manifest, digest, func(module string) (io.ReadCloser, error) {
 		if opened++; opened > len(u.Images) {
 			return other.source(module)
 		}
@@ -190,7 +190,7 @@ func TestCancellation(t *testing.T) {
 	for phase, env := range map[Phase]string{PhaseVerify: "A B/3/3", PhaseWrite: "A/3/0", PhaseReadBack: "A/3/0"} {
 		b, u := newBox(t, "A B/3/3"), twoImages(t, 1)
 		ctx, cancel := context.WithCancel(t.Context())
-		_, err := b.start().Install(ctx, u.Manifest, u.source, func(p Progress) {
+		_, err := b.start().Install(ctx, u.Manifest, digest, u.source, func(p Progress) {
 			if ctx.Err() != nil {
 				t.Errorf("went on to %+v", p)
 			}

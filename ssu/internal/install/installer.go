@@ -15,8 +15,9 @@ import (
 	"example.com/stbd/ssu/internal/boot"
 )
 
-// ErrUnconfirmed means that the other slot is still the way back. It passes with [Installer.Confirm].
-var ErrUnconfirmed = errors.New("the running slot is not confirmed yet")
+// writing lets one installation run at a time, whichever Installer or Command
+// it belongs to: a reload makes new ones while the old may still be at work.
+var writing sync.Mutex
 
 // Config describes a box's two slots.
 type Config struct {
@@ -36,7 +37,10 @@ type Installer struct {
 	// selector is nil if the booted slot is unknown, and unknownSlot says why.
 	selector    *boot.Selector
 	unknownSlot error
-	writing     sync.Mutex
+
+	// probing keeps CheckSlots from holding a device open that an installation needs.
+	probing sync.Mutex
+	busy    bool
 }
 
 // New checks the configuration, and touches no device. A box whose booted
@@ -50,6 +54,9 @@ func New(config Config) (*Installer, error) {
 	return in, nil
 }
 
+// Selector returns what steers the boot loader.
+func (in *Installer) Selector() (*boot.Selector, error) { return in.selector, in.unknownSlot }
+
 // Status reads the boot variables.
 func (in *Installer) Status(ctx context.Context) (boot.Status, error) {
 	if in.selector == nil {
@@ -58,12 +65,19 @@ func (in *Installer) Status(ctx context.Context) (boot.Status, error) {
 	return in.selector.Status(ctx)
 }
 
-// Confirm records that this boot is good.
-func (in *Installer) Confirm(ctx context.Context) error {
-	if in.selector == nil {
-		return in.unknownSlot
+// begin waits for the installation's turn.
+func (in *Installer) begin() (end func()) {
+	setBusy := func(busy bool) {
+		in.probing.Lock()
+		defer in.probing.Unlock()
+		in.busy = busy
 	}
-	return in.selector.Confirm(ctx)
+	writing.Lock()
+	setBusy(true)
+	return func() {
+		setBusy(false)
+		writing.Unlock()
+	}
 }
 
 func (c Config) slotNames() []string { return slices.Sorted(maps.Keys(c.Slots)) }

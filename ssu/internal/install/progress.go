@@ -33,11 +33,15 @@ type meter struct {
 }
 
 func newMeter(ctx context.Context, phase Phase, m *manifest.Manifest, report func(Progress)) *meter {
-	progress := Progress{Phase: phase}
+	return &meter{progress: Progress{Phase: phase, Total: Size(m)}, cancelled: ctx.Err, report: report, percent: -1}
+}
+
+// Size returns how many bytes an update writes.
+func Size(m *manifest.Manifest) (size int64) {
 	for _, image := range m.Images {
-		progress.Total += image.Size
+		size += image.Size
 	}
-	return &meter{progress: progress, cancelled: ctx.Err, report: report, percent: -1}
+	return size
 }
 
 func (m *meter) Write(p []byte) (int, error) {

@@ -1,0 +1,123 @@
+package ssu
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/ssu/internal/boot"
+)
+
+const reasonUser = string(manifest.ReasonUser)
+
+// subject is the update that a decision of the user's is about.
+type subject struct {
+	Update
+	digest string
+	// entry is nil for the update that was installed last, if that is not on offer.
+	entry *entry
+}
+
+// bootChange is what a decision has to change in the boot variables.
+type bootChange func(ctx context.Context) error
+
+// Approve consents to an update that awaits approval, takes back a Reject, or
+// has an update that was rolled back tried again.
+func (u *Updater) Approve(id string) error {
+	return u.decide(id, func(s subject) (bootChange, error) {
+		switch {
+		case s.State == AwaitingApproval:
+			u.ledger.Staged.Approved = true
+			return nil, nil
+		case s.Reason == reasonUser, s.Reason == reasonRolledBack:
+			return u.readmit(s), nil
+		}
+		return nil, fmt.Errorf("%w: the update is %s", ErrConflict, s.State)
+	})
+}
+
+func (u *Updater) readmit(s subject) bootChange {
+	u.ledger.forget(s.digest)
+	if e := s.entry; e != nil {
+		u.ledger.forget(e.noticeKey)
+		e.notBefore = time.Time{}
+		e.holdOff()
+		if s.Reason == reasonRolledBack {
+			e.approved = s.digest
+		}
+	}
+	if u.trials.Barring(s.digest, s.SoftwareVersion) == nil {
+		return nil
+	}
+	return func(ctx context.Context) error { return u.selector.Unbar(ctx, s.digest, s.SoftwareVersion) }
+}
+
+// Reject refuses an update, and remembers it. One that is written and has not
+// booted is taken out of the boot order. The refusal of a manual update does
+// not hold against a later automatic offer of it.
+func (u *Updater) Reject(id string) error {
+	return u.decide(id, func(s subject) (bootChange, error) {
+		written := u.ledger.Installed.is(s.digest)
+		switch {
+		case s.Running:
+			return nil, fmt.Errorf("%w: the update is running, and only a rollback leaves it", ErrConflict)
+		case s.State == Rejected:
+			return nil, fmt.Errorf("%w: the update is %s", ErrConflict, s.State)
+		case u.isWriting() && (written || u.job.entry == s.entry):
+			return nil, fmt.Errorf("%w: the spare slot is being written", ErrConflict)
+		}
+		refused := refusal{Key: s.digest, Reason: reasonUser, Detail: userDetail, OfManual: s.Manual}
+		if !written {
+			refused.Key = s.entry.consentKey()
+			s.entry.interrupt()
+			u.ledger.refuse(refused)
+			return nil, nil
+		}
+		return func(ctx context.Context) error { return u.cancelInstalled(ctx, refused) }, nil
+	})
+}
+
+func (u *Updater) cancelInstalled(ctx context.Context, refused refusal) error {
+	outcome := boot.Cancelled
+	if refused.OfManual {
+		outcome = boot.Gone // without the ledger, the user is only asked again
+	}
+	if err := u.selector.Cancel(ctx, refused.Key, outcome); err != nil {
+		return err
+	}
+	u.locked(func() { u.ledger.refuse(refused) })
+	return nil
+}
+
+// decide applies the user's decision on an update, and stores it.
+func (u *Updater) decide(id string, apply func(subject) (bootChange, error)) error {
+	var then bootChange
+	err := ErrNotFound
+	u.change(func() {
+		if s, found := u.subjectOf(id); found {
+			then, err = apply(s)
+		}
+	})
+	switch {
+	case err != nil:
+		return err
+	case then != nil:
+		ctx := context.Background()
+		return u.steer(ctx, func(*boot.Status) error { return then(ctx) })
+	}
+	u.saveOrLog()
+	return nil
+}
+
+func (u *Updater) subjectOf(id string) (s subject, found bool) {
+	if e := u.find(id); e != nil {
+		s = subject{Update: u.view(e), digest: e.digest, entry: e}
+		s.Manual = e.offer.Manual
+		return s, true
+	}
+	if last := u.ledger.Installed; last != nil && last.Notice.ID == id {
+		return subject{Update: u.viewInstalled(), digest: last.Digest}, true
+	}
+	return subject{}, false
+}
