@@ -29,6 +29,7 @@ var benchmarks = []benchmark{
 	{"latency", "a cached file over the socket, against a trivial server", benchLatency},
 	{"scaling", "ten times the files, and ten times the input", benchScaling},
 	{"update", "the daemon's resident memory over a large signed update", benchUpdate},
+	{"delta", "deltas between squashfs images, against xdelta3", benchDelta},
 	{"lateness", "how late events reach a socket client on a paced stream", benchLateness},
 	{"loss", "what a pipe and MPE lose at 80 Mbit/s over loopback UDP", benchLoss},
 }

@@ -25,13 +25,16 @@ const (
 const MaxZstdWindow = 8 << 20
 
 // Image is one part of an update. Size and SHA256 are those of the
-// decompressed bytes, as they are written to the slot.
+// decompressed bytes, as they are written to the slot. Module and Compression
+// belong to format 1, and Base to format 2.
 type Image struct {
 	Target      string      `json:"target"`
-	Module      string      `json:"module"`
-	Compression Compression `json:"compression"`
+	Module      string      `json:"module,omitempty"`
+	Compression Compression `json:"compression,omitempty"`
 	Size        int64       `json:"size"`
 	SHA256      string      `json:"sha256"`
+	// Base makes the image a delta.
+	Base *Base `json:"base,omitempty"`
 }
 
 // Describe measures an uncompressed image.
@@ -42,33 +45,51 @@ func Describe(target, module string, content io.Reader) (Image, error) {
 		return Image{}, fmt.Errorf("read %s: %w", module, err)
 	}
 	image := Image{Target: target, Module: module, Compression: None, Size: size, SHA256: hex.EncodeToString(hash.Sum(nil))}
-	return image, image.validate()
+	return image, image.validate(Format)
 }
 
 // HasDigest reports whether sum is the image's SHA-256.
-func (i Image) HasDigest(sum []byte) bool {
-	return strings.EqualFold(i.SHA256, hex.EncodeToString(sum))
-}
+func (i Image) HasDigest(sum []byte) bool { return isDigest(i.SHA256, sum) }
 
-func (i Image) validate() error {
+func (i Image) validate(format int) error {
 	if err := CheckName(i.Target); err != nil {
 		return fmt.Errorf("target: %w", err)
 	}
-	if err := CheckName(i.Module); err != nil {
-		return fmt.Errorf("module: %w", err)
-	}
-	if i.Module == FileName || i.Module == SignatureName {
-		return fmt.Errorf("module: the name %q is reserved", i.Module)
+	if format == Format {
+		if err := checkModule(i.Module); err != nil {
+			return err
+		}
 	}
 	switch i.Compression {
 	case "", None, Gzip, Zstd:
 	default:
 		return fmt.Errorf("compression %.20q is not none, gzip or zstd", i.Compression)
 	}
-	if i.Size <= 0 || i.Size > MaxImageSize {
-		return fmt.Errorf("size %d is not between 1 and %d", i.Size, MaxImageSize)
+	return checkContent(i.Size, MaxImageSize, i.SHA256)
+}
+
+func checkModule(name string) error {
+	if err := CheckName(name); err != nil {
+		return fmt.Errorf("module: %w", err)
 	}
-	if sum, err := hex.DecodeString(i.SHA256); err != nil || len(sum) != sha256.Size {
+	if name == FileName || name == SignatureName {
+		return fmt.Errorf("module: the name %q is reserved", name)
+	}
+	return nil
+}
+
+func checkSize(size, limit int64) error {
+	if size <= 0 || size > limit {
+		return fmt.Errorf("size %d is not between 1 and %d", size, limit)
+	}
+	return nil
+}
+
+func checkContent(size, limit int64, digest string) error {
+	if err := checkSize(size, limit); err != nil {
+		return err
+	}
+	if sum, err := hex.DecodeString(digest); err != nil || len(sum) != sha256.Size {
 		return errors.New("sha256 is not 64 hex digits")
 	}
 	return nil

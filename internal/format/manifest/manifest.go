@@ -10,7 +10,7 @@ import (
 	"example.com/stbd/internal/format/textfile"
 )
 
-// Format is the version of the manifest's layout.
+// Format is the first format, in which each image is one file. See also ChunkedFormat.
 const Format = 1
 
 // The names of the manifest and its signature, as modules or beside a URI.
@@ -40,6 +40,11 @@ type Manifest struct {
 	SoftwareModel   *uint16 `json:"software_model,omitempty"`
 	SoftwareVersion uint16  `json:"software_version"`
 	Images          []Image `json:"images"`
+
+	// Only format 2 has these. KeyID is empty unless the chunks are encrypted.
+	Index  File   `json:"index,omitzero"`
+	Chunks File   `json:"chunks,omitzero"`
+	KeyID  string `json:"key_id,omitempty"`
 }
 
 // Device is the box that a manifest is checked against.
@@ -59,10 +64,9 @@ func Parse(data []byte) (*Manifest, error) {
 	if encoding := textfile.Encoding(data); encoding != "" {
 		return nil, Reject(ReasonManifest, "the manifest is in %s: save it as plain UTF-8, and sign that", encoding)
 	}
-	var m Manifest
-	err := json.Unmarshal(data, &m)
+	m, err := decode(data)
 	// In a later format the other fields may not decode, and the format is the cause to name.
-	if err != nil && m.Format <= Format {
+	if err != nil && m.Format <= ChunkedFormat {
 		return nil, Reject(ReasonManifest, "the manifest is malformed: %v", err)
 	}
 	if err := m.validate(); err != nil {
@@ -111,20 +115,23 @@ func (m *Manifest) CheckSoftwareModel(model uint16) error {
 
 func (m *Manifest) validate() error {
 	switch {
-	case m.Format != Format:
-		return fmt.Errorf("the manifest has format %d, and only format %d is known", m.Format, Format)
+	case m.Format != Format && m.Format != ChunkedFormat:
+		return fmt.Errorf("the manifest has format %d, and only formats %d and %d are known", m.Format, Format, ChunkedFormat)
 	case m.OUI > maxOUI:
 		return fmt.Errorf("OUI %#x is longer than 24 bits", m.OUI)
 	case len(m.Images) == 0 || len(m.Images) > MaxImages:
 		return fmt.Errorf("the manifest lists %d images, and 1 to %d are allowed", len(m.Images), MaxImages)
 	}
 	for i, image := range m.Images {
-		if err := image.validate(); err != nil {
+		if err := image.validate(m.Format); err != nil {
 			return fmt.Errorf("image %d: %w", i+1, err)
 		}
 		if slices.ContainsFunc(m.Images[:i], func(other Image) bool { return other.Target == image.Target }) {
 			return fmt.Errorf("two images are for target %q", image.Target)
 		}
+	}
+	if m.IsChunked() {
+		return m.validateChunked()
 	}
 	return nil
 }

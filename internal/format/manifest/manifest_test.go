@@ -41,7 +41,7 @@ func TestParseNamesTheFault(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{`{"format"`, `["format"`, "malformed"},
 		{`}]}`, `}]} {}`, "malformed"},
-		{`"format": 1, "oui": 11259375`, `"format": 2, "oui": "ab:cd:ef"`, "format 2"},
+		{`"format": 1, "oui": 11259375`, `"format": 3, "oui": "ab:cd:ef"`, "format 3"},
 		{`"format": 1,`, ``, "format 0"},
 		{`11259375`, `16777216`, "24 bits"},
 		{`: 42`, `: 65536`, "software_version"},

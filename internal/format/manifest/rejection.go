@@ -18,6 +18,9 @@ const (
 	ReasonUser      Reason = "user"      // consent was refused
 	ReasonManifest  Reason = "manifest"  // malformed, or of an unknown format
 	ReasonTarget    Reason = "target"    // the images do not match the slot's targets
+	ReasonIndex     Reason = "index"     // the chunks do not make up the images
+	ReasonBase      Reason = "base"      // a delta against other software than the running one
+	ReasonKey       Reason = "key"       // encrypted with a key that the box lacks
 )
 
 // Rejection is a fault of the update itself: the same bytes will never do.
