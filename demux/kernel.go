@@ -134,16 +134,7 @@ func (k *Kernel) Reopen() {
 func (k *Kernel) Stats() Stats {
 	sum := k.stats
 	if k.software != nil {
-		more := k.software.Stats()
-		sum.Packets += more.Packets
-		sum.Sections += more.Sections
-		sum.SyncLosses += more.SyncLosses
-		sum.TransportErrors += more.TransportErrors
-		sum.ContinuityErrors += more.ContinuityErrors
-		sum.CRCErrors += more.CRCErrors
-		sum.Duplicates += more.Duplicates
-		sum.Scrambled += more.Scrambled
-		sum.Overflows += more.Overflows
+		sum.add(k.software.Stats())
 	}
 	return sum
 }

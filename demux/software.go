@@ -82,16 +82,10 @@ func (s *Software) ResetStats() {
 // Stats implements Source. Packets counts those of every PID.
 func (s *Software) Stats() Stats {
 	sum := s.totals
-	sum.SyncLosses = s.framer.losses
 	for _, stream := range s.streams {
-		sum.Sections += stream.stats.Sections
-		sum.TransportErrors += stream.stats.TransportErrors
-		sum.ContinuityErrors += stream.stats.ContinuityErrors
-		sum.CRCErrors += stream.stats.CRCErrors
-		sum.Duplicates += stream.stats.Duplicates
-		sum.Scrambled += stream.stats.Scrambled
-		sum.Overflows += stream.stats.Overflows
+		sum.add(stream.stats)
 	}
+	sum.Packets, sum.SyncLosses = s.totals.Packets, s.framer.losses
 	return sum
 }
 

@@ -70,3 +70,15 @@ type Stats struct {
 	// Overflows counts the times that a kernel buffer ran over.
 	Overflows uint64 `json:"overflows"`
 }
+
+func (s *Stats) add(more Stats) {
+	s.Packets += more.Packets
+	s.Sections += more.Sections
+	s.SyncLosses += more.SyncLosses
+	s.TransportErrors += more.TransportErrors
+	s.ContinuityErrors += more.ContinuityErrors
+	s.CRCErrors += more.CRCErrors
+	s.Duplicates += more.Duplicates
+	s.Scrambled += more.Scrambled
+	s.Overflows += more.Overflows
+}

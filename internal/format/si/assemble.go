@@ -20,11 +20,10 @@ type Tables struct {
 	CAT, TSDT Descriptors
 	// Events holds, by service, the EIT's descriptors that concern data.
 	Events     map[uint16]Descriptors
-	MGT        []GuideTable
 	TVCT, CVCT *VCT
 
 	// OtherSI and OtherPSIP tell that a table was seen that is not kept here:
-	// an EIT, TDT or TOT; an STT.
+	// an EIT, TDT or TOT; an MGT or STT.
 	OtherSI, OtherPSIP bool
 	// Country is that of the TOT.
 	Country string
@@ -32,11 +31,12 @@ type Tables struct {
 
 // Multiplex puts the tables together.
 func (t *Tables) Multiplex(text TextDecoder) *Multiplex {
-	m := &Multiplex{HasPAT: t.PAT != nil, HasSDT: t.SDT != nil, NIT: t.NIT, CAT: t.CAT, TSDT: t.TSDT, MGT: t.MGT}
+	m := &Multiplex{HasPAT: t.PAT != nil, HasSDT: t.SDT != nil, NIT: t.NIT, CAT: t.CAT, TSDT: t.TSDT}
 	m.TransportStreamID, m.OriginalNetworkID = t.identity()
 	a := assembly{Multiplex: m, byID: make(map[uint16]*Service)}
 	m.Systems = t.systems(m.OriginalNetworkID)
-	if m.Systems.Has(ISDB) && (!m.Systems.Has(DVB) || t.siIsISDB(m.OriginalNetworkID)) {
+	tablesAreDVBs := m.Systems.Has(DVB) && !t.siIsISDB(m.OriginalNetworkID)
+	if m.Systems.Has(ISDB) && !tablesAreDVBs {
 		m.Region = t.region(m.OriginalNetworkID)
 	}
 	m.Text = text.in(m.Region)
@@ -134,7 +134,7 @@ func (a assembly) addVCT(vct *VCT) {
 		if service.Major != 0 {
 			continue
 		}
-		service.Major, service.Minor, service.Hidden = channel.Major, channel.Minor, channel.Hidden
+		service.Major, service.Minor = channel.Major, channel.Minor
 		service.Name, service.Type = cmp.Or(service.Name, channel.Name), cmp.Or(service.Type, channel.ServiceType)
 		service.Scrambled = service.Scrambled || channel.Controlled
 		if outline, ok := channel.location(); ok {

@@ -20,7 +20,6 @@ const (
 	TagNetworkName             = 0x40
 	TagSatelliteDelivery       = 0x43
 	TagCableDelivery           = 0x44
-	TagBouquetName             = 0x47
 	TagService                 = 0x48
 	TagLinkage                 = 0x4A
 	TagStreamIdentifier        = 0x52

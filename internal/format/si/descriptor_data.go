@@ -27,18 +27,12 @@ type DataBroadcast struct {
 	ID           uint16
 	ComponentTag uint8
 	Selector     []byte
-	Language     string
-	Text         []byte
 }
 
-// DataBroadcasts returns the data_broadcast_descriptors.
+// DataBroadcasts returns the data_broadcast_descriptors, less their descriptions.
 func (ds Descriptors) DataBroadcasts() []DataBroadcast {
 	return decodeAll(ds, TagDataBroadcast, func(r *wire.Reader) DataBroadcast {
-		broadcast := DataBroadcast{ID: r.Uint16(), ComponentTag: r.Uint8(), Selector: r.Bytes8()}
-		// The description is of no use in finding the data, so it may be cut.
-		description := wire.NewReader(r.Rest())
-		broadcast.Language, broadcast.Text = string(description.Bytes(3)), description.Bytes8()
-		return broadcast
+		return DataBroadcast{ID: r.Uint16(), ComponentTag: r.Uint8(), Selector: r.Bytes8()}
 	})
 }
 
@@ -106,26 +100,9 @@ func readGatewayLocation(r *wire.Reader) *GatewayLocation {
 	return location
 }
 
-// AssociationTag is an association_tag_descriptor (TR 101 202, 4.7.7.2).
-type AssociationTag struct {
-	Tag uint16
-	// Use is zero on the stream that carries the DSI. TransactionID and
-	// TimeoutMicroseconds are set only then.
-	Use                 uint16
-	TransactionID       uint32
-	TimeoutMicroseconds uint32
-}
-
-// AssociationTags returns the association_tag_descriptors.
-func (ds Descriptors) AssociationTags() []AssociationTag {
-	return decodeAll(ds, TagAssociationTag, func(r *wire.Reader) AssociationTag {
-		tag := AssociationTag{Tag: r.Uint16(), Use: r.Uint16()}
-		if tag.Use == 0 {
-			selector := wire.NewReader(wire.NewReader(r.Rest()).Bytes8())
-			tag.TransactionID, tag.TimeoutMicroseconds = selector.Uint32(), selector.Uint32()
-		}
-		return tag
-	})
+// AssociationTags returns the tag of each association_tag_descriptor (TR 101 202, 4.7.7.2).
+func (ds Descriptors) AssociationTags() []uint16 {
+	return decodeAll(ds, TagAssociationTag, (*wire.Reader).Uint16)
 }
 
 // DeferredTags says in which other service some association tags are to be
@@ -153,20 +130,13 @@ func (ds Descriptors) DeferredTags() []DeferredTags {
 	})
 }
 
-// ApplicationSignal is an entry of an application_signalling_descriptor
-// (TS 102 809, 5.3.5.1).
-type ApplicationSignal struct {
-	Type       uint16
-	AITVersion uint8
-}
-
-// ApplicationSignalling reports whether the stream carries an AIT, and lists
-// the application types if the descriptor does.
-func (ds Descriptors) ApplicationSignalling() ([]ApplicationSignal, bool) {
-	data, found := ds.Find(TagApplicationSignalling)
-	return readEach(wire.NewReader(data), func(r *wire.Reader) ApplicationSignal {
-		return ApplicationSignal{Type: r.Uint16() & 0x7FFF, AITVersion: r.Uint8() & 0x1F}
-	}), found
+// ApplicationTypes returns those that an application_signalling_descriptor
+// lists, which may be none (TS 102 809, 5.3.5.1).
+func (ds Descriptors) ApplicationTypes() []uint16 {
+	data, _ := ds.Find(TagApplicationSignalling)
+	return readEach(wire.NewReader(data), func(r *wire.Reader) uint16 {
+		return uint16(r.Uint24()>>8) & 0x7FFF // the AIT's version follows
+	})
 }
 
 // DataComponent is ISDB's data_component_descriptor (ARIB STD-B10 part 2, 6.2.20).

@@ -13,12 +13,12 @@ func TestDataDescriptors(t *testing.T) {
 		150b 04 0001 0002 0007 0003 2222  6f03 8010 e5  fd03 000c 3f`
 	ds := loop(digits)
 	equal(t, ds.DataBroadcastIDs(), []DataBroadcast{{ID: BroadcastSSU, Selector: unhex("beef")}})
-	equal(t, ds.DataBroadcasts(), []DataBroadcast{{BroadcastMPE, 0x21, unhex("d701"), "eng", []byte("A")}})
+	equal(t, ds.DataBroadcasts(), []DataBroadcast{{BroadcastMPE, 0x21, unhex("d701")}})
 	equal(t, present(ds.ComponentTag()), 0x0A)
 	equal(t, present(ds.CarouselIdentifier()), CarouselIdentifier{9, 1, &GatewayLocation{5, 1, 4066, 4096, 8, 8192, 30, unhex("abcd")}})
-	equal(t, ds.AssociationTags(), []AssociationTag{{0x0B, 0, 0x80000000, 0xFFFFFFFF}, {Tag: 0x10C, Use: 0x100}})
+	equal(t, ds.AssociationTags(), []uint16{0x0B, 0x10C})
 	equal(t, ds.DeferredTags(), []DeferredTags{{[]uint16{1, 2}, 7, 3, 0x2222}})
-	equal(t, present(ds.ApplicationSignalling()), []ApplicationSignal{{0x10, 5}})
+	equal(t, ds.ApplicationTypes(), []uint16{0x10})
 	equal(t, present(ds.DataComponent()), DataComponent{0x0C, unhex("3f")})
 	for _, short := range []string{"1304 00000009", "1306 00000009 01 05"} {
 		if got := present(loop(short).CarouselIdentifier()); got.CarouselID != 9 || got.Gateway != nil {

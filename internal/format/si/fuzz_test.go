@@ -51,14 +51,14 @@ func FuzzDescriptors(f *testing.F) {
 		m.Delivery()
 		m.Linkages()
 		ds.DeferredTags()
-		ds.ApplicationSignalling()
+		ds.ApplicationTypes()
 		ds.MaximumBitrate()
 		ds.SmoothingBuffer()
 	})
 }
 
 func FuzzTables(f *testing.F) {
-	for _, digits := range []string{patPayload, pmtPayload, sdtPayload, eitPayload, nitPayload, mgtPayload, vctPayload, "70 7005 c079124500"} {
+	for _, digits := range []string{patPayload, pmtPayload, sdtPayload, eitPayload, nitPayload, vctPayload, "70 7005 c079124500"} {
 		f.Add(unhex(digits))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -71,10 +71,9 @@ func FuzzTables(f *testing.F) {
 		sdt, _ := ParseSDT(s)
 		nit, _ := ParseNetwork(s)
 		vct, _ := ParseVCT(s)
-		mgt, _ := ParseMGT(s)
 		cat, _ := ParseDescriptorTable(s)
 		pat, _ := ParsePAT(s)
-		tables := Tables{PMTs: map[Program]PMT{{1, 0x100}: pmt}, SDT: &sdt, NIT: &nit, TVCT: &vct, MGT: mgt, CAT: cat}
+		tables := Tables{PMTs: map[Program]PMT{{1, 0x100}: pmt}, SDT: &sdt, NIT: &nit, TVCT: &vct, CAT: cat}
 		for _, tables.PAT = range []*PAT{nil, &pat} {
 			m := tables.Multiplex(TextDecoder{})
 			for _, service := range m.Services {

@@ -27,7 +27,6 @@ type Multiplex struct {
 	NIT         *Network
 	BATs        []Network
 	CAT, TSDT   Descriptors
-	MGT         []GuideTable
 }
 
 // Service is a programme.
@@ -38,7 +37,6 @@ type Service struct {
 	Type uint8
 	// Major and Minor are ATSC's channel number. Major is zero without one.
 	Major, Minor uint16
-	Hidden       bool
 	// Scrambled tells that the SDT, the VCT or the PMT signals conditional access.
 	Scrambled bool
 
@@ -67,7 +65,7 @@ type Stream struct {
 
 	ComponentTag    uint8
 	HasComponentTag bool
-	AssociationTags []AssociationTag
+	AssociationTags []uint16
 	// Carousel is set on the boot stream of an object carousel.
 	Carousel *CarouselIdentifier
 
@@ -139,9 +137,7 @@ func (s *Service) associated(tag uint16) *Stream {
 	if s == nil {
 		return nil
 	}
-	return first(s.Streams, func(stream *Stream) bool {
-		return slices.ContainsFunc(stream.AssociationTags, func(a AssociationTag) bool { return a.Tag == tag })
-	})
+	return first(s.Streams, func(stream *Stream) bool { return slices.Contains(stream.AssociationTags, tag) })
 }
 
 // Deferral returns where the service's PMT defers an association tag to.

@@ -12,9 +12,6 @@ type SDT struct {
 // SDTService is an entry of the SDT's service loop.
 type SDTService struct {
 	ID uint16
-	// HasEIT tells that the service has a present/following EIT.
-	HasEIT        bool
-	RunningStatus uint8
 	// Controlled is free_CA_mode: some component may be scrambled.
 	Controlled  bool
 	Descriptors Descriptors
@@ -32,12 +29,8 @@ func ParseSDT(sections ...Section) (SDT, error) {
 }
 
 func readSDTService(r *wire.Reader) SDTService {
-	id, eitFlags, status := r.Uint16(), r.Uint8(), r.Uint16()
-	return SDTService{
-		ID:            id,
-		HasEIT:        eitFlags&1 != 0,
-		RunningStatus: uint8(status >> 13),
-		Controlled:    status&0x1000 != 0,
-		Descriptors:   soundDescriptors(r.Bytes(int(status & 0x0FFF))),
-	}
+	id := r.Uint16()
+	r.Skip(1) // EIT flags
+	status := r.Uint16()
+	return SDTService{ID: id, Controlled: status&0x1000 != 0, Descriptors: soundDescriptors(r.Bytes(int(status & 0x0FFF)))}
 }

@@ -31,7 +31,7 @@ func (s Systems) Names() []string {
 // says so, or if each has a service.
 func (t *Tables) systems(originalNetworkID uint16) Systems {
 	systems := declaredSystems(t.TSDT)
-	if t.OtherPSIP || t.MGT != nil || t.TVCT != nil || t.CVCT != nil || t.PAT != nil && t.PAT.NetworkPID == PIDPSIP || t.anyPMT(isATSC) {
+	if t.OtherPSIP || t.TVCT != nil || t.CVCT != nil || t.PAT != nil && t.PAT.NetworkPID == PIDPSIP || t.anyPMT(isATSC) {
 		systems |= ATSC
 	}
 	switch {

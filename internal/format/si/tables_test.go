@@ -15,7 +15,6 @@ const (
 	sdtPayload = "2222 ff  0001 fd 9008 4806 01 01 50 02 5456  0002 fc 2000"
 	eitPayload = "0007 2222 01 4e  0042 c079124500 014530 8003 520101"
 	nitPayload = "f003 40014e  f009 0007 2222 f003 520101"
-	mgtPayload = "00 0002  0000 fffb e3 00000100 f000  0100 fd00 e1 00000200 f002 0500  f000"
 	vctPayload = `00 03
 		004b 0055 004c 0058 0020 0000 0000  f02801 04 00000000 0007 0003 2dc2 0009 fc0b a109 e031 01 81 e034 656e67
 		0043 0000 0000 0000 0000 0000 0000  ffc4d2 03 00000000 0007 0004 1dc2 000a fc00
@@ -38,8 +37,8 @@ func TestPSI(t *testing.T) {
 
 func TestDVBTables(t *testing.T) {
 	equal(t, must(ParseSDT(payload(7, sdtPayload))), SDT{TransportStreamID: 7, OriginalNetworkID: 0x2222, Services: []SDTService{
-		{ID: 1, HasEIT: true, RunningStatus: 4, Controlled: true, Descriptors: loop("4806 01 0150 025456")},
-		{ID: 2, RunningStatus: 1},
+		{ID: 1, Controlled: true, Descriptors: loop("4806 01 0150 025456")},
+		{ID: 2},
 	}})
 	equal(t, must(ParseEIT(payload(1, eitPayload))), EIT{ServiceID: 1, TransportStreamID: 7, Events: []Event{{0x42, loop("520101")}}})
 	equal(t, must(ParseNetwork(payload(9, nitPayload))),
@@ -47,13 +46,12 @@ func TestDVBTables(t *testing.T) {
 }
 
 func TestATSCTables(t *testing.T) {
-	equal(t, must(ParseMGT(payload(0, mgtPayload))), []GuideTable{{0, 0x1FFB, 3, 256}, {0x100, 0x1D00, 1, 512}})
 	vct := must(ParseVCT(payload(7, vctPayload)))
 	m := (&Tables{CVCT: &vct}).Multiplex(TextDecoder{})
 	equal(t, m.Services, []*Service{
 		{ID: 3, Name: "KULX", Type: 2, Major: 10, Minor: 1, Scrambled: true, PCRPID: 0x31,
 			Streams: []*Stream{{PID: 0x34, Type: 0x81, Kind: KindAudio, Descriptors: loop("0a03 656e67")}}},
-		{ID: 4, Name: "C", Type: 2, Major: 1234, Hidden: true, PCRPID: PIDNull},
+		{ID: 4, Name: "C", Type: 2, Major: 1234, PCRPID: PIDNull},
 	})
 	if _, err := ParseVCT(payload(7, "01 00 fc00")); err == nil {
 		t.Error("protocol version 1 was read")

@@ -19,14 +19,11 @@ type VirtualChannel struct {
 	Name string
 	// A cable channel with a one-part number has it in Major, and Minor zero.
 	Major, Minor      uint16
-	Modulation        uint8
 	TransportStreamID uint16
 	// ServiceID is 0 for an inactive channel and 0xFFFF for an analogue one.
 	ServiceID   uint16
 	Controlled  bool
-	Hidden      bool
 	ServiceType uint8
-	SourceID    uint16
 	Descriptors Descriptors
 }
 
@@ -57,12 +54,11 @@ func readVirtualChannel(r *wire.Reader) VirtualChannel {
 	if c.Major>>4 == 0x3F {
 		c.Major, c.Minor = c.Major&0x0F<<10|c.Minor, 0
 	}
-	c.Modulation = r.Uint8()
-	r.Skip(4) // carrier_frequency, deprecated
+	r.Skip(5) // modulation_mode, carrier_frequency
 	c.TransportStreamID, c.ServiceID = r.Uint16(), r.Uint16()
 	flags := r.Uint16()
-	c.Controlled, c.Hidden, c.ServiceType = flags&0x2000 != 0, flags&0x1000 != 0, uint8(flags&0x3F)
-	c.SourceID = r.Uint16()
+	c.Controlled, c.ServiceType = flags&0x2000 != 0, uint8(flags&0x3F)
+	r.Skip(2) // source_id
 	c.Descriptors = soundDescriptors(r.Bytes(int(r.Uint16() & 0x3FF)))
 	return c
 }

@@ -197,9 +197,8 @@ func (c *collector) complete() bool {
 				types = append(types, key.Extension)
 			}
 		}
-		announced, _ := stream.Descriptors.ApplicationSignalling()
-		missing := func(signal si.ApplicationSignal) bool { return !slices.Contains(types, signal.Type) }
-		if len(types) == 0 || slices.ContainsFunc(announced, missing) {
+		missing := func(announced uint16) bool { return !slices.Contains(types, announced) }
+		if len(types) == 0 || slices.ContainsFunc(stream.Descriptors.ApplicationTypes(), missing) {
 			return false
 		}
 	}

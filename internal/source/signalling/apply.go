@@ -27,8 +27,6 @@ func (s *store) apply(table *si.SubTable) (err error) {
 		t.BATs[key.Extension], err = si.ParseNetwork(sections...)
 	case si.TableSDT:
 		t.SDT, err = pointer(si.ParseSDT(sections...))
-	case si.TableMGT:
-		t.MGT, err = si.ParseMGT(sections...)
 	case si.TableTVCT:
 		t.TVCT, err = pointer(si.ParseVCT(sections...))
 	case si.TableCVCT:

@@ -8,7 +8,7 @@ import (
 
 // The budgets for sections are apart, so that a flood of one kind cannot keep out another.
 const (
-	maxNetworkBytes = 1 << 20 // PAT, CAT, TSDT, NIT, SDT, MGT, VCT
+	maxNetworkBytes = 1 << 20 // PAT, CAT, TSDT, NIT, SDT, VCT
 	maxPMTBytes     = 1 << 20
 	maxBATBytes     = 512 << 10
 	maxEITBytes     = 512 << 10
@@ -131,7 +131,7 @@ func (s *store) admits(pid uint16, section si.Section) bool {
 		return section.Number == 0 && (s.unlistedPMTs || s.programs[si.Program{Number: section.Extension, PID: pid}])
 	case si.TableBAT, si.TableEIT:
 		return true
-	case si.TablePAT, si.TableCAT, si.TableTSDT, si.TableNIT, si.TableSDT, si.TableMGT, si.TableTVCT, si.TableCVCT:
+	case si.TablePAT, si.TableCAT, si.TableTSDT, si.TableNIT, si.TableSDT, si.TableTVCT, si.TableCVCT:
 		return s.holds(si.SubTableKey{PID: pid, TableID: section.TableID, Extension: section.Extension}, section.Number)
 	}
 	return false

@@ -2,7 +2,6 @@
 package scan
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -18,8 +17,8 @@ import (
 const (
 	// MaxAnnounced bounds the frequencies that NITs can add to one scan.
 	MaxAnnounced = 2048
-	// defaultTableTimeout outlasts the NIT, which comes every ten seconds or sooner.
-	defaultTableTimeout = 12 * time.Second
+	// tableTimeout outlasts the NIT, which comes every ten seconds or sooner.
+	tableTimeout = 12 * time.Second
 )
 
 // ErrNothingFound ends a scan in which no multiplex had a service.
@@ -30,8 +29,6 @@ type Options struct {
 	Text si.TextDecoder
 	// NoNIT keeps to the initial tuning data.
 	NoNIT bool
-	// TableTimeout is the longest wait for one multiplex's tables; 12 s if zero.
-	TableTimeout time.Duration
 	// Progress, if set, hears of each multiplex that was tried.
 	Progress func(Step)
 }
@@ -84,7 +81,7 @@ func readDevice(ctx context.Context, adapter int, config tuner.Config, options O
 	source := config.NewSource(adapter, func(status demux.KernelStatus) {
 		stop(&tuner.Error{Status: tuner.Status{State: tuner.State(status.State), Error: status.Error}})
 	})
-	return readTables(ctx, source, options.Text, cmp.Or(options.TableTimeout, defaultTableTimeout))
+	return readTables(ctx, source, options.Text, tableTimeout)
 }
 
 type scanner struct {
