@@ -45,10 +45,10 @@ func (t *Table) source() source { return source{t.PID, t.Type, t.Test} }
 type standing int
 
 const (
-	listed     standing = iota // a table has it
-	orphaned                   // its table has vanished
-	surviving                  // from the last service, awaiting this one's tables
-	authorised                 // by an external application authorisation
+	listed        standing = iota // a table has it
+	tableVanished                 // its table has vanished
+	carriedOver                   // from the last service, awaiting this one's tables
+	authorised                    // by an external application authorisation
 )
 
 type entry struct {
@@ -63,13 +63,13 @@ type entry struct {
 	cancelLoad context.CancelFunc
 	retry      *time.Timer
 
-	wanted    bool // to be run once loaded
-	automatic bool // wanted by autostart, and not by request
-	hadTurn   bool // autostart is not to pick it again
-	run       *run
-	stopped   string // why
-	crashes   int
-	backoff   *time.Timer
+	wanted         bool // to be run once loaded
+	automatic      bool // wanted by autostart, and not by request
+	autostartSpent bool // autostart is not to pick it again
+	run            *run
+	stopped        string // why
+	crashes        int
+	backoff        *time.Timer
 }
 
 func (e *entry) status() Status {

@@ -46,6 +46,6 @@ const (
 // covers reports whether id, which may be a wildcard, stands for other.
 func (id ID) covers(other ID) bool {
 	signed := other.Application >= firstSigned && other.Application <= lastSigned
-	return id.Organisation == other.Organisation &&
-		(id == other || id.Application == anyApplication || id.Application == anySigned && signed)
+	wildcard := id.Application == anyApplication || id.Application == anySigned && signed
+	return id == other || id.Organisation == other.Organisation && wildcard
 }

@@ -160,7 +160,7 @@ func TestASurvivorWaitsForTheAITButNotForEver(t *testing.T) {
 		r.signal(app(1, Autostart, 1))
 		r.ChangeService()
 		r.Signal([]Table{table(2)}, false)
-		r.expect(survivorWait-1, "running1", "run1")
+		r.expect(carryOverWait-1, "running1", "run1")
 		r.expect(1+closingTime, "", "closed1")
 	})
 }

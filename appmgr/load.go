@@ -67,6 +67,6 @@ func (m *Manager) loaded(e *entry, via *Transport, err error) {
 	}
 	m.after(&e.retry, retryDelay, func() { e.stale = true })
 	if e.wanted && e.run == nil {
-		e.wanted, e.hadTurn = false, e.hadTurn && !e.automatic
+		e.wanted, e.autostartSpent = false, e.autostartSpent && !e.automatic
 	}
 }

@@ -58,7 +58,7 @@ type Manager struct {
 	ending  []*run // told to stop, and not yet gone
 	tables  []Table
 	// These run from a service change until all its tables are in.
-	autostartHold, survivorHold *time.Timer
+	autostartHold, carryOverHold *time.Timer
 }
 
 // New returns a Manager with no applications.
@@ -98,7 +98,7 @@ func (m *Manager) Start(id ID) (Status, error) {
 // application then stays stopped until its control code or the service changes.
 func (m *Manager) Stop(id ID) (Status, error) {
 	return m.command(id, func(e *entry) error {
-		e.hadTurn = true
+		e.autostartSpent = true
 		m.halt(e, "stopped on request")
 		return nil
 	})

@@ -60,20 +60,20 @@ func (m *Manager) autostart() {
 	if best == nil || m.autostartHold != nil {
 		return
 	}
-	if !best.hadTurn && !best.wanted {
+	if !best.autostartSpent && !best.wanted {
 		best.want(true)
 	}
-	best.hadTurn = true
+	best.autostartSpent = true
 	takesOver := best.wanted && (best.via != nil || best.run != nil)
 	for _, e := range m.entries {
 		if e == best || !e.wanted || !e.automatic || e.app.Control != Autostart {
 			continue
 		}
 		if e.run == nil {
-			e.wanted, e.hadTurn = false, false
+			e.wanted, e.autostartSpent = false, false
 		} else if takesOver {
 			m.halt(e, "an autostart application has a higher priority")
-			e.hadTurn = false
+			e.autostartSpent = false
 		}
 	}
 }
@@ -81,9 +81,12 @@ func (m *Manager) autostart() {
 func (m *Manager) bestCandidate() *entry {
 	var best *entry
 	for _, e := range m.entries {
-		able := e.run != nil || (e.loadErr == nil || e.hadTurn) && e.crashes < maxCrashes && m.refusal(e) == ""
-		ours := e.standing == listed || e.standing == orphaned && e.automatic
-		if e.app.Control == Autostart && able && ours && (best == nil || e.rank() > best.rank()) {
+		mayLoad := e.loadErr == nil || e.autostartSpent
+		mayStart := mayLoad && e.crashes < maxCrashes && m.refusal(e) == ""
+		able := e.run != nil || mayStart
+		ours := e.standing == listed || e.standing == tableVanished && e.automatic
+		better := best == nil || e.rank() > best.rank()
+		if e.app.Control == Autostart && able && ours && better {
 			best = e
 		}
 	}
@@ -96,7 +99,7 @@ func (e *entry) rank() int {
 	if e.wanted {
 		rank |= 2
 	}
-	if e.hadTurn {
+	if e.autostartSpent {
 		rank |= 1
 	}
 	return rank

@@ -10,9 +10,9 @@ const (
 	// autostartWait is how long autostart waits for a service's other tables.
 	// A higher priority that comes later still takes over.
 	autostartWait = time.Second
-	// survivorWait is how long an application outlives a service change without
+	// carryOverWait is how long an application outlives a service change without
 	// word from the new service. MHP repeats an AIT at least every 10 s.
-	survivorWait = 11 * time.Second
+	carryOverWait = 11 * time.Second
 )
 
 // ChangeService begins a change of service. Running applications that are not
@@ -23,10 +23,10 @@ func (m *Manager) ChangeService() {
 		cancel(&m.autostartHold)
 		m.keep(func(e *entry) bool { return e.run != nil && !e.app.ServiceBound }, "the service changed")
 		for _, e := range m.entries {
-			e.standing, e.automatic, e.hadTurn = surviving, false, false
+			e.standing, e.automatic, e.autostartSpent = carriedOver, false, false
 			e.unload()
 		}
-		m.after(&m.survivorHold, survivorWait, m.review)
+		m.after(&m.carryOverHold, carryOverWait, m.review)
 	})
 }
 
@@ -48,7 +48,7 @@ func (m *Manager) Signal(tables []Table, complete bool) {
 
 func (m *Manager) release() {
 	cancel(&m.autostartHold)
-	cancel(&m.survivorHold)
+	cancel(&m.carryOverHold)
 }
 
 type offer struct {
@@ -107,32 +107,33 @@ func (m *Manager) mayStay(e *entry) bool {
 			return true
 		}
 	}
-	if e.standing == surviving {
-		return m.survivorHold != nil
+	if e.standing == carriedOver {
+		return m.carryOverHold != nil
 	}
 	// Removal from a table stops it, but the loss of the table does not (5.3.4.2).
-	e.standing = orphaned
+	e.standing = tableVanished
 	return !slices.ContainsFunc(m.tables, func(t Table) bool { return t.source() == e.source })
 }
 
 // revise applies an application's new signalling (TS 102 809, table 3).
 func (m *Manager) revise(e *entry, o offer) {
-	old, newcomer := e.app, e.standing == surviving
+	old, wasCarriedOver := e.app, e.standing == carriedOver
 	e.app, e.source, e.standing = *o.app, o.source, listed
 	if !sameLocation(&old, o.app) {
 		e.unload()
 	}
 	control := o.app.Control
 	if control == Autostart && old.Control != Autostart {
-		e.hadTurn, e.crashes = false, 0
+		e.autostartSpent, e.crashes = false, 0
 	}
+	lostAutostart := e.automatic && control != Autostart
 	switch {
-	case control.ends(), control == PlaybackAutostart, newcomer && control.known() && !control.allowsStart():
+	case control.ends(), control == PlaybackAutostart, wasCarriedOver && control.known() && !control.allowsStart():
 		m.halt(e, controlReason(control))
 	case old.Type != o.app.Type && e.wanted:
 		m.halt(e, "its type changed")
-		e.hadTurn = false
-	case e.run == nil && (m.refusal(e) != "" || e.automatic && control != Autostart):
+		e.autostartSpent = false
+	case e.run == nil && (m.refusal(e) != "" || lostAutostart):
 		e.wanted = false
 	}
 	if control == Kill {

@@ -113,8 +113,9 @@ func assemble(sections []section, decodeName func([]byte) string) Table {
 func (t *Table) parseApplication(r *wire.Reader, common *descriptorLoop, decodeName func([]byte) string) (Application, bool) {
 	id, control := parseID(r), Control(r.Uint8())
 	own := parseDescriptors(r.Bytes12(), decodeName)
+	undescribed := !own.described && !control.ends()
 	// The application descriptor is mandatory, but an order to stop is clear without it.
-	if r.Err() != nil || !own.described && !control.ends() || id.Application >= anySigned {
+	if r.Err() != nil || undescribed || id.Application >= anySigned {
 		return Application{}, false
 	}
 	own.inherit(common)

@@ -124,7 +124,9 @@ func (f *framer) strideAt(data []byte, position int64) int {
 	for _, stride := range packetStrides {
 		// Fewer syncs count only when they are all that a short input has.
 		syncs := inStep(data, stride, syncsToLock)
-		short := f.stride == 0 && (syncs > 1 && position < int64(stride) || syncs == 1 && position+int64(len(data)) == int64(stride))
+		allInStep := syncs > 1 && position < int64(stride)
+		onlyPacket := syncs == 1 && position+int64(len(data)) == int64(stride)
+		short := f.stride == 0 && (allInStep || onlyPacket)
 		if syncs == syncsToLock || short {
 			return stride
 		}
@@ -162,7 +164,8 @@ func timestampSlip(data []byte, stride int) int {
 // lockIfAligned locks at once on a first piece that is whole 188-byte packets,
 // as a tuner or a UDP sender gives, so that a slow stream need not wait.
 func (f *framer) lockIfAligned(data []byte) {
-	if f.locked || len(f.rest) > 0 || f.discarded > 0 && f.stride != PacketSize || len(data)%PacketSize != 0 {
+	lostStep := f.discarded > 0 && f.stride != PacketSize
+	if f.locked || len(f.rest) > 0 || lostStep || len(data)%PacketSize != 0 {
 		return
 	}
 	if inStep(data, PacketSize, syncsToLock) > 0 {

@@ -48,6 +48,7 @@ func checksumHolds(section []byte) bool {
 		sum += carry
 		xor ^= word
 	}
+	otherZero := stated == sum && ^sum == 0
 	// A sum whose complement is zero is sent as the other zero, all ones.
-	return stated == ^sum || stated == ^xor || stated == xor || stated == sum && ^sum == 0
+	return stated == ^sum || stated == ^xor || stated == xor || otherZero
 }

@@ -17,7 +17,8 @@ func (k *Kernel) learn(r *refusal) bool {
 		return true
 	}
 	// A bar shows that the device has filters, so it is not busy as a whole.
-	return k.limits.learn(r, k.held()) || r.step == stepWholeStream && !isGone(r.err) && len(k.barred) > 0
+	onlyWholeStreamRefused := r.step == stepWholeStream && !isGone(r.err) && len(k.barred) > 0
+	return k.limits.learn(r, k.held()) || onlyWholeStreamRefused
 }
 
 // liftBars forgets PIDs that are no longer wanted, and tries those that wait.

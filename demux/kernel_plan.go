@@ -49,7 +49,10 @@ func (k *Kernel) demandOn(pid uint16) demand {
 	for _, r := range k.requests[pid] {
 		if r.onSection == nil {
 			d.inSoftware = !d.barred || !k.limits.noWholeStream // or else it waits
-		} else if d.matches = include(d.matches, matchOf(&r.filter)); len(d.matches) > k.limits.budget {
+			continue
+		}
+		d.matches = include(d.matches, matchOf(&r.filter))
+		if len(d.matches) > k.limits.budget {
 			d.matches = share(d.matches)
 		}
 	}
@@ -68,9 +71,11 @@ func (k *Kernel) demandOn(pid uint16) demand {
 	return d
 }
 
+func (d demand) needsWholeStream() bool { return d.pid == AllPIDs || d.inSoftware && d.barred }
+
 // fit shares filters, then moves PIDs to software, until the limits are kept.
 func fit(demands []demand, limits limits) (plan, bool) {
-	if slices.ContainsFunc(demands, func(d demand) bool { return d.pid == AllPIDs || d.inSoftware && d.barred }) {
+	if slices.ContainsFunc(demands, demand.needsWholeStream) {
 		return plan{}, false
 	}
 	for !limits.allow(cost(demands)) {

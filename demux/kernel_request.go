@@ -97,7 +97,8 @@ func (k *Kernel) assign(r *request) {
 	}
 	r.leaveSoftware()
 	serves := func(file *sectionFile) bool { return !file.closed && file.match.covers(matchOf(&r.filter)) }
-	if r.onSection == nil || r.file != nil && serves(r.file) {
+	served := r.file != nil && serves(r.file)
+	if r.onSection == nil || served {
 		return
 	}
 	r.file = nil

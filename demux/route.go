@@ -26,7 +26,8 @@ func (s *Software) route(packet Packet) {
 	s.totals.Packets++
 	pid := packet.PID()
 	stream := s.pids[pid]
-	if pid == nullPID || s.all.open == 0 && (stream == nil || stream.open == 0) {
+	unfiltered := s.all.open == 0 && (stream == nil || stream.open == 0)
+	if pid == nullPID || unfiltered {
 		return
 	}
 	if packet.damaged() { // its PID may be wrong too, so continuity is left to show the loss
@@ -115,7 +116,8 @@ func (s *Software) readPayload(stream *pidState, packet Packet, gap bool) {
 		return
 	}
 	unitStart := packet.UnitStart()
-	wantsSection := stream.section.have > 0 || unitStart && len(s.all.taps[sectionTap])+len(stream.taps[sectionTap]) > 0
+	startsSection := unitStart && len(s.all.taps[sectionTap])+len(stream.taps[sectionTap]) > 0
+	wantsSection := stream.section.have > 0 || startsSection
 	wantsPES := len(stream.taps[pesTap]) > 0
 	if !wantsSection && !wantsPES {
 		return

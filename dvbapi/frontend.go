@@ -98,7 +98,8 @@ func (f *Frontend) selectSystem(system System, selection dtvProperty, frequency 
 	if err != nil {
 		return err
 	}
-	if frequency < info.MinFrequency || info.MaxFrequency != 0 && frequency > info.MaxFrequency {
+	tooHigh := info.MaxFrequency != 0 && frequency > info.MaxFrequency
+	if frequency < info.MinFrequency || tooHigh {
 		unit := "Hz"
 		if system.Satellite() {
 			unit = "kHz after the LNB"

@@ -29,7 +29,8 @@ func (e enumeration) value(name string) (uint32, bool) {
 	name = strings.TrimPrefix(bare(name), bare(e.kernelPrefix))
 	index := slices.IndexFunc(strings.Fields(e.names), func(known string) bool {
 		kind, order, _ := strings.Cut(known, "/")
-		return name == bare(known) || e == modulations && name == bare(order+kind)
+		orderFirst := e == modulations && name == bare(order+kind)
+		return name == bare(known) || orderFirst
 	})
 	return uint32(index), index >= 0
 }

@@ -38,7 +38,8 @@ func Announced(received *si.Multiplex, tuned Multiplex) []Channel {
 	var found []Channel
 	for _, transport := range received.NIT.Transports {
 		delivery, ok := transport.Descriptors.Delivery(received.Systems)
-		if !ok || knowsOwn && tuned.System.Satellite() && !sameDish(own, delivery) {
+		otherDish := knowsOwn && tuned.System.Satellite() && !sameDish(own, delivery)
+		if !ok || otherDish {
 			continue
 		}
 		for _, m := range fromDelivery(delivery, tuned) {

@@ -55,7 +55,8 @@ func (s *scanner) atPadding() bool {
 	start := s.at
 	head := s.bytes(min(biopHeaderSize, s.end-s.at))
 	s.at = start
-	return start > 0 && len(head) > 0 && (head[0] == 0 || head[0] == 0xFF) && bytes.Count(head, head[:1]) == len(head)
+	filler := len(head) > 0 && (head[0] == 0 || head[0] == 0xFF)
+	return start > 0 && filler && bytes.Count(head, head[:1]) == len(head)
 }
 
 func (s *scanner) readMessage() Object {

@@ -25,7 +25,8 @@ func (f Filter) Accepts(d Datagram, info Info) bool {
 	switch {
 	case address.IsMulticast():
 		return len(f.Groups) == 0 || slices.ContainsFunc(f.Groups, func(group netip.Addr) bool {
-			return group == address || info.Mapped && info.valid(groupMAC(group)) == mac
+			sameMAC := info.Mapped && info.valid(groupMAC(group)) == mac
+			return group == address || sameMAC
 		})
 	case mac == info.valid(Broadcast) || address == broadcastIPv4:
 		return true

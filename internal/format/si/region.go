@@ -17,15 +17,17 @@ const (
 
 // region goes from the surest sign to the weakest, as no field states it.
 func (t *Tables) region(originalNetworkID uint16) Region {
+	japaneseNIT := t.NIT != nil && isJapaneseTerrestrial(t.NIT.ID)
 	switch {
-	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID) || t.NIT != nil && isJapaneseTerrestrial(t.NIT.ID):
+	case t.Country == "JPN" || isJapaneseTerrestrial(originalNetworkID) || japaneseNIT:
 		return Japan
 	case t.Country != "" || t.anyPMT(isLatinAmerican):
 		return Brazil
 	}
 	names := t.names()
 	const lastJapaneseSatellite = 0x000C
-	if len(names) == 0 && originalNetworkID <= lastJapaneseSatellite || slices.ContainsFunc(names, looksJapanese) {
+	unnamedSatellite := len(names) == 0 && originalNetworkID <= lastJapaneseSatellite
+	if unnamedSatellite || slices.ContainsFunc(names, looksJapanese) {
 		return Japan
 	}
 	if t.NIT != nil && slices.ContainsFunc(t.NIT.Transports, func(tr Transport) bool { return tr.Descriptors.Has(TagSatelliteDelivery) }) {
@@ -53,7 +55,8 @@ func (t *Tables) names() [][]byte {
 func isLatinAmerican(pmt PMT) bool {
 	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
 		component, _ := s.Descriptors.DataComponent()
-		return isGinga(component.ID) || s.Type == 0x11 && slices.Contains([]string{"por", "spa"}, strings.ToLower(s.Descriptors.Language()))
+		latinAAC := s.Type == 0x11 && slices.Contains([]string{"por", "spa"}, strings.ToLower(s.Descriptors.Language()))
+		return isGinga(component.ID) || latinAAC
 	})
 }
 
@@ -74,7 +77,8 @@ func looksJapanese(name []byte) bool {
 		case b > ' ' && b <= lastCommonRow && i+1 < len(name) && name[i+1] > ' ' && name[i+1] < 0x7F:
 			kanji++
 			i++
-			if name[i] > 'Z' || b < 'A' && name[i] < '0' || b == hiraganaRow || b == katakanaRow {
+			twoSymbols := b < 'A' && name[i] < '0'
+			if name[i] > 'Z' || twoSymbols || b == hiraganaRow || b == katakanaRow {
 				jumbled++
 			}
 		case b == aribShift1 && i > 0, b == aribMiddleSize:

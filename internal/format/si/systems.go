@@ -31,9 +31,12 @@ func (s Systems) Names() []string {
 // says so, or if each has a service.
 func (t *Tables) systems(originalNetworkID uint16) Systems {
 	systems := declaredSystems(t.TSDT)
-	if t.OtherPSIP || t.TVCT != nil || t.CVCT != nil || t.PAT != nil && t.PAT.NetworkPID == PIDPSIP || t.anyPMT(isATSC) {
+	hasPSIP := t.OtherPSIP || t.TVCT != nil || t.CVCT != nil
+	namesPSIP := t.PAT != nil && t.PAT.NetworkPID == PIDPSIP
+	if hasPSIP || namesPSIP || t.anyPMT(isATSC) {
 		systems |= ATSC
 	}
+	hasSI := t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0
 	switch {
 	case systems.Has(ISDB):
 	case systems.Has(DVB):
@@ -51,7 +54,7 @@ func (t *Tables) systems(originalNetworkID uint16) Systems {
 		if t.anyPMT(isOnlyDVB) {
 			systems |= DVB
 		}
-	case t.OtherSI || t.SDT != nil || t.NIT != nil || len(t.BATs) > 0 || systems == 0 && t.anyPMT(isDVB):
+	case hasSI, systems == 0 && t.anyPMT(isDVB):
 		systems |= DVB
 	}
 	return systems

@@ -57,15 +57,16 @@ func (l *locator) readEntity(entity string) bool {
 		name, rest, closed := strings.Cut(quoted, "'")
 		l.name, _ = url.PathUnescape(name)
 		tags, hasTags := strings.CutPrefix(rest, ".")
-		return closed && l.name != "" && (rest == "" || hasTags && l.readComponents(tags))
+		endsWell := rest == "" || hasTags && l.readComponents(tags)
+		return closed && l.name != "" && endsWell
 	}
 	fields := strings.SplitN(entity, ".", 4)
 	if len(fields) < 3 {
 		return false
 	}
 	l.network, l.transportStream, l.service = hexField(fields[0], 16), hexField(fields[1], 16), hexField(fields[2], 16)
-	return l.network != unset && (l.transportStream != unset || fields[1] == "") && l.service != unset &&
-		(len(fields) == 3 || l.readComponents(fields[3]))
+	streamSound := l.transportStream != unset || fields[1] == ""
+	return l.network != unset && streamSound && l.service != unset && (len(fields) == 3 || l.readComponents(fields[3]))
 }
 
 // readComponents keeps the first of a set of tags.

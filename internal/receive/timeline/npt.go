@@ -54,11 +54,13 @@ func (p *programme) takeReference(id Timebase, extension uint16, reference nptRe
 	p.follower.carriesNPT[id.PID] = true
 	npt := &base.npt
 	npt.extension, npt.afterJump = extension, nil
-	switch repeated := npt.last != nil && *npt.last == reference; {
+	repeated := npt.last != nil && *npt.last == reference
+	dueAgain := npt.unproven && !p.clock.Settling()
+	switch {
 	case reference.afterJump:
 		p.clock.Start()
 		npt.afterJump = &reference
-	case !repeated || npt.unproven && !p.clock.Settling():
+	case !repeated || dueAgain:
 		p.clock.Hint(reference.stc)
 		p.applyReference(base, reference)
 	}
@@ -77,7 +79,7 @@ func (p *programme) applyReference(base *timebase, reference nptReference) {
 	base.npt.last, base.npt.unproven = &reference, false
 	p.changes = slices.DeleteFunc(p.changes, func(c change) bool { return c.base == base && c.at >= l.at })
 	if base.known {
-		p.postpone(change{at: l.at, base: base, apply: func() { p.setLine(base, l) }})
+		p.postpone(change{at: l.at, pid: base.id.PID, base: base, apply: func() { p.setLine(base, l) }})
 	} else {
 		p.setLine(base, l)
 	}

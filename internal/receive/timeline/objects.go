@@ -82,12 +82,12 @@ func (f *Follower) objectFor(key nameKey) *Object {
 func (f *Follower) governs(base Timebase, event *scheduledEvent) bool {
 	object := f.objectFor(nameKey{pid: event.pid, id: event.id})
 	if object == nil || object.Timebase == nil {
-		return !base.DVB && (base.PID == event.pid || !f.carriesNPT[event.pid] && object == nil)
+		anyWillDo := !f.carriesNPT[event.pid] && object == nil
+		return !base.DVB && (base.PID == event.pid || anyWillDo)
 	}
 	tap := *object.Timebase
-	return tap.DVB == base.DVB &&
-		(tap.PID == base.PID || tap.PID == demux.AllPIDs) &&
-		(tap.ID == base.ID || !tap.DVB && tap.ID > maxContentID)
+	anyPID, anyID := tap.PID == demux.AllPIDs, !tap.DVB && tap.ID > maxContentID
+	return tap.DVB == base.DVB && (anyPID || tap.PID == base.PID) && (anyID || tap.ID == base.ID)
 }
 
 // withName names an event, unless it has a name.

@@ -37,7 +37,7 @@ type timebase struct {
 // change is a reference that waits for the time that it speaks of.
 type change struct {
 	at    stc.Time
-	pid   uint16    // of an auxiliary data structure
+	pid   uint16
 	base  *timebase // of an NPT reference
 	size  int       // of the structure, in bytes
 	apply func()
@@ -139,9 +139,7 @@ func (p *programme) fireDue(now stc.Time) {
 func (p *programme) forget(pid uint16) {
 	delete(p.extras, pid)
 	p.bases = slices.DeleteFunc(p.bases, func(b *timebase) bool { return b.id.PID == pid })
-	p.changes = slices.DeleteFunc(p.changes, func(c change) bool {
-		return c.base == nil && c.pid == pid || c.base != nil && c.base.id.PID == pid
-	})
+	p.changes = slices.DeleteFunc(p.changes, func(c change) bool { return c.pid == pid })
 	p.synced = slices.DeleteFunc(p.synced, func(s pendingSync) bool { return s.event.PID == pid })
 	p.scheduled = slices.DeleteFunc(p.scheduled, func(s *scheduledEvent) bool { return s.pid == pid })
 }

@@ -7,11 +7,11 @@ import (
 	"example.com/stbd/internal/source/stc"
 )
 
-// standing is where a time base stands towards an event's NPT.
-type standing int8
+// side is where a time base stands towards an event's NPT.
+type side int8
 
 const (
-	unseen standing = iota
+	unseen side = iota
 	below
 	above
 	reached
@@ -21,10 +21,10 @@ const (
 // object that names the right one may come later than the event.
 type scheduledEvent struct {
 	eventDescriptor
-	pid       uint16
-	arrived   stc.Time
-	standings map[*timebase]standing
-	fired     bool
+	pid     uint16
+	arrived stc.Time
+	sides   map[*timebase]side
+	fired   bool
 }
 
 func (d eventDescriptor) sameOccasion(other eventDescriptor) bool {
@@ -57,7 +57,7 @@ func (p *programme) addScheduled(pid uint16, descriptor eventDescriptor) {
 		p.scheduled = slices.Delete(p.scheduled, i, i+1)
 	}
 	p.scheduled = append(p.scheduled, &scheduledEvent{
-		eventDescriptor: descriptor, pid: pid, arrived: p.clock.Now(), standings: map[*timebase]standing{},
+		eventDescriptor: descriptor, pid: pid, arrived: p.clock.Now(), sides: map[*timebase]side{},
 	})
 	p.review = min(p.review, p.clock.Now())
 }
@@ -84,7 +84,7 @@ func (p *programme) leastWanted(npt uint64) int {
 // awaits reports whether an event has neither fired nor been passed.
 func (p *programme) awaits(event *scheduledEvent) bool {
 	var passed, ahead bool
-	for base, s := range event.standings {
+	for base, s := range event.sides {
 		if !p.follower.governs(base.id, event) {
 			continue
 		}
@@ -98,7 +98,7 @@ func (p *programme) awaits(event *scheduledEvent) bool {
 }
 
 // approach is the side from which the time base comes to an event.
-func (b *timebase) approach() standing {
+func (b *timebase) approach() side {
 	if b.line.gain < 0 {
 		return above
 	}
@@ -145,7 +145,7 @@ func (p *programme) reviewScheduled(now stc.Time) {
 // watch returns when base gets to the event. An event that was already past
 // when it was first seen is ignored, and a pause raises none.
 func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
-	s, approach := e.standings[base], base.approach()
+	s, approach := e.sides[base], base.approach()
 	if s == reached {
 		return never
 	}
@@ -154,12 +154,14 @@ func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
 		// References repeat each second, so the first may be that much later than the event.
 		since = min(now, max(e.arrived, now-stc.Second))
 	}
-	if distance := base.distance(e.npt, since); distance > 0 || distance == 0 && s == unseen {
+	distance := base.distance(e.npt, since)
+	justInTime := distance == 0 && s == unseen
+	if distance > 0 || justInTime {
 		s = approach
 	} else if s == unseen {
 		s = below + above - approach
 	}
-	e.standings[base] = s
+	e.sides[base] = s
 	l := base.line
 	if s != approach || l.gain == 0 {
 		return never
@@ -168,7 +170,7 @@ func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
 	target := value + stc.Shortest(int64(e.npt)-value, base.id.bits())
 	switch {
 	case base.distance(e.npt, now) <= 0:
-		e.standings[base] = reached
+		e.sides[base] = reached
 		return min(l.timeOf(target), now)
 	case l.bounded && target > l.end:
 		return never

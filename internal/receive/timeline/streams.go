@@ -97,9 +97,10 @@ func (f *Follower) follow(service *si.Service) {
 		if stream.MayBeAuxiliary() {
 			f.watchAuxiliary(stream)
 		}
+		mayBeTimed := stream.Kind == si.KindStreamEvents || stream.MayBeAuxiliary()
 		// Otherwise the clock's filter opens when something first needs it: on
 		// a tuner it may copy all the video out of the kernel.
-		if stream.Kind == si.KindAuxiliaryData || f.options.Capture && (stream.Kind == si.KindStreamEvents || stream.MayBeAuxiliary()) {
+		if stream.Kind == si.KindAuxiliaryData || f.options.Capture && mayBeTimed {
 			f.owners[stream.PID].clock.Start()
 		}
 	}

@@ -25,7 +25,7 @@ const (
 // between its references at the rate of the last interval.
 type pacer struct {
 	input   *bufio.Reader
-	sniffer *demux.Software
+	packets *demux.Software
 
 	next []byte    // scanned, and waiting in input's buffer
 	due  time.Time // of next
@@ -39,9 +39,9 @@ type pacer struct {
 }
 
 func newPacer(input io.Reader, bitrate int64) *pacer {
-	p := &pacer{input: bufio.NewReaderSize(input, 64<<10), sniffer: demux.NewSoftware(nil)}
+	p := &pacer{input: bufio.NewReaderSize(input, 64<<10), packets: demux.NewSoftware(nil)}
 	p.perByte = 8 * float64(time.Second) / float64(cmp.Or(bitrate, DefaultBitrate))
-	p.sniffer.OpenPackets(demux.AllPIDs, p.onPacket)
+	p.packets.OpenPackets(demux.AllPIDs, p.onPacket)
 	return p
 }
 
@@ -82,7 +82,7 @@ func (p *pacer) scan() error {
 		p.anchor, p.since = time.Now(), 0
 	}
 	p.since += int64(len(piece))
-	p.sniffer.Feed(piece)
+	p.packets.Feed(piece)
 	p.due = p.predicted()
 	return nil
 }
@@ -94,7 +94,8 @@ func (p *pacer) predicted() time.Time {
 func (p *pacer) onPacket(packet demux.Packet, _ bool) {
 	pcr, ok := packet.PCR()
 	following := p.hasClock && p.predicted().Sub(p.anchor) <= 2*maxClockStep
-	if !ok || following && packet.PID() != p.clockPID {
+	otherClock := following && packet.PID() != p.clockPID
+	if !ok || otherClock {
 		return
 	}
 	step := time.Duration((pcr.Ticks + clockWrap - p.ticks) % clockWrap * 1000 / 27)

@@ -102,7 +102,11 @@ func withoutRTP(datagram []byte) []byte {
 	if datagram[0]&0x20 != 0 {
 		end -= int(datagram[end-1])
 	}
-	if start >= end || datagram[start] != 0x47 && (datagram[1]&0x7F != payloadMP2T || (end-start)%192 != 0) {
+	if start >= end {
+		return datagram
+	}
+	timeStamped := datagram[1]&0x7F == payloadMP2T && (end-start)%192 == 0
+	if datagram[start] != 0x47 && !timeStamped {
 		return datagram
 	}
 	return datagram[start:end]

@@ -131,7 +131,8 @@ func (r *Receiver) primed(read int, enough func() bool) bool {
 		limit = primeMinimum
 	}
 	wantsMore := r.options.Capture && !r.Live() && read < primeMinimum
-	return read >= limit || read > primeJunk && r.Software.Packets() == 0 || !wantsMore && enough()
+	onlyJunk := read > primeJunk && r.Software.Packets() == 0
+	return read >= limit || onlyJunk || !wantsMore && enough()
 }
 
 func (r *Receiver) rewind() error {

@@ -27,7 +27,8 @@ func (f *Follower) Settled() bool {
 // and a VCT or else the SDT and the NIT.
 func (f *Follower) Complete() bool {
 	whole := f.store.hasWhole
-	return f.hasPSI() && (whole(si.TableTVCT) || whole(si.TableCVCT) || whole(si.TableSDT) && whole(si.TableNIT))
+	named := whole(si.TableTVCT) || whole(si.TableCVCT) || whole(si.TableSDT) && whole(si.TableNIT)
+	return f.hasPSI() && named
 }
 
 func (f *Follower) hasPSI() bool {

@@ -25,7 +25,7 @@ type store struct {
 
 	network, pmts, bats, eits si.Collector
 	progress                  map[si.SubTableKey]*progress
-	holders                   map[uint8]*holder // by table id
+	chosen                    map[uint8]*chosenTable // by table id
 }
 
 // progress is how far a sub-table has come.
@@ -37,12 +37,12 @@ type progress struct {
 	withheld int
 }
 
-// holder is the one sub-table in use of a table that a multiplex has once.
-type holder struct {
+// chosenTable is the one sub-table in use of a table that a multiplex has once.
+type chosenTable struct {
 	key si.SubTableKey
-	// rival is the extension of another that was seen since the holder last was.
-	rival    uint16
-	hasRival bool
+	// other is the extension of another that was seen since this one last was.
+	other    uint16
+	sawOther bool
 }
 
 func newStore(unlistedPMTs bool) *store {
@@ -58,7 +58,7 @@ func newStore(unlistedPMTs bool) *store {
 		bats:         si.Collector{MaxBytes: maxBATBytes},
 		eits:         si.Collector{MaxBytes: maxEITBytes},
 		progress:     make(map[si.SubTableKey]*progress),
-		holders:      make(map[uint8]*holder),
+		chosen:       make(map[uint8]*chosenTable),
 	}
 }
 
@@ -113,11 +113,11 @@ func (s *store) add(pid uint16, data []byte) (*si.SubTable, error) {
 
 // due reports whether the sub-table is to be read anew.
 func (p *progress) due(complete, changed bool, sections int) bool {
-	const patience = 3 // cycles, after which a missing section is taken as not sent
+	const awaitedCycles = 3 // after which a missing section is taken as not sent
 	switch {
 	case !changed && p.withheld == 0:
 		return false
-	case p.wasWhole && !complete && p.withheld < patience*sections:
+	case p.wasWhole && !complete && p.withheld < awaitedCycles*sections:
 		p.withheld++
 		return false
 	}
@@ -141,22 +141,22 @@ func (s *store) admits(pid uint16, section si.Section) bool {
 // careless remultiplexing leaves them. One with the PAT's transport stream id
 // wins; else the first stays until another has come twice without it.
 func (s *store) holds(key si.SubTableKey, number uint8) bool {
-	h := s.holders[key.TableID]
+	h := s.chosen[key.TableID]
 	switch {
 	case h == nil:
-		s.holders[key.TableID] = &holder{key: key}
+		s.chosen[key.TableID] = &chosenTable{key: key}
 		return true
 	case h.key == key:
-		h.hasRival = false
+		h.sawOther = false
 		return true
 	case s.matchesPAT(h.key):
 		return false
-	case s.matchesPAT(key), number == 0 && h.hasRival && h.rival == key.Extension:
+	case s.matchesPAT(key), number == 0 && h.sawOther && h.other == key.Extension:
 		s.drop(h.key)
-		*h = holder{key: key}
+		*h = chosenTable{key: key}
 		return true
 	case number == 0:
-		h.rival, h.hasRival = key.Extension, true
+		h.other, h.sawOther = key.Extension, true
 	}
 	return false
 }
@@ -178,6 +178,6 @@ func (s *store) isWhole(key si.SubTableKey) bool {
 
 // hasWhole is isWhole for a table that a multiplex has once.
 func (s *store) hasWhole(tableID uint8) bool {
-	h := s.holders[tableID]
+	h := s.chosen[tableID]
 	return h != nil && s.isWhole(h.key)
 }

@@ -47,8 +47,8 @@ func (c *Clock) startTimer() {
 	switch {
 	case a.loop == nil || c.state == unset:
 	case c.state == waiting:
-		a.timer = a.loop.After(patience.Duration()-time.Since(c.arrived), c.Finish)
-	case c.state == stamped || a.at <= c.at+patience: // else only a PCR can get there
+		a.timer = a.loop.After(pcrTimeout.Duration()-time.Since(c.arrived), c.Finish)
+	case c.state == stamped || a.at <= c.at+pcrTimeout: // else only a PCR can get there
 		a.timer = a.loop.After(min(max(a.at-c.Now(), 0), longestSleep).Duration(), c.ring)
 	}
 }

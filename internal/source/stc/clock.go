@@ -15,9 +15,9 @@ const (
 	maxInterval = Second / 10
 	// maxGap is the longest step that passes for lost reception, not a jump.
 	maxGap = 10 * Second
-	// patience is how long a promised PCR is waited for, and how far a live
+	// pcrTimeout is how long a promised PCR is waited for, and how far a live
 	// clock runs on once PCRs stop.
-	patience = Second
+	pcrTimeout = Second
 	// settling is how long stamps may stay in the old time base after a jump
 	// (TS 102 727, B.2.4.4.1).
 	settling = Second
@@ -143,7 +143,7 @@ func (c *Clock) Hint(stamp uint64) {
 	case step < -maxGap:
 		c.jump(stamp)
 	}
-	if c.pid == NoPCR || c.at >= patience {
+	if c.pid == NoPCR || c.at >= pcrTimeout {
 		c.state = stamped
 	}
 	c.ring()
@@ -187,7 +187,7 @@ func (c *Clock) Now() Time {
 	}
 	passed := ticksIn(time.Since(c.arrived))
 	if c.state == locked {
-		passed = min(passed, patience)
+		passed = min(passed, pcrTimeout)
 	}
 	return c.at + passed
 }

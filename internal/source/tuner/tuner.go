@@ -145,18 +145,18 @@ func (t *Tuner) WaitLock(ctx context.Context) error {
 // Run works the frontend until ctx ends, and then releases it. Until the first
 // Tune it only watches, so that it keeps no other program from tuning.
 func (t *Tuner) Run(ctx context.Context) {
-	k := keeper{open: t.open, lockTimeout: t.config.lockTimeout(), unwatched: Idle}
+	c := controller{open: t.open, lockTimeout: t.config.lockTimeout(), unwatched: Idle}
 	if t.config.Shared {
-		k.unwatched = NoLock
+		c.unwatched = NoLock
 	}
-	defer k.close()
+	defer c.close()
 	var announced Status
 	for ctx.Err() == nil {
 		t.mu.Lock()
-		k.aim(t.target)
+		c.aim(t.target)
 		t.mu.Unlock()
-		event, pause := k.step()
-		if t.publish(k.target, &event.Status) && (event.Retuned || differ(event.Status, announced)) {
+		event, pause := c.step()
+		if t.publish(c.target, &event.Status) && (event.Retuned || differ(event.Status, announced)) {
 			announced = event.Status
 			if t.onChange != nil {
 				t.onChange(event)
@@ -171,7 +171,8 @@ func (t *Tuner) Run(ctx context.Context) {
 }
 
 func differ(a, b Status) bool {
-	return a.State != b.State || a.Error != b.Error || !a.Shared && a.Frequency != b.Frequency
+	retuned := !a.Shared && a.Frequency != b.Frequency
+	return a.State != b.State || a.Error != b.Error || retuned
 }
 
 // publish drops a status that a newer Tune has overtaken.

@@ -52,7 +52,9 @@ func reservedBy(pid uint16, systems si.Systems) string {
 
 // isUnassigned reports whether a reserved PID has no use yet, so that no packet should have it.
 func isUnassigned(pid uint16, systems si.Systems) bool {
-	return pid >= 0x05 && pid <= 0x0F || pid >= 0x17 && pid <= 0x1B && systems.Has(si.DVB) && !systems.Has(si.ISDB)
+	byMPEG := pid >= 0x05 && pid <= 0x0F
+	byDVB := pid >= 0x17 && pid <= 0x1B && systems.Has(si.DVB) && !systems.Has(si.ISDB)
+	return byMPEG || byDVB
 }
 
 func (c *Checker) checkReservedPIDs(stats map[uint16]demux.Stats) Check {

@@ -72,7 +72,8 @@ func subjectsOf(m *si.Multiplex) map[subject]bool {
 		for _, stream := range service.Streams {
 			if carriesSections(stream) {
 				update := stream.Kind == si.KindSSU && !announced
-				name(subject{check: dsiRepetition, pid: stream.PID}, update || stream.Kind == si.KindObjectCarousel && stream.Carousel != nil)
+				boots := stream.Kind == si.KindObjectCarousel && stream.Carousel != nil
+				name(subject{check: dsiRepetition, pid: stream.PID}, update || boots)
 				name(subject{check: diiRepetition, pid: stream.PID}, stream.Kind == si.KindDataCarousel)
 				name(subject{check: untRepetition, pid: stream.PID}, stream.Kind == si.KindUNT)
 			}

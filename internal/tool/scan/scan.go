@@ -137,7 +137,8 @@ func (s *scanner) run(ctx context.Context) ([]channels.Channel, error) {
 func unread(listed, found []channels.Channel) []channels.Channel {
 	return slices.DeleteFunc(slices.Clone(listed), func(c channels.Channel) bool {
 		again := func(other channels.Channel) bool { return other.Name == c.Name && other.ServiceID == c.ServiceID }
-		return c.Fault == "" || c.Name == "" && c.ServiceID == 0 || slices.ContainsFunc(found, again)
+		bareMultiplex := c.Name == "" && c.ServiceID == 0
+		return c.Fault == "" || bareMultiplex || slices.ContainsFunc(found, again)
 	})
 }
 

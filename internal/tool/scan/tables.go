@@ -29,7 +29,8 @@ func readTables(ctx context.Context, source demux.Source, text si.TextDecoder, t
 	started := time.Now()
 	defer tasks.Every(checkPeriod, func() {
 		waited := time.Since(started)
-		if follower.Complete() || waited > timeout || waited > timeout/3 && !follower.Multiplex().HasPAT {
+		noPAT := waited > timeout/3 && !follower.Multiplex().HasPAT
+		if follower.Complete() || waited > timeout || noPAT {
 			stop(errEnough)
 		}
 	}).Stop()

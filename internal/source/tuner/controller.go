@@ -24,8 +24,8 @@ const (
 	maxMissedReads = 3
 )
 
-// keeper is the part of a Tuner that belongs to Run's goroutine.
-type keeper struct {
+// controller is the part of a Tuner that works the frontend. It belongs to Run's goroutine.
+type controller struct {
 	open        func(readOnly bool) (frontend, error)
 	lockTimeout time.Duration
 	unwatched   State // when watching finds no lock
@@ -46,39 +46,39 @@ type keeper struct {
 	watched channels.Multiplex // at the last lock
 }
 
-func (k *keeper) aim(target *dvbapi.Tuning) {
-	if target == k.target {
+func (c *controller) aim(target *dvbapi.Tuning) {
+	if target == c.target {
 		return
 	}
-	if k.target == nil {
-		k.close() // It is read-only.
+	if c.target == nil {
+		c.close() // It is read-only.
 	}
-	k.target, k.moved, k.retry, k.retuneAt = target, true, 0, time.Time{}
+	c.target, c.moved, c.retry, c.retuneAt = target, true, 0, time.Time{}
 }
 
-func (k *keeper) close() {
-	if k.device != nil {
-		_ = k.device.Close() // It is released whatever this returns.
-		k.device, k.retuneAt, k.signal = nil, time.Time{}, dvbapi.Signal{}
+func (c *controller) close() {
+	if c.device != nil {
+		_ = c.device.Close() // It is released whatever this returns.
+		c.device, c.retuneAt, c.signal = nil, time.Time{}, dvbapi.Signal{}
 	}
 }
 
 // step looks at the frontend once, and says when to look again.
-func (k *keeper) step() (Event, time.Duration) {
-	event := Event{Status: Status{Shared: k.target == nil}, target: k.target}
-	if k.target != nil {
-		event.System, event.Frequency = k.target.System, k.target.Frequency
+func (c *controller) step() (Event, time.Duration) {
+	event := Event{Status: Status{Shared: c.target == nil}, target: c.target}
+	if c.target != nil {
+		event.System, event.Frequency = c.target.System, c.target.Frequency
 	}
-	err := k.attend(&event.Status)
-	event.Frontend = k.name
+	err := c.attend(&event.Status)
+	event.Frontend = c.name
 	if err != nil {
-		k.close()
-		k.moved, k.retry = true, min(cmp.Or(2*k.retry, firstRetry), lastRetry)
+		c.close()
+		c.moved, c.retry = true, min(cmp.Or(2*c.retry, firstRetry), lastRetry)
 		event.State, event.Error, event.Signal = stateOf(err), err.Error(), dvbapi.Signal{}
-		return event, k.retry
+		return event, c.retry
 	}
 	if event.State == Locked {
-		event.Retuned, k.moved = k.moved, false
+		event.Retuned, c.moved = c.moved, false
 	}
 	if event.State == Tuning {
 		return event, searchPoll
@@ -86,47 +86,47 @@ func (k *keeper) step() (Event, time.Duration) {
 	return event, steadyPoll
 }
 
-func (k *keeper) attend(status *Status) error {
-	if k.device == nil {
-		device, err := k.open(k.target == nil)
+func (c *controller) attend(status *Status) error {
+	if c.device == nil {
+		device, err := c.open(c.target == nil)
 		if err != nil {
 			return err
 		}
-		k.device = device
+		c.device = device
 		info, err := device.Info()
 		if err != nil {
 			return err
 		}
-		k.name = info.Name
+		c.name = info.Name
 	}
-	if k.target == nil {
-		return k.watch(status)
+	if c.target == nil {
+		return c.watch(status)
 	}
-	return k.hold(status)
+	return c.hold(status)
 }
 
 // hold tunes, and tunes again at growing intervals while there is no lock.
-func (k *keeper) hold(status *Status) (err error) {
-	if k.retuneAt.IsZero() {
-		status.State, k.retunePause = Tuning, k.lockTimeout
-		err = k.tune()
-		k.searchEnds = time.Now().Add(k.lockTimeout)
+func (c *controller) hold(status *Status) (err error) {
+	if c.retuneAt.IsZero() {
+		status.State, c.retunePause = Tuning, c.lockTimeout
+		err = c.tune()
+		c.searchEnds = time.Now().Add(c.lockTimeout)
 		return err
 	}
-	status.Signal, err = k.readSignal()
+	status.Signal, err = c.readSignal()
 	if err != nil {
 		return err
 	}
 	switch now := time.Now(); {
 	case status.Signal.Locked:
-		status.State, k.searchEnds = Locked, time.Time{}
-		k.retuneAt, k.retunePause = now.Add(k.lockTimeout), k.lockTimeout
-	case now.Before(k.searchEnds):
+		status.State, c.searchEnds = Locked, time.Time{}
+		c.retuneAt, c.retunePause = now.Add(c.lockTimeout), c.lockTimeout
+	case now.Before(c.searchEnds):
 		status.State = Tuning
 	default:
 		status.State = NoLock
-		if now.After(k.retuneAt) {
-			return k.tune()
+		if now.After(c.retuneAt) {
+			return c.tune()
 		}
 	}
 	return nil
@@ -134,45 +134,46 @@ func (k *keeper) hold(status *Status) (err error) {
 
 // readSignal lets the last reading stand in for one that fails in passing, or
 // during a search. EAGAIN is how drivers say that the demodulator sleeps.
-func (k *keeper) readSignal() (dvbapi.Signal, error) {
-	signal, err := k.device.Signal()
+func (c *controller) readSignal() (dvbapi.Signal, error) {
+	signal, err := c.device.Signal()
+	mayPass := c.missedReads < maxMissedReads || time.Now().Before(c.searchEnds)
 	switch {
 	case err == nil || errors.Is(err, syscall.EAGAIN):
-		k.signal, k.missedReads, k.retry = signal, 0, 0
-	case stateOf(err) == Failed && (k.missedReads < maxMissedReads || time.Now().Before(k.searchEnds)):
-		k.missedReads++
+		c.signal, c.missedReads, c.retry = signal, 0, 0
+	case stateOf(err) == Failed && mayPass:
+		c.missedReads++
 	default:
 		return signal, err
 	}
-	return k.signal, nil
+	return c.signal, nil
 }
 
-func (k *keeper) tune() error {
-	k.signal = dvbapi.Signal{}
-	err := k.device.Tune(*k.target)
-	k.retunePause = min(2*k.retunePause, maxRetunePause)
-	k.retuneAt = time.Now().Add(k.retunePause)
+func (c *controller) tune() error {
+	c.signal = dvbapi.Signal{}
+	err := c.device.Tune(*c.target)
+	c.retunePause = min(2*c.retunePause, maxRetunePause)
+	c.retuneAt = time.Now().Add(c.retunePause)
 	return err
 }
 
 // watch follows another program's tuning. A read-only frontend gets no events,
 // so a retune shows only as a change of parameters or a loss of lock.
-func (k *keeper) watch(status *Status) (err error) {
-	status.Signal, err = k.readSignal()
+func (c *controller) watch(status *Status) (err error) {
+	status.Signal, err = c.readSignal()
 	if err != nil {
 		return err
 	}
 	if !status.Signal.Locked {
 		// Two transponders can have one frequency on the cable.
-		status.State, k.moved = k.unwatched, k.moved || k.watched.System.Satellite()
+		status.State, c.moved = c.unwatched, c.moved || c.watched.System.Satellite()
 		return nil
 	}
 	status.State = Locked
 	// Some drivers refuse this, and the lock is still worth having.
-	if tuned, err := k.device.Tuned("STREAM_ID"); err == nil {
+	if tuned, err := c.device.Tuned("STREAM_ID"); err == nil {
 		status.System, status.Frequency = tuned.System, tuned.Frequency
 		now := channels.Multiplex{System: tuned.System, Frequency: tuned.Frequency, Parameters: tuned.Parameters}
-		k.moved, k.watched = k.moved || !now.Same(k.watched), now
+		c.moved, c.watched = c.moved || !now.Same(c.watched), now
 	}
 	return nil
 }
