@@ -111,6 +111,7 @@ func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
 	case pid == si.PIDTime && tableID != si.TablePMT:
 		err = f.readTime(section)
 	case section[1]&0x80 == 0: // no CRC vouches for it
+	case tableID == si.TableBAT && f.options.Quiet && !f.store.concernsUpdates(section):
 	case tableID == si.TableMGT:
 		f.store.note(&f.store.tables.OtherPSIP)
 	case tableID == si.TableSTT:

@@ -81,3 +81,23 @@ func TestQuietSharesFewFilters(t *testing.T) {
 		}
 	})
 }
+
+func TestQuietFindsAScanLinkageInAnyBouquet(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, Options{Quiet: true})
+		plain, linked := raw(si.PIDSDT, si.TableBAT, 6, "f000 f000"), raw(si.PIDSDT, si.TableBAT, 7, "f00a 4a08 0002 0001 0000 0a 02 f000")
+		r.broadcast(12*time.Second, plain, linked)
+		if bats := r.Multiplex().BATs; len(bats) != 1 || len(bats[0].Descriptors.Linkages()) != 1 {
+			t.Fatalf("got %+v", bats)
+		}
+		before, unlinked := r.source.delivered, raw(si.PIDSDT, si.TableBAT, 7, "f000 f000").version(1)
+		r.broadcast(9*time.Minute, plain, unlinked)
+		if r.source.delivered != before {
+			t.Errorf("%d sections woke the box between two looks", r.source.delivered-before)
+		}
+		r.broadcast(2*time.Minute, plain, unlinked)
+		if bats := r.Multiplex().BATs; len(bats[0].Descriptors) != 0 {
+			t.Errorf("the linkage was taken back, and there is %+v", bats)
+		}
+	})
+}

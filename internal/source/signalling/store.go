@@ -2,6 +2,7 @@ package signalling
 
 import (
 	"fmt"
+	"slices"
 
 	"example.com/stbd/internal/format/si"
 )
@@ -74,6 +75,17 @@ func (s *store) isForeignPAT(data []byte) bool {
 	section, err := si.ParseSection(data)
 	isPAT := err == nil && section.TableID == si.TablePAT && !section.Next
 	return isPAT && s.tables.PAT != nil && section.Extension != s.tables.PAT.TransportStreamID
+}
+
+// concernsUpdates reports whether a BAT's section is worth a box's memory. One
+// of a bouquet that is held is, as it may take a linkage back.
+func (s *store) concernsUpdates(data []byte) bool {
+	section, _ := si.ParseSection(data)
+	if _, held := s.tables.BATs[section.Extension]; held || section.Extension == si.BouquetSSU {
+		return true
+	}
+	bouquet, _ := si.ParseNetwork(section) // what precedes a fault still counts
+	return slices.ContainsFunc(bouquet.Descriptors.Linkages(), func(link si.Linkage) bool { return link.Type == si.LinkageSSUScan })
 }
 
 func (s *store) collector(tableID uint8) *si.Collector {

@@ -23,6 +23,8 @@ type target struct {
 	single bool
 	// pinned tells that the filter is never given up.
 	pinned bool
+	// seldom tells that looks are minutes apart.
+	seldom bool
 }
 
 func tableTarget(pid uint16, table uint8, wait int) target {
@@ -45,19 +47,21 @@ func (f *Follower) targets() []target {
 		{pid: si.PIDTime, table: si.TableTDT, mask: 0xFC, pinned: true},
 	}
 	targets = append(targets, f.pmtTargets()...)
-	bat := target{pid: si.PIDSDT, table: si.TableBAT, mask: 0xFF}
-	if f.options.Quiet { // a satellite platform's bouquets are a steady load, and only one matters to a box
-		bat = tableTarget(si.PIDSDT, si.TableBAT, waitNetwork)
-		bat.extension = si.BouquetSSU
-	}
 	targets = append(targets,
 		tableTarget(si.PIDSDT, si.TableSDT, waitSDT),
 		target{pid: si.PIDPSIP, table: 0xC0, mask: 0xF0, wait: waitPSI},
 		tableTarget(f.networkPID(), si.TableNIT, waitNetwork),
-		bat,
 		tableTarget(si.PIDCAT, si.TableCAT, waitPSI),
 		tableTarget(si.PIDTSDT, si.TableTSDT, waitNetwork),
 	)
+	if f.options.Quiet {
+		updates := tableTarget(si.PIDSDT, si.TableBAT, waitNetwork)
+		updates.extension = si.BouquetSSU
+		targets = append(targets, updates)
+	}
+	// A satellite platform's bouquets are a steady load, but any may have a scan
+	// linkage to updates (TS 102 006, 6.1.1).
+	targets = append(targets, target{pid: si.PIDSDT, table: si.TableBAT, mask: 0xFF, wait: waitNetwork, seldom: true})
 	if !f.options.Quiet || f.needsEIT() {
 		targets = append(targets, target{pid: si.PIDEIT, table: si.TableEIT, mask: 0xFF, wait: waitSDT})
 	}

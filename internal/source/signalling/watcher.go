@@ -18,7 +18,8 @@ const (
 	tick = time.Second
 	// restTicks is how long after one look the next is due. Looks catch
 	// content that changes under the same version.
-	restTicks = 10
+	restTicks       = 10
+	seldomRestTicks = 600
 )
 
 // watcher keeps filters open for a set of targets. With a budget, it looks at
@@ -102,6 +103,9 @@ func (w *watcher) advance() {
 
 func (w *watcher) rest(each *watch) {
 	each.looking, each.deadline = false, w.now+restTicks
+	if each.seldom {
+		each.deadline = w.now + seldomRestTicks
+	}
 }
 
 // arrange hands out the filters. It closes before it opens, to stay within the budget.
