@@ -35,42 +35,77 @@ func (b *Box) Heeds(oui uint32) bool {
 	return oui == b.OUI || oui == dsmcc.DVBOUI || slices.Contains(b.OperatorOUIs, oui)
 }
 
-// HasHardware reports whether a hardware descriptor names the box.
-func (b *Box) HasHardware(c dsmcc.Compatibility) bool {
-	return slices.ContainsFunc(c, func(q dsmcc.Requirement) bool {
-		return q.Type == dsmcc.RequireHardware && q.SpecifierType == dsmcc.SpecifierOUI &&
-			q.OUI == b.OUI && q.Model == b.HardwareModel && q.Version == b.HardwareVersion
-	})
+// Fit is how a compatibility descriptor matches a box.
+type Fit struct {
+	// Version is the one on offer, or zero if the descriptor does not say.
+	Version uint16
+	// Private tells that a model or version is zero, which means that it is sent
+	// privately (table 15). The update may then be another box's after all.
+	Private bool
 }
 
-// Match returns the version that a compatibility descriptor offers the box,
-// zero if it does not say, or why it is not for the box (9.4.2.2).
-func (b *Box) Match(c dsmcc.Compatibility) (version uint16, err error) {
-	if !b.HasHardware(c) {
-		return 0, fmt.Errorf("it is not for this hardware (OUI %#06x, model %d, version %d)", b.OUI, b.HardwareModel, b.HardwareVersion)
+// admits reports whether a signalled model or version may be the box's own.
+func admits(signalled, own uint16) bool { return signalled == own || signalled == 0 }
+
+// HasHardware reports whether a hardware descriptor may name the box.
+func (b *Box) HasHardware(c dsmcc.Compatibility) bool {
+	return slices.ContainsFunc(c, b.admitsHardware)
+}
+
+func (b *Box) admitsHardware(q dsmcc.Requirement) bool {
+	return q.Type == dsmcc.RequireHardware && q.SpecifierType == dsmcc.SpecifierOUI && q.OUI == b.OUI &&
+		admits(q.Model, b.HardwareModel) && admits(q.Version, b.HardwareVersion)
+}
+
+func (b *Box) namesHardware(q dsmcc.Requirement) bool {
+	return b.admitsHardware(q) && q.Model == b.HardwareModel && q.Version == b.HardwareVersion
+}
+
+// admitsSoftware goes by the OUI too, since each maker numbers its own models.
+func (b *Box) admitsSoftware(q dsmcc.Requirement) bool {
+	if q.Type != dsmcc.RequireSoftware || q.SpecifierType != dsmcc.SpecifierOUI || !b.Heeds(q.OUI) || !admits(q.Model, b.SoftwareModel) {
+		return false
 	}
-	var hasSoftware bool
+	if b.SignalsInstalled {
+		return admits(q.Version, b.SoftwareVersion)
+	}
+	return q.Version == 0 || q.Version > b.SoftwareVersion
+}
+
+func (b *Box) namesSoftware(q dsmcc.Requirement) bool {
+	statesVersion := q.Version != 0 || (b.SignalsInstalled && b.SoftwareVersion == 0)
+	return b.admitsSoftware(q) && q.Model == b.SoftwareModel && statesVersion
+}
+
+// Match returns what a compatibility descriptor offers the box, or why it is
+// not for the box (9.4.2.2).
+func (b *Box) Match(c dsmcc.Compatibility) (Fit, error) {
+	hasSoftware := slices.ContainsFunc(c, func(q dsmcc.Requirement) bool { return q.Type == dsmcc.RequireSoftware })
+	fit := Fit{Private: !slices.ContainsFunc(c, b.namesHardware)}
+	switch {
+	case !b.HasHardware(c):
+		return Fit{}, fmt.Errorf("it is not for this hardware (OUI %#06x, model %d, version %d)", b.OUI, b.HardwareModel, b.HardwareVersion)
+	case !hasSoftware:
+		return fit, nil
+	case slices.ContainsFunc(c, b.namesSoftware):
+		fit.Version = b.newest(c, b.namesSoftware)
+		return fit, nil
+	case slices.ContainsFunc(c, b.admitsSoftware):
+		return Fit{Version: b.newest(c, b.admitsSoftware), Private: true}, nil
+	case b.SignalsInstalled:
+		return Fit{}, fmt.Errorf("it does not replace software model %d, version %d", b.SoftwareModel, b.SoftwareVersion)
+	default:
+		return Fit{}, fmt.Errorf("it has no version of software model %d above %d", b.SoftwareModel, b.SoftwareVersion)
+	}
+}
+
+func (b *Box) newest(c dsmcc.Compatibility, counts func(dsmcc.Requirement) bool) (version uint16) {
 	for _, q := range c {
-		if q.Type != dsmcc.RequireSoftware {
-			continue
-		}
-		hasSoftware = true
-		if q.Model == b.SoftwareModel && b.SignalsInstalled && q.Version == b.SoftwareVersion {
-			return 0, nil
-		}
-		if q.Model == b.SoftwareModel {
+		if counts(q) && !b.SignalsInstalled {
 			version = max(version, q.Version)
 		}
 	}
-	switch {
-	case !hasSoftware:
-		return 0, nil
-	case b.SignalsInstalled:
-		return 0, fmt.Errorf("it does not replace software model %d, version %d", b.SoftwareModel, b.SoftwareVersion)
-	case version <= b.SoftwareVersion:
-		return 0, fmt.Errorf("it has no version of software model %d above %d", b.SoftwareModel, b.SoftwareVersion)
-	}
-	return version, nil
+	return version
 }
 
 // ErrNotTargeted tells that an update is for other boxes of this kind.

@@ -2,6 +2,7 @@ package unt
 
 import (
 	"encoding/hex"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -74,24 +75,36 @@ func TestCompatibility(t *testing.T) {
 	software := func(model, version uint16) dsmcc.Requirement {
 		return dsmcc.Requirement{Type: 2, SpecifierType: 1, OUI: 9, Model: model, Version: version}
 	}
-	const no = -1
+	foreign := software(1, 11)
+	foreign.OUI = 8
+	anyModel := hardware(2)
+	anyModel.Model = 0
+	const no = "no"
 	for _, test := range []struct {
 		c              dsmcc.Compatibility
-		new, installed int
+		new, installed string
 	}{
 		{nil, no, no},
 		{dsmcc.Compatibility{software(1, 11)}, no, no},
-		{dsmcc.Compatibility{hardware(1), hardware(2)}, 0, 0},
+		{dsmcc.Compatibility{hardware(1), hardware(2)}, "{0 false}", "{0 false}"},
 		{dsmcc.Compatibility{hardware(3), software(1, 11)}, no, no},
-		{dsmcc.Compatibility{hardware(2), software(2, 20), software(1, 12), software(1, 9)}, 12, no},
-		{dsmcc.Compatibility{hardware(2), software(1, 10)}, no, 0},
+		{dsmcc.Compatibility{hardware(2), software(2, 20), software(1, 12), software(1, 9)}, "{12 false}", no},
+		{dsmcc.Compatibility{hardware(2), software(1, 10)}, no, "{0 false}"},
 		{dsmcc.Compatibility{hardware(2), software(2, 11), software(2, 10)}, no, no},
 		{Wrap(dsmcc.Compatibility{hardware(2)}), no, no},
+		{dsmcc.Compatibility{hardware(2), foreign}, no, no},
+		{dsmcc.Compatibility{hardware(0), software(1, 11)}, "{11 true}", no},
+		{dsmcc.Compatibility{anyModel}, "{0 true}", "{0 true}"},
+		{dsmcc.Compatibility{hardware(2), software(1, 0)}, "{0 true}", "{0 true}"},
+		{dsmcc.Compatibility{hardware(2), software(2, 0)}, no, no},
+		{dsmcc.Compatibility{hardware(2), software(0, 11)}, "{11 true}", no},
+		{dsmcc.Compatibility{hardware(2), software(0, 10)}, no, "{0 true}"},
+		{dsmcc.Compatibility{hardware(0), hardware(2), software(0, 20), software(1, 11)}, "{11 false}", no},
 	} {
-		for installed, want := range map[bool]int{false: test.new, true: test.installed} {
+		for installed, want := range map[bool]string{false: test.new, true: test.installed} {
 			box := Box{OUI: 9, HardwareModel: 5, HardwareVersion: 2, SoftwareModel: 1, SoftwareVersion: 10, SignalsInstalled: installed}
-			if version, err := box.Match(test.c); (err != nil) != (want == no) || int(version) != max(want, 0) {
-				t.Errorf("%+v, installed %v: got %d, %v", test.c, installed, version, err)
+			if fit, err := box.Match(test.c); (err != nil) != (want == no) || err == nil && fmt.Sprint(fit) != want {
+				t.Errorf("%+v, installed %v: got %v, %v", test.c, installed, fit, err)
 			}
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/unt"
@@ -18,18 +17,17 @@ const maxDIIs = 64
 // listing is a DII, with the section that it came in.
 type listing struct {
 	*dsmcc.DII
+	presence
 	section []byte
 }
 
 // carousel follows the DSI and the DIIs on one PID.
 type carousel struct {
-	filter  demux.Filter
-	box     *unt.Box
-	changed func()
-
-	dsi    []byte
-	dsiID  *dsmcc.TransactionID
-	listed []dsmcc.Group
+	pidWatch
+	dsi         []byte
+	dsiID       *dsmcc.TransactionID
+	dsiPresence presence
+	listed      []dsmcc.Group
 	// diis are by the low 16 bits of their transaction ids.
 	diis map[uint16]*listing
 	// unlisted counts the top-level DIIs since the last DSI, which lists none of them.
@@ -39,10 +37,12 @@ type carousel struct {
 func (c *carousel) receive(_ uint16, section []byte) {
 	if bytes.Equal(section, c.dsi) {
 		c.unlisted = 0
+		c.hear(&c.dsiPresence)
 		return
 	}
 	for _, held := range c.diis {
 		if bytes.Equal(section, held.section) {
+			c.hear(&held.presence)
 			return
 		}
 	}
@@ -52,9 +52,30 @@ func (c *carousel) receive(_ uint16, section []byte) {
 	case *dsmcc.DSI:
 		c.takeDSI(message, section)
 	case *dsmcc.DII:
-		c.takeDII(&listing{message, section})
+		c.takeDII(&listing{message, presence{heard: *c.now}, section})
 	case *dsmcc.Cancel:
 		c.takeCancel(message)
+	}
+}
+
+func (c *carousel) hear(repeated *presence) {
+	if repeated.hear(*c.now) {
+		c.changed()
+	}
+}
+
+func (c *carousel) age() {
+	changed := c.opened.age(*c.now, controlSilence)
+	if c.dsi != nil && c.dsiPresence.age(*c.now, controlSilence) {
+		changed = true
+	}
+	for _, held := range c.diis {
+		if held.age(*c.now, controlSilence) {
+			changed = true
+		}
+	}
+	if changed {
+		c.changed()
 	}
 }
 
@@ -71,6 +92,7 @@ func (c *carousel) takeCancel(cancel *dsmcc.Cancel) {
 
 func (c *carousel) takeDSI(dsi *dsmcc.DSI, section []byte) {
 	c.dsi, c.dsiID, c.listed, c.unlisted = section, &dsi.TransactionID, nil, 0
+	c.dsiPresence = presence{heard: *c.now}
 	if !dsi.IsObjectCarousel() {
 		list, _ := dsmcc.ParseGroupList(dsi.PrivateData) // the groups before a fault still count
 		c.listed = list.Groups
@@ -94,6 +116,9 @@ func (c *carousel) takeDII(dii *listing) {
 	if !c.listsBoth(id) {
 		delete(c.diis, uint16(id^1))
 	}
+	if len(c.diis) >= maxDIIs {
+		maps.DeleteFunc(c.diis, func(_ uint16, held *listing) bool { return held.gone })
+	}
 	if c.diis[uint16(id)] != nil || len(c.diis) < maxDIIs {
 		c.diis[uint16(id)] = dii
 		c.changed()
@@ -116,12 +141,16 @@ func (c *carousel) listsBoth(id dsmcc.TransactionID) bool {
 	return lists(id) && lists(id^1)
 }
 
-// listing returns the DII of a group, or nil if it has not come.
+// listing returns the DII of a group, or nil if it is not on air.
 func (c *carousel) listing(id dsmcc.TransactionID) *listing {
-	if dii := c.diis[uint16(id)]; dii != nil || c.listsBoth(id) {
-		return dii
+	dii := c.diis[uint16(id)]
+	if dii == nil && !c.listsBoth(id) {
+		dii = c.diis[uint16(id^1)]
 	}
-	return c.diis[uint16(id^1)]
+	if dii == nil || dii.gone {
+		return nil
+	}
+	return dii
 }
 
 // groups returns those of the DSI that continue no other, or the one of a one-layer carousel.
@@ -133,7 +162,13 @@ func (c *carousel) groups() []dsmcc.Group {
 		}
 		return []dsmcc.Group{group}
 	}
+	if c.dsiPresence.gone {
+		return nil
+	}
 	return slices.DeleteFunc(slices.Clone(c.listed), c.continuesAnother)
 }
 
-func (c *carousel) isRead() bool { return c.dsi != nil || c.listing(0) != nil }
+// isRead reports whether the top-level message has come, or has had its time to.
+func (c *carousel) isRead() bool {
+	return c.dsi != nil || c.diis[0] != nil || c.diis[1] != nil || c.opened.gone
+}

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -84,7 +85,7 @@ func (c *Config) Validate() error {
 		return nil
 	}
 	_, boxErr := c.box()
-	_, updaterErr := c.updater()
+	_, updaterErr := c.Updater("")
 	return errors.Join(boxErr, updaterErr)
 }
 
@@ -133,7 +134,11 @@ func (d *Device) parseAddresses(box *unt.Box) (err error) {
 	return nil
 }
 
-func (c *Config) updater() (ssu.Config, error) {
+// Updater returns the configuration of package ssu, and reads the keys.
+func (c *Config) Updater(stateFolder string) (ssu.Config, error) {
+	if c.Device == nil {
+		return ssu.Config{}, errNoDevice
+	}
 	d, s := c.Device, &c.Update
 	if err := errors.Join(s.check(), c.checkSlots()); err != nil {
 		return ssu.Config{}, err
@@ -148,6 +153,7 @@ func (c *Config) updater() (ssu.Config, error) {
 	}
 	return ssu.Config{
 		Device:        ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
+		Folder:        cmp.Or(s.Folder, filepath.Join(stateFolder, "update")),
 		SoftwareModel: new(d.SoftwareModel),
 		PublicKeys:    keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
 		Slots: c.Slots, Booted: c.Boot.Booted, BootFile: c.Boot.Path, UBootConfig: cmp.Or(c.Boot.EnvConfig, "/etc/fw_env.config"),

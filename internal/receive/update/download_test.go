@@ -173,3 +173,19 @@ func TestABrokenChainFails(t *testing.T) {
 		}
 	})
 }
+
+func TestRoomIsMadeForADownloadBeforeItBegins(t *testing.T) {
+	onBox(t, func(t *testing.T, b *box) {
+		var asked int64
+		downloads := countDownloads(t)
+		b.options.MakeRoom = func(folder string, bytes int64) {
+			if strings.HasPrefix(folder, b.path("state")) && len(b.read("state/update/download/image0.img.part")) == 0 {
+				asked = bytes
+			}
+		}
+		b.feed(broadcast(pack(t, firmware(11, image))))
+		if b.expectInstalled(image); asked < int64(len(image)) || *downloads != 1 {
+			t.Errorf("room for %d bytes was asked for", asked)
+		}
+	})
+}

@@ -49,7 +49,12 @@ func (s *search) locate(f *finding) {
 // a subgroup to their own entries if it can.
 func (s *search) selectGroup(f *finding, c *carousel) *dsmcc.Group {
 	var fallbacks []*dsmcc.Group
-	for _, group := range c.groups() {
+	groups := c.groups()
+	equal := slices.DeleteFunc(slices.Clone(groups), func(g dsmcc.Group) bool { return !f.isRepeatedBy(g) })
+	if len(equal) > 0 && f.Subgroup == nil {
+		groups = equal
+	}
+	for _, group := range groups {
 		tag := group.Attributes.Subgroup
 		switch {
 		case !s.suits(f, &group):
@@ -69,6 +74,13 @@ func (s *search) selectGroup(f *finding, c *carousel) *dsmcc.Group {
 	return nil
 }
 
+// isRepeatedBy reports whether a group has the entry's compatibility
+// descriptor, as its own should (9.4.2.2).
+func (f *finding) isRepeatedBy(group dsmcc.Group) bool {
+	plain, _ := unt.Unwrap(group.Compatibility)
+	return slices.Equal(requirementsOf(plain), requirementsOf(f.compatibility))
+}
+
 func (s *search) suits(f *finding, group *dsmcc.Group) bool {
 	plain, _ := unt.Unwrap(group.Compatibility)
 	switch {
@@ -77,8 +89,9 @@ func (s *search) suits(f *finding, group *dsmcc.Group) bool {
 	case len(plain) == 0:
 		return f.Subgroup != nil || group.ID.Identification() == 0
 	case s.box == nil || f.mismatch != nil:
-		return slices.Equal(requirementsOf(plain), requirementsOf(f.compatibility))
+		return f.isRepeatedBy(*group)
 	}
-	version, err := s.box.Match(plain)
-	return err == nil && (f.Subgroup != nil || version == 0 || f.version == 0 || version == f.version)
+	fit, err := s.box.Match(plain)
+	versionsAgree := fit.Version == 0 || f.fit.Version == 0 || fit.Version == f.fit.Version
+	return err == nil && (f.Subgroup != nil || versionsAgree)
 }

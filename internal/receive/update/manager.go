@@ -4,10 +4,8 @@
 package update
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"go.uber.org/zap"
@@ -32,6 +30,9 @@ type Options struct {
 	Patient bool
 	// OnChange, if set, is called on the loop with each change of an update.
 	OnChange func(ssu.Update)
+	// MakeRoom, if set, is told before a download how many bytes it is to write
+	// to a folder, and frees what it can. It may block, and is not called on the loop.
+	MakeRoom func(folder string, bytes int64)
 	// Tuner is nil where no other multiplex can be reached.
 	Tuner Tuner
 }
@@ -57,7 +58,7 @@ func New(o Options) (*Manager, error) {
 	if box == nil || err != nil {
 		return m, err
 	}
-	config, err := o.Config.updater()
+	config, err := o.Config.Updater(o.StateFolder)
 	if err != nil {
 		return nil, err
 	}
@@ -65,15 +66,19 @@ func New(o Options) (*Manager, error) {
 	commandVerifies := len(settings.InstallCommand) > 0 && len(settings.PublicKeys) == 0
 	m.offers = &offerer{
 		loop: o.Loop, client: web.NewClient(settings.AllowedHosts), bundles: settings.AllowUnsigned || commandVerifies,
-		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.Patient},
+		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.Patient, Room: o.MakeRoom},
 	}
 	m.offers.watcher = newWatcher(o.Source, box, m.offers.announce)
+	m.offers.watcher.isOthers = m.offers.isOthers
 	m.roamer = &roamer{tuner: o.Tuner, loop: o.Loop, log: o.Log, offers: m.offers, list: m.List}
 
-	config.Folder, config.Logger = cmp.Or(settings.Folder, filepath.Join(o.StateFolder, "update")), o.Log
+	config.Logger, config.MakeRoom = o.Log, o.MakeRoom
 	config.OnChange = func(update ssu.Update) {
 		o.Loop.Post(func() {
-			m.roamer.notice(update)
+			if m.isActive() {
+				m.roamer.notice(update)
+				m.offers.notice(update)
+			}
 			if o.OnChange != nil {
 				o.OnChange(update)
 			}

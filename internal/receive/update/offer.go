@@ -19,7 +19,7 @@ func shortDigest(text string) string {
 
 // id leaves out all that changes between an announcement and the broadcast.
 func (f *finding) id() string {
-	key := fmt.Sprintf("%d %06x %d %d", f.pid, f.OUI, f.Type, f.version)
+	key := fmt.Sprintf("%d %06x %d %d", f.pid, f.OUI, f.Type, f.fit.Version)
 	switch {
 	case f.Type == unt.TypeCarousel:
 		key += fmt.Sprintf(" group %d", f.group.ID.Identification())
@@ -27,6 +27,9 @@ func (f *finding) id() string {
 		key += " " + f.Server.URI
 	case f.Subgroup != nil:
 		key += fmt.Sprintf(" subgroup %d", *f.Subgroup)
+	}
+	if f.fit.Private { // entries may differ in nothing else
+		key += fmt.Sprint(requirementsOf(f.compatibility))
 	}
 	return shortDigest(key)
 }
@@ -54,7 +57,7 @@ func (f *finding) revision() string {
 
 func (f *finding) notice() ssu.Notice {
 	n := ssu.Notice{
-		ID: f.id(), SoftwareVersion: f.version, Manual: f.Manual, Timing: timings[f.Method], Priority: f.Priority,
+		ID: f.id(), SoftwareVersion: f.fit.Version, Manual: f.Manual, Timing: timings[f.Method], Priority: f.Priority,
 		Names: []ssu.Name{}, Messages: []ssu.Message{}, Schedule: []ssu.Window{}, Telephone: f.Telephone,
 	}
 	if f.Server != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/receive/update/group"
@@ -44,6 +45,7 @@ type offerer struct {
 	groups  map[string]*group.Group
 	known   []known
 	timer   *loop.Timer
+	ageing  *loop.Timer
 }
 
 // known is an offer of this multiplex, or of one that was left at a time.
@@ -98,6 +100,42 @@ func (o *offerer) announce() {
 	if len(o.known) > 0 || !o.hasSettled() {
 		o.timer = o.loop.After(o.untilChange(), o.announce)
 	}
+	switch {
+	case !o.watcher.isWatching():
+		o.ageing.Stop()
+		o.ageing = nil
+	case o.ageing == nil:
+		o.ageing = o.loop.Every(ageTick, o.watcher.age)
+	}
+}
+
+// isOthers reports whether an update's manifest has shown that the box would
+// not have matched its entry, had that stated the model and the version.
+func (o *offerer) isOthers(id string) bool {
+	reasons := []manifest.Reason{manifest.ReasonHardware, manifest.ReasonDowngrade, manifest.ReasonSignature, manifest.ReasonManifest, "unsupported"}
+	return slices.ContainsFunc(o.updater.List(), func(u ssu.Update) bool {
+		return u.ID == id && (u.Running || slices.Contains(reasons, manifest.Reason(u.Reason)))
+	})
+}
+
+// notice searches again when the verdict on such an entry changes.
+func (o *offerer) notice(update ssu.Update) {
+	isOutdated := func(f finding) bool {
+		return f.fit.Private && f.id() == update.ID && f.passedOver != o.isOthers(update.ID)
+	}
+	if slices.ContainsFunc(o.watcher.findings, isOutdated) {
+		o.watcher.refresh()
+	}
+}
+
+// server keeps an offer's Source, which knows where redirects led.
+func (o *offerer) server(f *finding) *web.Source {
+	for _, k := range o.known {
+		if source, ok := k.Source.(*web.Source); ok && k.ID == f.id() {
+			return source
+		}
+	}
+	return &web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles && !f.fit.Private, Room: o.reception.Room}
 }
 
 func (o *offerer) hasSettled() bool { return time.Since(o.arrived) >= settleTime }
@@ -112,7 +150,7 @@ func (o *offerer) isComplete() bool {
 func (o *offerer) current(unused map[string]*group.Group) (list []known) {
 	findings := slices.Clone(o.watcher.findings)
 	slices.SortStableFunc(findings, func(a, b finding) int {
-		return cmp.Or(cmp.Compare(min(b.Type, unt.TypeNotified), min(a.Type, unt.TypeNotified)), cmp.Compare(b.version, a.version))
+		return cmp.Or(cmp.Compare(min(b.Type, unt.TypeNotified), min(a.Type, unt.TypeNotified)), cmp.Compare(b.fit.Version, a.fit.Version))
 	})
 	taken := map[string]bool{}
 	for i := range findings {
@@ -138,7 +176,7 @@ func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
 	case !onAir && !lacksClock:
 		offer.Ended = next.IsZero()
 	case f.Server != nil:
-		offer.Source = web.Source{Client: o.client, URI: f.Server.URI, Bundles: o.bundles}
+		offer.Source = o.server(f)
 	case key != "":
 		o.groups[key] = unused[key]
 		if o.groups[key] == nil {
@@ -199,6 +237,7 @@ func (o *offerer) opensElsewhere(span time.Duration) bool {
 
 func (o *offerer) close() {
 	o.timer.Stop()
+	o.ageing.Stop()
 	o.watcher.close()
 	for _, g := range o.groups {
 		g.Close()

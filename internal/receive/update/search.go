@@ -26,8 +26,9 @@ type finding struct {
 	compatibility dsmcc.Compatibility
 	targets       si.Descriptors
 
-	// version is the one on offer to the box, or zero.
-	version uint16
+	fit unt.Fit
+	// passedOver tells that the entry is not the box's after all, and so ends no search.
+	passedOver bool
 	// mismatch says why the update is not for the box, and unsupported why one
 	// that is cannot be fetched.
 	mismatch    error
@@ -90,9 +91,9 @@ func (s stream) covers(other stream) bool {
 	return s.pid == other.pid && s.Type == other.Type && (s.Type == unt.TypeCarousel || s.OUI == other.OUI)
 }
 
-func (s *search) match(c dsmcc.Compatibility, malformed error) (uint16, error) {
+func (s *search) match(c dsmcc.Compatibility, malformed error) (unt.Fit, error) {
 	if malformed != nil || s.box == nil {
-		return 0, malformed
+		return unt.Fit{}, malformed
 	}
 	return s.box.Match(c)
 }
@@ -108,7 +109,7 @@ func (s *search) visitCarousel(signalled stream) {
 		f.carouselPID, f.group = signalled.pid, &group
 		var wrapped bool
 		f.compatibility, wrapped = unt.Unwrap(group.Compatibility)
-		f.version, f.mismatch = s.match(f.compatibility, group.CompatibilityErr)
+		f.fit, f.mismatch = s.match(f.compatibility, group.CompatibilityErr)
 		switch {
 		case wrapped:
 			f.mismatch = cmp.Or(f.mismatch, errNeedsTable)
@@ -134,9 +135,11 @@ func (s *search) visitTable(signalled stream) {
 			for _, entry := range platform.Entries {
 				f := finding{stream: signalled, targets: entry.Target}
 				f.compatibility, _ = unt.Unwrap(platform.Compatibility)
-				s.judge(&f, section.OUI, cmp.Or(platform.Err, entry.Err), &decided)
+				s.judge(&f, section.OUI, cmp.Or(platform.Err, entry.Err), decided)
 				if f.mismatch == nil || s.surveys {
 					s.resolve(&f, section.Common, entry.Operational)
+					f.passedOver = f.fit.Private && s.isOthers(f.id())
+					decided = decided || s.endsSearch(&f)
 					s.add(f)
 				}
 			}
@@ -144,9 +147,13 @@ func (s *search) visitTable(signalled stream) {
 	}
 }
 
+func (s *search) endsSearch(f *finding) bool {
+	return s.box != nil && f.mismatch == nil && s.box.Heeds(f.OUI) && !f.passedOver
+}
+
 // judge decides whether an entry is the first that is for the box.
-func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
-	f.version, f.mismatch = s.match(f.compatibility, malformed)
+func (s *search) judge(f *finding, oui uint32, malformed error, decided bool) {
+	f.fit, f.mismatch = s.match(f.compatibility, malformed)
 	if s.box == nil || s.box.Heeds(f.OUI) {
 		f.OUI = oui
 	}
@@ -154,9 +161,7 @@ func (s *search) judge(f *finding, oui uint32, malformed error, decided *bool) {
 	case s.box == nil || f.mismatch != nil || !s.box.Heeds(f.OUI):
 	case !s.box.IsTarget(f.targets):
 		f.mismatch = unt.ErrNotTargeted
-	case *decided:
+	case decided:
 		f.mismatch = errPreceded
-	default:
-		*decided = true
 	}
 }

@@ -1,6 +1,7 @@
 package update_test
 
 import (
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -107,5 +108,41 @@ func TestTheHoldOffRunsFromTheOpeningOfAWindow(t *testing.T) {
 		}
 		b.wait(4 * time.Hour)
 		b.expectInstalled(image)
+	})
+}
+
+func TestABuildReplacedOnTheServerIsNotInstalledOnApproval(t *testing.T) {
+	s := newSite(t)
+	onBox(t, func(t *testing.T, b *box) {
+		operation := unt.Operation{Policy: manual.Policy, Server: &unt.Server{URI: s.uri}}
+		b.feed(broadcast(notified(packIn(t, s.folder, firmware(11, image)), operation)))
+		id := b.expect(ssu.AwaitingApproval, "").ID
+		check(t, os.RemoveAll(s.folder))
+		packIn(t, s.folder, firmware(11, image[1:]))
+		b.approve(id)
+		b.expectUntouched()
+		b.wait(2 * time.Hour)
+		b.approve(b.expect(ssu.AwaitingApproval, "").ID)
+		b.expectInstalled(image[1:])
+	})
+}
+
+// A box whose date is not set yet fails in this way.
+func TestAnAttemptWithoutAConnectionLeavesThePollingInterval(t *testing.T) {
+	s, untrusted := &site{folder: t.TempDir()}, httptest.NewUnstartedServer(nil)
+	untrusted.Config.ConnState = func(_ net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			s.requests.Add(1)
+		}
+	}
+	untrusted.StartTLS()
+	defer untrusted.Close()
+	s.uri = untrusted.URL + "/manifest.json"
+	onBox(t, func(t *testing.T, b *box) {
+		b.feed(s.announce(t, 0, 24*time.Hour))
+		b.wait(time.Minute)
+		if b.expect(ssu.Failed, "download"); s.requests.Load() != 3 {
+			t.Errorf("%d attempts, want 3: at 0, 10 and 30 s", s.requests.Load())
+		}
 	})
 }

@@ -3,12 +3,15 @@ package update
 import (
 	"cmp"
 	"encoding/hex"
+	"slices"
 	"time"
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
+	"example.com/stbd/internal/receive/update/group"
 	"example.com/stbd/internal/receive/update/web"
 	"example.com/stbd/ssu"
 )
@@ -68,7 +71,7 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 		return nil, err
 	}
 	w := newWatcher(source, box, func() {})
-	w.surveys = true
+	w.surveys, w.isOthers = true, func(string) bool { return true } // any may be
 	return &Survey{watcher: w, client: web.NewClient(config.Update.AllowedHosts)}, nil
 }
 
@@ -111,6 +114,8 @@ func (s *Survey) explain(f *finding) string {
 		return matches + ", and is scheduled for " + next.Format(time.RFC3339)
 	case f.Server == nil && f.groupKey() == "":
 		return matches + ", but its group is not on air"
+	case f.fit.Private:
+		return matches + " if its signed manifest does: a model or version is sent privately"
 	default:
 		return matches
 	}
@@ -122,6 +127,10 @@ func (f *finding) obstacle(client *web.Client) string {
 		if _, err := client.Parse(f.Server.URI); err != nil {
 			return err.Error()
 		}
+	}
+	isManifest := func(m *group.Module) bool { return m.Name == manifest.FileName }
+	if f.fit.Private && f.groupKey() != "" && !slices.ContainsFunc(f.content.modules, isManifest) {
+		return "a model or version is sent privately, and there is no manifest to tell it"
 	}
 	return f.unsupported
 }
@@ -137,7 +146,7 @@ func (f *finding) sighting() Sighting {
 		s.Profile = "simple"
 	}
 	for _, q := range s.Compatibility {
-		if q.Type == "software" && f.version == 0 {
+		if q.Type == "software" && f.fit.Version == 0 {
 			s.SoftwareVersion = max(s.SoftwareVersion, q.Version)
 		}
 	}

@@ -1,8 +1,8 @@
 package update
 
 import (
+	"bytes"
 	"cmp"
-	"maps"
 	"slices"
 
 	"example.com/stbd/demux"
@@ -11,21 +11,52 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-// maxSubTables bounds the sub-tables held for one PID. With a box to match,
-// only those under its OUIs count.
-const maxSubTables = 256
+const (
+	// sectionCost is charged beside a section's bytes, to bound small ones too.
+	sectionCost = 256
+	// maxTableBytes bounds the sections held for one PID, and admits the largest
+	// sub-table. With a box to match, only those under its OUIs count.
+	maxTableBytes = 256 * (si.MaxSectionSize + sectionCost)
+)
 
 // table follows the UNT on one PID.
+//
+// The standard has one sub-table for each OUI, whose sections may differ in
+// processing_order (TS 102 006, 9.4.2.0). Some encoders make one for each
+// order, numbered and versioned apart. Both are read.
 type table struct {
-	filter  demux.Filter
-	box     *unt.Box
-	changed func()
-
-	collector si.Collector
-	// whole has the last complete version of each OUI's sub-table. Part of one
-	// will not do: the first entry that matches ends the search (9.2).
-	whole map[uint32][]unt.Section
+	pidWatch
+	latest      map[sectionKey]*tableSection
+	latestBytes int
+	// whole has the last complete version of each sub-table. Part of one will
+	// not do: the first entry that matches ends the search (9.2).
+	whole   []subTable
+	wasRead bool
+	// count numbers the sections as they come.
+	count uint64
 }
+
+type sectionKey struct {
+	oui           uint32
+	order, number uint8
+}
+
+type tableSection struct {
+	unt.Section
+	presence
+	header              si.Section
+	firstSeen, lastSeen uint64
+}
+
+func (s *tableSection) cost() int { return len(s.header.Payload) + sectionCost }
+
+// fits reports whether two sections can be of one version of a sub-table.
+func (s *tableSection) fits(other *tableSection) bool {
+	return other != nil && !other.gone && s.OUI == other.OUI &&
+		s.header.Version == other.header.Version && s.header.Last == other.header.Last
+}
+
+type subTable []*tableSection
 
 func (t *table) selection(pid uint16) demux.SectionFilter {
 	filter := demux.Table(pid, unt.TableID)
@@ -41,29 +72,146 @@ func (t *table) selection(pid uint16) demux.SectionFilter {
 	return filter
 }
 
-func (t *table) receive(pid uint16, section []byte) {
-	sub, changed, err := t.collector.Add(pid, section)
-	if err != nil || !changed || !sub.Complete() {
+func (t *table) receive(_ uint16, data []byte) {
+	header, err := si.ParseSection(data)
+	r := wire.NewReader(header.Payload)
+	key := sectionKey{oui: r.Uint24(), order: r.Uint8(), number: header.Number}
+	if err != nil || r.Err() != nil || header.Next || header.Number > header.Last {
 		return
 	}
-	var sections []unt.Section
-	for _, raw := range sub.Sections() {
-		parsed, _ := unt.Parse(raw.Payload) // the platforms before a fault still count
-		sections = append(sections, parsed)
+	t.count++
+	s := t.latest[key]
+	isRepeat := s != nil && s.header.Version == header.Version && s.header.Last == header.Last && bytes.Equal(s.header.Payload, header.Payload)
+	if !isRepeat {
+		t.add(key, header)
+		return
 	}
-	if oui := sections[0].OUI; t.whole[oui] != nil || len(t.whole) < maxSubTables {
-		t.whole[oui] = sections
+	s.lastSeen = t.count
+	if s.hear(*t.now) {
+		t.assemble(s)
+	} else if s.repeats == 1 {
+		t.retirePredecessors(s)
+	}
+}
+
+func (t *table) add(key sectionKey, header si.Section) {
+	header.Payload = bytes.Clone(header.Payload)
+	s := &tableSection{header: header, presence: presence{heard: *t.now}, firstSeen: t.count, lastSeen: t.count}
+	t.remove(key)
+	if t.latestBytes+s.cost() > maxTableBytes {
+		t.makeRoom(key, header.Version)
+	}
+	if t.latestBytes+s.cost() > maxTableBytes {
+		return
+	}
+	s.Section, _ = unt.Parse(header.Payload) // the platforms before a fault still count
+	t.latest[key] = s
+	t.latestBytes += s.cost()
+	t.assemble(s)
+}
+
+func (t *table) remove(key sectionKey) {
+	if s := t.latest[key]; s != nil {
+		t.latestBytes -= s.cost()
+		delete(t.latest, key)
+	}
+}
+
+// makeRoom forgets what has left the air, and other versions of what is coming.
+func (t *table) makeRoom(coming sectionKey, version uint8) {
+	for key, s := range t.latest {
+		isOutdated := key.oui == coming.oui && key.order == coming.order && s.header.Version != version
+		if s.gone || isOutdated {
+			t.remove(key)
+		}
+	}
+}
+
+// assemble takes the sub-table of s into use, if it is complete.
+func (t *table) assemble(s *tableSection) {
+	sub := make(subTable, int(s.header.Last)+1)
+	for key, other := range t.latest {
+		if !s.fits(other) {
+			continue
+		}
+		// An order that has a section of the same number is a sub-table of its own.
+		isSeparate := s.fits(t.latest[sectionKey{key.oui, key.order, s.header.Number}])
+		if key.order == s.Order || (!isSeparate && sub[key.number] == nil) {
+			sub[key.number] = other
+		}
+	}
+	if slices.Contains(sub, nil) {
+		return
+	}
+	whole := append(slices.DeleteFunc(slices.Clone(t.whole), sub.replaces), sub)
+	var cost int
+	for _, held := range slices.Concat(whole...) {
+		cost += held.cost()
+	}
+	if cost <= maxTableBytes {
+		t.whole, t.wasRead = whole, true
 		t.changed()
 	}
 }
 
-// sections returns them in processing order.
-func (t *table) sections(box *unt.Box) (sections []unt.Section) {
-	for _, oui := range slices.Sorted(maps.Keys(t.whole)) {
-		sections = append(sections, t.whole[oui]...)
+func (sub subTable) replaces(old subTable) bool {
+	sharesOrder := func(s *tableSection) bool {
+		return slices.ContainsFunc(old, func(o *tableSection) bool { return o.Order == s.Order })
 	}
-	slices.SortStableFunc(sections, func(a, b unt.Section) int {
-		return cmp.Or(cmp.Compare(a.Order, b.Order), distance(box, a.OUI)-distance(box, b.OUI))
+	return sub[0].OUI == old[0].OUI && slices.ContainsFunc(sub, sharesOrder)
+}
+
+// retirePredecessors drops a sub-table whose new version has another order. It
+// is told from a separate one by staying away while s comes twice.
+func (t *table) retirePredecessors(s *tableSection) {
+	if !slices.Contains(slices.Concat(t.whole...), s) {
+		return
+	}
+	seenSince := func(old *tableSection) bool { return old.lastSeen > s.firstSeen }
+	t.retire(func(sub subTable) bool {
+		return sub[0].OUI == s.OUI && sub[0].header.Version != s.header.Version && !slices.ContainsFunc(sub, seenSince)
+	})
+}
+
+func (t *table) age() {
+	for _, s := range t.latest {
+		s.age(*t.now, tableSilence)
+	}
+	for _, s := range slices.Concat(t.whole...) { // some may have been replaced in latest
+		s.age(*t.now, tableSilence)
+	}
+	t.retire(func(sub subTable) bool {
+		return !slices.ContainsFunc(sub, func(s *tableSection) bool { return !s.gone })
+	})
+	if t.opened.age(*t.now, tableSilence) {
+		t.changed()
+	}
+}
+
+func (t *table) retire(hasLeft func(subTable) bool) {
+	before := len(t.whole)
+	t.whole = slices.DeleteFunc(t.whole, func(sub subTable) bool {
+		if !hasLeft(sub) {
+			return false
+		}
+		for _, s := range sub {
+			s.gone = true
+		}
+		return true
+	})
+	if len(t.whole) < before {
+		t.changed()
+	}
+}
+
+// isRead reports whether the table has come, or has had its time to.
+func (t *table) isRead() bool { return t.wasRead || t.opened.gone }
+
+// sections returns them in processing order.
+func (t *table) sections(box *unt.Box) []*tableSection {
+	sections := slices.Concat(t.whole...)
+	slices.SortStableFunc(sections, func(a, b *tableSection) int {
+		return cmp.Or(cmp.Compare(a.Order, b.Order), distance(box, a.OUI)-distance(box, b.OUI), cmp.Compare(a.OUI, b.OUI))
 	})
 	return sections
 }

@@ -3,6 +3,7 @@ package update
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
@@ -21,11 +22,29 @@ type watcher struct {
 	// surveys reads other boxes' signalling too.
 	surveys bool
 	changed func()
+	// isOthers reports whether the manifest of an update has shown that it is not for the box.
+	isOthers func(id string) bool
+
+	// now is the time for which something has been received, and sections the
+	// source's count when that was last looked at.
+	now      time.Duration
+	sections uint64
 
 	multiplex *si.Multiplex
 	tables    map[uint16]*table
 	carousels map[uint16]*carousel
 	findings  []finding
+}
+
+// pidWatch is what following a UNT and following a carousel share.
+type pidWatch struct {
+	filter demux.Filter
+	// box is the one for which alone signalling need be held, or nil.
+	box     *unt.Box
+	changed func()
+	now     *time.Duration
+	// opened ages from the opening of the filter.
+	opened presence
 }
 
 // stream is a PMT's word that a PID has to do with updates.
@@ -57,6 +76,23 @@ func (w *watcher) refresh() {
 	w.keep(s.tablePIDs, s.carouselPIDs)
 	w.changed()
 }
+
+// age is to be called each ageTick. It drops what has left the air.
+func (w *watcher) age() {
+	sections := w.source.Stats().Sections
+	if sections == w.sections {
+		return
+	}
+	w.now, w.sections = w.now+ageTick, sections
+	for _, t := range w.tables {
+		t.age()
+	}
+	for _, c := range w.carousels {
+		c.age()
+	}
+}
+
+func (w *watcher) isWatching() bool { return len(w.tables)+len(w.carousels) > 0 }
 
 // streams returns those under the box's own OUI first, and other makers' last.
 func (w *watcher) streams() (streams []stream) {
@@ -93,12 +129,12 @@ func infosOf(component *si.Stream) (infos []unt.Info) {
 	return infos
 }
 
-// narrowTo returns the box for which alone tables need be held, or nil.
-func (w *watcher) narrowTo() *unt.Box {
-	if w.surveys {
-		return nil
+func (w *watcher) newPIDWatch() pidWatch {
+	p := pidWatch{changed: w.refresh, now: &w.now, opened: presence{heard: w.now}}
+	if !w.surveys {
+		p.box = w.box
 	}
-	return w.box
+	return p
 }
 
 func (w *watcher) keep(tablePIDs, carouselPIDs map[uint16]bool) {
@@ -106,13 +142,13 @@ func (w *watcher) keep(tablePIDs, carouselPIDs map[uint16]bool) {
 	maps.DeleteFunc(w.carousels, func(pid uint16, c *carousel) bool { return closeUnless(carouselPIDs[pid], c.filter) })
 	for pid := range tablePIDs {
 		if w.tables[pid] == nil {
-			t := &table{box: w.narrowTo(), changed: w.refresh, collector: si.Collector{KeyBytes: 4}, whole: map[uint32][]unt.Section{}}
+			t := &table{pidWatch: w.newPIDWatch(), latest: map[sectionKey]*tableSection{}}
 			w.tables[pid], t.filter = t, w.source.OpenSections(t.selection(pid), t.receive)
 		}
 	}
 	for pid := range carouselPIDs {
 		if w.carousels[pid] == nil {
-			c := &carousel{box: w.narrowTo(), changed: w.refresh, diis: map[uint16]*listing{}}
+			c := &carousel{pidWatch: w.newPIDWatch(), diis: map[uint16]*listing{}}
 			w.carousels[pid], c.filter = c, w.source.OpenSections(demux.Table(pid, dsmcc.TableControl), c.receive)
 		}
 	}
@@ -128,7 +164,7 @@ func closeUnless(wanted bool, filter demux.Filter) bool {
 // isRead reports whether something has come on each stream that announces updates.
 func (w *watcher) isRead() bool {
 	for _, s := range w.streams() {
-		if t := w.tables[s.pid]; s.HasTable() && (t == nil || len(t.whole) == 0) {
+		if t := w.tables[s.pid]; s.HasTable() && (t == nil || !t.isRead()) {
 			return false
 		}
 		if c := w.carousels[s.pid]; s.Type == unt.TypeCarousel && (c == nil || !c.isRead()) {

@@ -14,6 +14,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/receive/update/staging"
 	"example.com/stbd/internal/source/loop"
 )
 
@@ -28,6 +29,7 @@ type Reception struct {
 	// InputWaits tells that the input can wait, as a file can. A full queue then
 	// holds up the loop, where otherwise it drops blocks.
 	InputWaits bool
+	Room       staging.Room
 
 	queued atomic.Int32 // bytes, in all groups
 }

@@ -104,7 +104,7 @@ func (g *Group) Fetch(ctx context.Context, files []ssu.File, report func(ssu.Pro
 	if len(d.files) == 0 {
 		return "", nil
 	}
-	if err := staging.CheckSpace(files[0].Path, d.Total-d.Done+d.inflated); err != nil {
+	if err := g.reception.Room.Claim(files[0].Path, d.Total-d.Done+d.inflated); err != nil {
 		return "", err
 	}
 	report(d.Progress)

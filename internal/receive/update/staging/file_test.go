@@ -66,7 +66,7 @@ func TestProgressThatCannotBeTrustedIsDropped(t *testing.T) {
 
 func TestSpaceIsCheckedAgainstTheRealDisk(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "image")
-	if small, huge := CheckSpace(path, 1), CheckSpace(path, 1<<60); small != nil || !errors.Is(huge, syscall.ENOSPC) {
+	if small, huge := Room(nil).Claim(path, 1), Room(nil).Claim(path, 1<<60); small != nil || !errors.Is(huge, syscall.ENOSPC) {
 		t.Errorf("got %v and %v", small, huge)
 	}
 }

@@ -10,10 +10,16 @@ import (
 // reserve is left free for the daemon's other files.
 const reserve = 256 << 10
 
-// CheckSpace returns an error that wraps ENOSPC unless the disk that is to
-// hold path has room for size more bytes.
-func CheckSpace(path string, size int64) error {
+// Room frees what it can of so many bytes in a folder. It may be nil.
+type Room func(folder string, bytes int64)
+
+// Claim returns an error that wraps ENOSPC unless the disk that is to hold path
+// has room for size more bytes, or can be given it.
+func (makeRoom Room) Claim(path string, size int64) error {
 	folder := filepath.Dir(path)
+	if makeRoom != nil {
+		makeRoom(folder, size+reserve)
+	}
 	var disk unix.Statfs_t
 	if err := unix.Statfs(folder, &disk); err != nil {
 		return fmt.Errorf("measure the free space in %s: %w", folder, err)

@@ -7,10 +7,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
+
+	"example.com/stbd/ssu"
 )
 
 const (
@@ -103,9 +107,14 @@ func (c *Client) do(ctx context.Context, method string, address *url.URL, header
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &watchedBody{cancel: cancel, timer: time.AfterFunc(silenceTimeout, func() { cancel(errSilent) })}
 	request := &http.Request{Method: method, URL: address, Header: header}
-	response, err := c.http.Do(request.WithContext(ctx))
+	var connected atomic.Bool
+	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}
+	response, err := c.http.Do(request.WithContext(httptrace.WithClientTrace(ctx, trace)))
 	if err != nil {
 		body.stop()
+		if !connected.Load() {
+			err = fmt.Errorf("%w: %w", ssu.ErrUnreachable, err)
+		}
 		return nil, err
 	}
 	body.ReadCloser, response.Body = response.Body, body

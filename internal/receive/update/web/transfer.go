@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 
 	"example.com/stbd/internal/receive/update/staging"
 	"example.com/stbd/ssu"
@@ -20,10 +19,9 @@ var errBroken = errors.New("the transfer broke off")
 
 // transfer is the download of one file.
 type transfer struct {
-	client  *Client
-	address *url.URL
-	want    ssu.File
-	report  func(done, total int64)
+	source *Source
+	want   ssu.File
+	report func(done, total int64)
 
 	file    *staging.File
 	size    int64 // -1 while the server has not said
@@ -34,7 +32,11 @@ func (t *transfer) run(ctx context.Context) (err error) {
 	if staging.Whole(t.want.Path) {
 		return nil
 	}
-	t.file, err = staging.Open(t.want.Path, t.address.String())
+	key, err := t.source.key(t.want.Name)
+	if err != nil {
+		return err
+	}
+	t.file, err = staging.Open(t.want.Path, key)
 	if err != nil {
 		return err
 	}
@@ -63,7 +65,7 @@ func (t *transfer) request(ctx context.Context) error {
 			header.Set("If-Range", t.file.Validator)
 		}
 	}
-	response, err := t.client.do(ctx, http.MethodGet, t.address, header)
+	response, err := t.source.request(ctx, http.MethodGet, t.want.Name, header)
 	if err != nil {
 		return err
 	}
@@ -79,7 +81,7 @@ func (t *transfer) request(ctx context.Context) error {
 	if expected < 0 {
 		expected = t.file.Length // only the writes can tell
 	}
-	if err := staging.CheckSpace(t.want.Path, expected-t.file.Length); err != nil {
+	if err := t.source.Room.Claim(t.want.Path, expected-t.file.Length); err != nil {
 		return err
 	}
 	return t.copy(response.Body)
@@ -97,7 +99,7 @@ func (t *transfer) position(response *http.Response) error {
 	case http.StatusPartialContent, http.StatusRequestedRangeNotSatisfiable:
 		var first, last int64
 		_, err := fmt.Sscanf(response.Header.Get("Content-Range"), "bytes %d-%d/%d", &first, &last, &t.size)
-		if err == nil && first == t.file.Length && first < t.size && validator(response) == t.file.Validator {
+		if err == nil && first == t.file.Length && first < t.size && !contradicts(response, t.file.Validator) {
 			return nil
 		}
 		if err := t.file.Restart(); err != nil {
@@ -105,7 +107,7 @@ func (t *transfer) position(response *http.Response) error {
 		}
 		return fmt.Errorf("%w: the server sent another range than was asked for", errBroken)
 	default:
-		return statusError{t.address, response.StatusCode}
+		return statusError(response)
 	}
 }
 
