@@ -186,7 +186,7 @@ func (s *instance) openApps() error {
 func (s *instance) openCarousels() {
 	r := s.receiver
 	options := carousel.Options{
-		Cache: s.cache, Patient: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
+		Cache: s.cache, InputWaits: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
 		OnState: s.onCarousel, OnChange: s.onFilesChanged, OnStreams: s.timelines.SetStreams,
 	}
 	if s.cache.Stats().DiskLimit > 0 {

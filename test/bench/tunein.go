@@ -64,7 +64,7 @@ func newBox(source demux.Source) (*box, error) {
 		return nil, err
 	}
 	x, log := &box{loop: loop.New()}, zap.NewNop()
-	x.carousels = carousel.New(source, x.loop, carousel.Options{Cache: store, Patient: true, Quiet: true})
+	x.carousels = carousel.New(source, x.loop, carousel.Options{Cache: store, InputWaits: true, Quiet: true})
 	x.apps = apps.New(source, x.loop, log, apps.Config{}, apps.Options{Carousels: x.carousels})
 	x.signalling = signalling.Follow(source, x.loop, signalling.Options{Quiet: true, Log: log}, signalling.Callbacks{Multiplex: x.follow})
 	return x, nil

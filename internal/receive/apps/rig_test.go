@@ -39,7 +39,7 @@ func withLauncher(t *testing.T, config Config, launcher Launcher, test func(*rig
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, source: demux.NewSoftware(nil), loop: loop.New(), service: 1}
 		r.carousels = carousel.New(r.source, r.loop, carousel.Options{
-			Cache: must(cache.Open(cache.Options{MemoryBytes: 8 << 20})), Patient: true, Log: zap.NewNop(),
+			Cache: must(cache.Open(cache.Options{MemoryBytes: 8 << 20})), InputWaits: true, Log: zap.NewNop(),
 			OnChange: func(*carousel.Carousel, []carousel.Change) { r.FilesChanged() },
 		})
 		defer r.carousels.Close()

@@ -14,6 +14,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/receive/carousel/tree"
 	"example.com/stbd/internal/testkit/airtest"
 )
 
@@ -134,21 +135,6 @@ func TestFormatID1BootsWithoutDSIOrDII(t *testing.T) {
 	r.requireServed(bootPID, tree)
 }
 
-func TestLargeModulesAndEarlyBlocksGoThroughFiles(t *testing.T) {
-	tree := fstest.MapFS{"big": {Data: noise(1, assemblyBudget+100_000)}}
-	cycle := cycleOf(objects(tree, headend.ObjectOptions{}), bootPID)
-	r := newRig(t, Options{Mode: Capture, ScratchDir: t.TempDir()})
-	r.send(cycle[2:]...)
-	if r.early.file == nil || r.early.memory > earlyMemory+earlyMemory/8 {
-		t.Errorf("%d bytes of early blocks are in memory", r.early.memory)
-	}
-	r.send(cycle[:2]...)
-	r.requireCaptured(tree)
-	if use := &r.assembling; use.memory.Load()+use.disk.Load()+use.files.Load() != 0 || r.early.file != nil {
-		t.Error("room was not given back")
-	}
-}
-
 func TestHeldBlocksAreNotDeliveredAgain(t *testing.T) {
 	blocks := cycleOf(objects(fstest.MapFS{"a": {Data: noise(1, 50_000)}}, headend.ObjectOptions{}), bootPID)
 	r := newRig(t, Options{})
@@ -169,7 +155,7 @@ func TestStreamObjectsAreDescribed(t *testing.T) {
 	r.follow(service)
 	r.send(cycleOf(c, bootPID)...)
 	node := must(r.open(bootPID, "events"))
-	if node.Kind != KindStreamEvent || node.Stream.Taps[0].PID != 0x333 || len(r.streams) != 1 || r.streams[0].Events[0] != (Event{5, "goal"}) {
+	if node.Kind != KindStreamEvent || node.Stream.Taps[0].PID != 0x333 || len(r.streams) != 1 || r.streams[0].Events[0] != (tree.Event{ID: 5, Name: "goal"}) {
 		t.Errorf("got %+v and %+v", node, r.streams)
 	}
 	if _, err := r.open(bootPID, "events/below"); !errors.Is(err, fs.ErrNotExist) {

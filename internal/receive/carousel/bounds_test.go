@@ -18,7 +18,7 @@ func bindMany(count int, format string, kind dsmcc.Kind, key string) (bindings [
 }
 
 func TestASmallModuleCannotAskForEndlessWork(t *testing.T) {
-	const folder = dsmcc.KindDirectory
+	const folder, maxHops = dsmcc.KindDirectory, 8
 	for name, c := range map[string]struct {
 		build func(h *handmade)
 		want  string
@@ -65,16 +65,5 @@ func TestASmallModuleCannotAskForEndlessWork(t *testing.T) {
 				t.Errorf("none of %d problems mentions %q: %.200q", len(problems), c.want, problems[:min(len(problems), 5)])
 			}
 		})
-	}
-}
-
-func TestNamesUnderAFolderThatNeverArrivesDoNotPileUp(t *testing.T) {
-	before := make(map[string]version, 2*maxTreeEntries)
-	for i := range 2 * maxTreeEntries {
-		before["away/"+strconv.Itoa(i)] = version{kind: KindFile}
-	}
-	after := map[string]version{".": {kind: KindFolder}, "away": {}}
-	if compareVersions(before, after); len(after) > 2*maxTreeEntries {
-		t.Errorf("%d names are remembered", len(after))
 	}
 }

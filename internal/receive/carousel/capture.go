@@ -7,7 +7,14 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/receive/carousel/module"
+	"example.com/stbd/internal/receive/carousel/refused"
+	"example.com/stbd/internal/receive/carousel/tree"
 )
+
+const maxCapturedProblems = 5000
 
 // Contents is a carousel as a capture leaves it.
 type Contents struct {
@@ -20,7 +27,6 @@ type Contents struct {
 	Outdated bool
 
 	unfinished bool
-	omitted    int // problems past maxCapturedProblems
 }
 
 // Item is a folder, or a file if File is set.
@@ -38,8 +44,11 @@ type Problem struct {
 	Lost bool
 }
 
-// Close releases the files.
+// Close releases the files. c may be nil.
 func (c *Contents) Close() {
+	if c == nil {
+		return
+	}
 	for _, item := range c.Items {
 		if item.File != nil {
 			_ = item.File.Close() // cannot fail
@@ -47,13 +56,9 @@ func (c *Contents) Close() {
 	}
 }
 
-// addProblem always keeps the latest, which may be the limit that ended the walk.
 func (c *Contents) addProblem(path string, err error) {
-	if len(c.Problems) == maxCapturedProblems {
-		c.Problems, c.omitted = c.Problems[:maxCapturedProblems-1], c.omitted+1
-	}
-	c.Problems = append(c.Problems, Problem{path, err, isLoss(err)})
-	c.unfinished = c.unfinished || asMissing(err) != nil
+	c.Problems = append(c.Problems, Problem{path, err, !errors.Is(err, ErrElsewhere)})
+	c.unfinished = c.unfinished || module.AsMissing(err) != nil
 }
 
 // Finish ends a capture, on the loop or after it. It returns each carousel in
@@ -61,39 +66,34 @@ func (c *Contents) addProblem(path string, err error) {
 func (m *Manager) Finish() []*Contents {
 	m.mu.Lock()
 	defer m.unlock()
-	m.settle()
+	m.modules.Settle()
 	m.review()
 	var all []*Contents
 	used := map[uint16]bool{}
 	for _, c := range m.allCarousels() {
-		for _, pid := range c.pids() {
+		for _, pid := range c.air.PIDs() {
 			used[pid] = true
 		}
-		if m.listed(c.feed) {
+		if c.air.Feed.Listed() {
 			all = append(all, c.finish())
 		}
 	}
-	undescribed := m.early.pids()
-	for _, f := range m.sortedFeeds() {
-		orphan := &Contents{ID: fmt.Sprintf("%04x", f.pid), PIDs: []uint16{f.pid}}
-		switch {
-		case used[f.pid] || !m.listed(f):
-			continue
-		case len(f.problems) > 0:
-			orphan.addProblem(".", errors.Join(f.problems...))
-		case len(f.downloads) > 0:
-			orphan.addProblem(".", errors.New("an object carousel's DII was received, but not its DSI"))
-		case undescribed[f.pid]:
-			orphan.addProblem(".", errors.New("blocks were received, but not their DII"))
-		default:
-			continue
-		}
-		all = append(all, orphan)
+	lost := func(pid uint16, why error) {
+		all = append(all, &Contents{ID: fmt.Sprintf("%04x", pid), PIDs: []uint16{pid}, Problems: []Problem{{".", why, true}}})
 	}
-	if pid := m.refusedPID; pid != nil {
-		refused := &Contents{ID: fmt.Sprintf("%04x", *pid), PIDs: []uint16{*pid}}
-		refused.addProblem(".", refuse("this and all later PIDs: more than %d carry carousels", maxFeeds))
-		all = append(all, refused)
+	for _, f := range m.catalog.SortedFeeds() {
+		switch {
+		case used[f.PID] || !f.Listed():
+		case len(f.Problems) > 0:
+			lost(f.PID, errors.Join(f.Problems...))
+		case len(f.DIIs) > 0:
+			lost(f.PID, errors.New("an object carousel's DII was received, but not its DSI"))
+		case m.modules.HasEarlyBlocks(f.PID):
+			lost(f.PID, errors.New("blocks were received, but not their DII"))
+		}
+	}
+	if pid := m.catalog.RefusedPID; pid != nil {
+		lost(*pid, refused.Because("this and all later PIDs: more than %d carry carousels", catalog.MaxFeeds))
 	}
 	return all
 }
@@ -102,51 +102,42 @@ func (c *Carousel) finish() *Contents {
 	units := c.gather()
 	for name, kept := range c.kept {
 		if current := units[name]; current == nil || current.unfinished {
-			kept.Outdated = current != nil
-			if kept.Outdated {
-				current.Close()
-			}
-			units[name] = kept
+			current.Close()
+			units[name], kept.Outdated = kept, current != nil
 		} else {
 			kept.Close()
 		}
 	}
-	c.kept = nil
-	whole := &Contents{ID: c.ID(), PIDs: c.pids()}
+	clear(c.kept)
+	whole := &Contents{ID: c.ID(), PIDs: c.air.PIDs()}
 	for _, name := range slices.Sorted(maps.Keys(units)) {
 		whole.Items = append(whole.Items, units[name].Items...)
-		for _, problem := range units[name].Problems {
-			whole.addProblem(problem.Path, problem.Err)
-		}
-		whole.omitted += units[name].omitted
+		whole.Problems = append(whole.Problems, units[name].Problems...)
 		whole.Outdated = whole.Outdated || units[name].Outdated
 	}
 	for _, pid := range whole.PIDs {
-		if f := c.manager.feeds[pid]; f != nil {
-			for _, err := range f.problems {
+		if f := c.manager.catalog.Feeds[pid]; f != nil {
+			for _, err := range f.Problems {
 				whole.addProblem(".", err)
 			}
 		}
 	}
-	if whole.omitted > 0 {
-		whole.Problems = append(whole.Problems, Problem{".", fmt.Errorf("%d further problems are not listed", whole.omitted), true})
+	if excess := len(whole.Problems) - maxCapturedProblems; excess > 0 {
+		// The last one stays, as it may be the limit that ended the walk.
+		whole.Problems = slices.Delete(whole.Problems, maxCapturedProblems-1, len(whole.Problems)-1)
+		whole.addProblem(".", fmt.Errorf("%d further problems are not listed", excess))
 	}
 	return whole
 }
 
 // keepComplete sets aside whatever is complete now.
 func (c *Carousel) keepComplete() {
-	if c.kept == nil {
-		c.kept = map[string]*Contents{}
-	}
 	for name, unit := range c.gather() {
-		if unit.unfinished || c.gateway == nil && name == "" {
+		if unit.unfinished || !c.air.HasObjects() && name == "" {
 			unit.Close()
 			continue
 		}
-		if old := c.kept[name]; old != nil {
-			old.Close()
-		}
+		c.kept[name].Close()
 		c.kept[name] = unit
 	}
 }
@@ -154,30 +145,22 @@ func (c *Carousel) keepComplete() {
 // gather opens the tree, in the units that have versions of their own: all of
 // an object carousel, and each download of a data carousel.
 func (c *Carousel) gather() map[string]*Contents {
-	units := map[string]*Contents{}
-	// A module's files share one item, and so one descriptor.
-	shared := map[*module]*pin{}
-	c.walk(nil, func(path string, at place, err error) {
+	units, pins := map[string]*Contents{}, tree.Pins{}
+	c.tree.Walk(nil, func(path string, at tree.Place, err error) {
 		var name string
-		if c.gateway == nil && path != "." {
+		if !c.air.HasObjects() && path != "." {
 			name, _, _ = strings.Cut(path, "/")
 		}
 		unit := cmp.Or(units[name], new(Contents))
 		units[name] = unit
-		switch {
-		case err != nil:
+		var file *Node
+		if err == nil && at.Kind == KindFile {
+			file, err = c.tree.Open(path, at, pins)
+		}
+		if err != nil {
 			unit.addProblem(path, err)
-		case at.kind == KindFolder:
-			unit.Items = append(unit.Items, Item{Path: path})
-		case at.kind == KindFile:
-			var pins []*pin
-			for _, mod := range at.parts() {
-				if shared[mod] == nil {
-					shared[mod] = &pin{Item: mod.item.Clone()}
-				}
-				pins = append(pins, shared[mod])
-			}
-			unit.Items = append(unit.Items, Item{path, newFile(at.object, "", pins)})
+		} else if at.Stream == nil {
+			unit.Items = append(unit.Items, Item{path, file})
 		}
 	})
 	return units

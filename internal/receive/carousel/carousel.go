@@ -1,57 +1,71 @@
 package carousel
 
 import (
+	"context"
+	"errors"
 	"fmt"
-	"slices"
+	"io/fs"
 	"time"
 
-	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/receive/carousel/index"
+	"example.com/stbd/internal/receive/carousel/module"
+	"example.com/stbd/internal/receive/carousel/refused"
+	"example.com/stbd/internal/receive/carousel/tree"
 )
+
+// What readers get from the parts.
+type (
+	Kind   = index.Kind
+	Node   = tree.Node
+	Entry  = tree.Entry
+	Change = tree.Change
+	Stream = tree.Stream
+)
+
+// The kinds of object.
+const (
+	KindFile        = index.KindFile
+	KindFolder      = index.KindFolder
+	KindStream      = index.KindStream
+	KindStreamEvent = index.KindStreamEvent
+)
+
+var (
+	// ErrElsewhere marks a name that leads out of the multiplex.
+	ErrElsewhere = catalog.ErrElsewhere
+	// ErrGone ends a wait for a carousel that is no longer received.
+	ErrGone = errors.New("the carousel is no longer received")
+)
+
+// IsRefusal reports whether err blames the broadcast's content, so that
+// waiting will not help.
+func IsRefusal(err error) bool { return refused.Is(err) }
 
 // Carousel is an object or data carousel. Any goroutine may use it.
 type Carousel struct {
 	manager *Manager
-	feed    *feed // of its DSI, or of its DII where it has none
-	gone    bool
+	air     *catalog.Carousel
+	tree    *tree.Tree
 
-	gateway *dsmcc.ObjectLocation // nil in a data carousel
-	groups  []dsmcc.Group
+	found         tree.Summary // by the last review
+	diiTimeout    time.Duration
+	gone, stalled bool
+	lackingSince  time.Time
+	state         State    // as last reported
+	streams       []Stream // likewise
 
-	// Worked out when needed, and dropped by restructure.
-	owned    []*download
-	dataRoot *folder
-
-	// What the last review found.
-	whole      bool // nothing in the tree is missing
-	seeking    bool // a DII may be missing
-	lacksDII   bool // one is
-	files      int
-	problems   []string
-	diiTimeout time.Duration
-	state      State
-	streams    []Stream
-	known      map[string]version
-
-	stalled      bool
-	seekingSince time.Time
-	kept         map[string]*Contents // a capture's last complete versions, by top folder
+	kept map[string]*Contents // a capture's last complete versions, by top folder
 }
 
 // ID returns the PID of the DSI, or of the DII where there is none, as four hex digits.
-func (c *Carousel) ID() string { return fmt.Sprintf("%04x", c.feed.pid) }
+func (c *Carousel) ID() string { return fmt.Sprintf("%04x", c.PID()) }
 
 // PID returns the PID that ID names.
-func (c *Carousel) PID() uint16 { return c.feed.pid }
+func (c *Carousel) PID() uint16 { return c.air.Feed.PID }
 
-func (m *Manager) carouselOn(f *feed) *Carousel {
-	if f.carousel == nil {
-		f.carousel = &Carousel{manager: m, feed: f}
-	}
-	return f.carousel
-}
-
-func (m *Manager) dropCarousel(c *Carousel) {
-	c.gone, c.feed.carousel = true, nil
+func (c *Carousel) end() {
+	c.gone = true
 	for _, contents := range c.kept {
 		contents.Close()
 	}
@@ -61,135 +75,73 @@ func (m *Manager) dropCarousel(c *Carousel) {
 	c.setStreams(nil)
 }
 
-// downloads returns those that belong to the carousel.
-func (c *Carousel) downloads() []*download {
-	if c.owned == nil && c.gateway != nil {
-		c.owned = c.objectDownloads()
-	} else if c.owned == nil {
-		c.owned = c.listedDownloads()
-		for _, d := range c.feed.downloads {
-			if !d.objects && !slices.Contains(c.owned, d) {
-				c.owned = append(c.owned, d)
-			}
+// Await is ByID that waits for a carousel that may still be announced. It
+// returns fs.ErrNotExist for one that the signalling rules out.
+func (m *Manager) Await(ctx context.Context, id string) (*Carousel, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for {
+		c, isListenedTo := m.byID(id)
+		nothingKnown := !m.catalog.Lineup.HasPMT() && len(m.catalog.Feeds) == 0
+		switch {
+		case c != nil:
+			return c, nil
+		case m.closed || !isListenedTo && !nothingKnown:
+			return nil, fs.ErrNotExist
+		case ctx.Err() != nil:
+			return nil, fmt.Errorf("no DSI or DII has been received: %w", context.Cause(ctx))
 		}
-	}
-	return c.owned
-}
-
-// objectDownloads returns the DIIs on the carousel's own PID, then those with
-// its id on PIDs that it may use.
-func (c *Carousel) objectDownloads() (owned []*download) {
-	ids := []uint32{c.gateway.CarouselID}
-	for _, d := range c.feed.downloads {
-		if d.objects {
-			owned, ids = append(owned, d), append(ids, d.dii.DownloadID)
-		}
-	}
-	for _, f := range c.manager.sortedFeeds() {
-		if f == c.feed || !c.mayUse(f) {
-			continue
-		}
-		for _, d := range f.downloads {
-			if d.objects && slices.Contains(ids, d.dii.DownloadID) {
-				owned = append(owned, d)
-			}
-		}
-	}
-	return owned
-}
-
-// mayUse reports whether another PID can carry parts of the carousel: it is
-// within reach of its services, and no carousel of the same id starts there.
-func (c *Carousel) mayUse(f *feed) bool {
-	if other := f.carousel; other != nil && other.gateway != nil && c.gateway != nil && other.gateway.CarouselID == c.gateway.CarouselID {
-		return false
-	}
-	if len(c.feed.tags.services) == 0 || len(f.tags.services) == 0 {
-		return true
-	}
-	for _, service := range c.feed.tags.services {
-		if slices.Contains(f.tags.services, service) {
-			return true
-		}
-	}
-	return false
-}
-
-// listedDownloads returns the DIIs that the DSI's groups name.
-func (c *Carousel) listedDownloads() (listed []*download) {
-	for _, group := range c.groups {
-		if d := c.downloadOf(group); d != nil && !slices.Contains(listed, d) {
-			listed = append(listed, d)
-		}
-	}
-	return listed
-}
-
-// downloadOf finds a group's DII where its location descriptor says, else on
-// the DSI's PID, else on one that has no DSI of its own.
-func (c *Carousel) downloadOf(group dsmcc.Group) *download {
-	on := func(f *feed) (latest *download) {
-		for _, d := range f.downloads {
-			matches := d.transaction == group.ID || d.transaction.Matches(group.ID) && !c.feed.listsGroup(d.transaction)
-			if !d.objects && matches && (latest == nil || latest.transaction != group.ID) {
-				latest = d
-			}
-		}
-		return latest
-	}
-	if pid, located := c.groupPID(group); located {
-		if f := c.manager.feeds[pid]; f != nil {
-			return on(f)
-		}
-		return nil
-	}
-	if d := on(c.feed); d != nil || group.Attributes.Location == nil {
-		return d
-	}
-	for _, f := range c.manager.sortedFeeds() {
-		if d := on(f); d != nil && f.dsi == nil && c.mayUse(f) {
-			return d
-		}
-	}
-	return nil
-}
-
-func (c *Carousel) groupPID(group dsmcc.Group) (uint16, bool) {
-	if group.Attributes.Location == nil {
-		return 0, false
-	}
-	return c.feed.tags.resolve(uint16(*group.Attributes.Location))
-}
-
-func (c *Carousel) openGroupFeeds() {
-	for _, group := range c.groups {
-		if pid, located := c.groupPID(group); located {
-			c.manager.feed(pid)
-		}
+		m.await(ctx)
 	}
 }
 
-// modules returns those of the downloads in use, each once.
-func (c *Carousel) modules() (modules []*module) {
-	seen := map[*module]bool{}
-	for _, d := range c.downloads() {
-		for _, mod := range d.modules {
-			if !d.unreferenced && !seen[mod] {
-				modules, seen[mod] = append(modules, mod), true
-			}
+// Open returns the object at a path, waiting for the broadcast if need be. The
+// modules that it needs are then fetched whatever the cache must give up.
+//
+// The error is fs.ErrNotExist as soon as the folder is known to lack the name.
+// When ctx ends, the error wraps its cause and says what was missing.
+func (c *Carousel) Open(ctx context.Context, path string) (*Node, error) {
+	m := c.manager
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var claim module.Claim
+	defer claim.Set()
+	for !c.gone {
+		node, err := c.tryOpen(path, &claim)
+		if module.AsMissing(err) == nil {
+			return node, err
 		}
+		if ctx.Err() != nil {
+			return nil, fmt.Errorf("%v: %w", err, context.Cause(ctx)) //nolint:errorlint // what was missing is for people only
+		}
+		m.await(ctx)
 	}
-	return modules
+	return nil, ErrGone
 }
 
-func (c *Carousel) pids() []uint16 {
-	pids := []uint16{c.feed.pid}
-	for _, d := range c.downloads() {
-		pids = append(pids, d.feed.pid)
-		for _, mod := range d.modules {
-			pids = append(pids, mod.pid)
-		}
+func (c *Carousel) tryOpen(path string, claim *module.Claim) (*Node, error) {
+	at, err := c.tree.Find(path)
+	if gap := module.AsMissing(err); gap != nil && gap.Module != nil {
+		c.manager.fetch(claim, gap.Module)
 	}
-	slices.Sort(pids)
-	return slices.Compact(pids)
+	if err != nil {
+		return nil, err
+	}
+	if at.Kind == KindFile {
+		if err := c.manager.modules.CheckRoom(at.Parts()); err != nil {
+			return nil, err
+		}
+		c.manager.fetch(claim, at.Parts()...)
+	}
+	return c.tree.Open(path, at, tree.Pins{})
+}
+
+// fetch moves a reader's claim, and has the loop start on what it newly needs.
+func (m *Manager) fetch(claim *module.Claim, modules ...*module.Module) {
+	if claim.Set(modules...) {
+		m.post(func() {
+			m.modules.Begin(modules)
+			m.adjustFilters()
+		})
+	}
 }

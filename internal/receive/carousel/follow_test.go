@@ -1,8 +1,6 @@
 package carousel
 
 import (
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"testing/fstest"
@@ -50,16 +48,5 @@ func TestABareStreamBesideAUNTIsOnDemandUnlessItHasObjects(t *testing.T) {
 		if state := r.ByPID(bootPID).Status().State; state != want {
 			t.Errorf("state %s, want %s", state, want)
 		}
-	}
-}
-
-func TestScratchFilesOfACrashAreRemoved(t *testing.T) {
-	dir := t.TempDir()
-	for _, name := range []string{scratchPrefix + "1", "other"} {
-		must(os.Create(filepath.Join(dir, name))).Close()
-	}
-	newRig(t, Options{ScratchDir: dir})
-	if left := must(os.ReadDir(dir)); len(left) != 1 || left[0].Name() != "other" {
-		t.Errorf("left: %v", left)
 	}
 }

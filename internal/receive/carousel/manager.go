@@ -1,18 +1,18 @@
 // Package carousel receives DSM-CC object and data carousels, follows their
 // versions, and presents each as a tree of files.
 //
-// Reception works from the bottom up. A feed is a PID, a download is a DII on
-// it, and a download's modules are collected as soon as it is known, whichever
-// carousel they turn out to belong to. A Carousel is a view that joins modules
-// into a tree when someone looks.
+// The work is done by the packages below it. filter listens, catalog keeps the
+// DSIs and DIIs, module turns blocks into cached modules, index lists a module's
+// objects, and tree joins those by name. This package wires them together under
+// one lock, by the rules in policy.go.
 package carousel
 
 import (
 	"cmp"
-	"maps"
+	"context"
 	"slices"
+	"strconv"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -20,19 +20,10 @@ import (
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/receive/carousel/filter"
+	"example.com/stbd/internal/receive/carousel/module"
 	"example.com/stbd/internal/source/loop"
-)
-
-// Mode says what a Manager is for.
-type Mode int
-
-const (
-	// Live keeps the current version, as far as the cache allows.
-	Live Mode = iota
-	// Capture keeps all of the last complete version, for Finish.
-	Capture
-	// Survey collects no module, and measures cycles.
-	Survey
 )
 
 // Options configure a Manager. Callbacks run on the loop.
@@ -41,9 +32,9 @@ type Options struct {
 	Cache *cache.Cache
 	// ScratchDir takes modules too large to assemble in memory. It may be empty.
 	ScratchDir string
-	// Patient tells that the input can wait. Reception then waits for the
-	// workers rather than lose a block, and the result is the same at any speed.
-	Patient bool
+	// InputWaits has reception wait for the workers rather than lose a block,
+	// so that the result is the same at any speed.
+	InputWaits bool
 	// Quiet watches known DSIs and DIIs by negative match, so that a kernel
 	// demux does not wake the process for their repeats.
 	Quiet bool
@@ -60,178 +51,177 @@ type Options struct {
 // Manager receives the carousels of some services. Methods that say "on the
 // loop" must be called there; any goroutine may call the others.
 type Manager struct {
-	source  demux.Source
+	guard
 	loop    *loop.Loop
 	options Options
-	workers *workers
+	policy  policy
 
-	mu        sync.Mutex
-	callbacks []func()      // to run once mu is released
-	changed   chan struct{} // closed when a waiting reader should look again
-	closed    bool
-
-	mux       *si.Multiplex
-	place     string          // tells multiplexes apart in the cache
-	services  []uint16        // followed
-	guests    map[uint16]bool // services that those refer to
-	probe     demux.Filter
+	filters   filter.Bank
+	catalog   catalog.Catalog
+	modules   *module.Store
+	carousels map[*catalog.Carousel]*Carousel
 	preferred map[Label]uint8
-
-	feeds      map[uint16]*feed
-	refusedPID *uint16 // the first past maxFeeds
-	modules    map[moduleKey][]*module
-	downloads  int
-	population int // of modules
-	sequence   uint64
-	early      earlyPool
-	assembling assemblyUse
-	indexBytes atomic.Int64 // workers add to it as they build
-
-	dirty         bool // the trees have changed since the last review
-	reviewTimer   *loop.Timer
-	reviewCost    time.Duration
-	reviewedNames int
-	tickTimer     *loop.Timer
-	tickBusy      bool
+	reviews   reviews
+	tickTimer *loop.Timer
+	tickBusy  bool
 }
 
 // New returns a Manager that follows nothing yet.
 func New(source demux.Source, l *loop.Loop, options Options) *Manager {
-	options.Log = cmp.Or(options.Log, zap.NewNop())
-	m := &Manager{
-		source: source, loop: l, options: options,
-		guests: map[uint16]bool{}, feeds: map[uint16]*feed{}, modules: map[moduleKey][]*module{},
+	log, p := cmp.Or(options.Log, zap.NewNop()), policyFor(options, source)
+	m := &Manager{loop: l, options: options, policy: p, carousels: map[*catalog.Carousel]*Carousel{}}
+	m.changed.L = &m.mu
+	m.filters = filter.Bank{Source: source, OnControl: m.onControl, OnBlock: m.onBlock, WantsBlock: m.wantsBlock}
+	m.modules = module.NewStore(module.Options{
+		Policy: p.modules, Cache: options.Cache, ScratchDir: options.ScratchDir, Log: log,
+		HasDSI: m.catalog.HasDSI, OnChange: m.touch, OnFinished: func() { m.post(m.modules.Collect) },
+	})
+	services := catalog.Lineup{IncludeAll: p.includesAll, OnInclude: func() { m.post(m.relink) }}
+	m.catalog = catalog.Catalog{
+		Lineup: services, Modules: m.modules, Log: log, Feeds: map[uint16]*catalog.Feed{},
+		KeepAll: !p.followsAir, BeforeChange: m.beforeChange,
 	}
-	if options.Mode == Capture {
-		m.early.dir = options.ScratchDir
-	}
-	removeScratchFiles(options.ScratchDir)
-	m.workers = newWorkers(func() { l.Post(m.locked(m.collect)) })
 	return m
 }
 
-// locked wraps a task of the loop.
-func (m *Manager) locked(task func()) func() {
-	return func() {
-		m.mu.Lock()
-		defer m.unlock()
-		if !m.closed {
-			task()
-		}
-	}
+func (m *Manager) post(task func()) { m.loop.Post(func() { m.locked(task) }) }
+
+func (m *Manager) after(delay time.Duration, task func()) *loop.Timer {
+	return m.loop.After(delay, func() { m.locked(task) })
 }
 
-// unlock releases the lock on the loop, and then calls back.
-func (m *Manager) unlock() {
-	callbacks := m.callbacks
-	m.callbacks = nil
-	m.mu.Unlock()
-	for _, callback := range callbacks {
-		callback()
-	}
+// Follow receives the carousels of these services. Call it on the loop
+// whenever they or the signalling change.
+func (m *Manager) Follow(mux *si.Multiplex, services ...uint16) {
+	m.locked(func() {
+		m.catalog.Follow(mux, services)
+		m.relink()
+	})
 }
 
-// nextChange returns a channel that the next wakeReaders closes.
-func (m *Manager) nextChange() <-chan struct{} {
-	if m.changed == nil {
-		m.changed = make(chan struct{})
-	}
-	return m.changed
+// Include also receives the carousels of another service of the multiplex,
+// until the followed ones change. They are not listed by Carousels.
+func (m *Manager) Include(service uint16) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.catalog.Lineup.Include(service)
 }
 
-func (m *Manager) wakeReaders() {
-	if m.changed != nil {
-		close(m.changed)
-		m.changed = nil
+// Discover turns on or off, on the loop, the search by table id for carousels
+// that no PMT lists. What it has found stays.
+func (m *Manager) Discover(on bool) {
+	if !on || m.closed {
+		m.filters.EndDiscovery()
+		return
 	}
+	// Only the loop changes feeds and signalling, so it may read them unlocked.
+	m.filters.Discover(m.catalog.IsUnclaimed, func(pid uint16) {
+		m.locked(func() {
+			if f := m.catalog.Open(pid); f != nil {
+				f.Discovered = true
+				m.adjustFilters()
+			}
+		})
+	})
 }
 
 // Reset forgets the multiplex, on the loop, after a retune. place names the
 // new one, such as by its frequency, so that the cache tells the two apart.
 func (m *Manager) Reset(place string) {
 	m.locked(func() {
-		m.dropFeeds()
-		m.mux, m.services, m.place = nil, nil, place
-	})()
-}
-
-func (m *Manager) dropFeeds() {
-	for _, f := range m.feeds {
-		m.dropFeed(f)
-	}
-	clear(m.guests)
-	m.early.clear()
-	m.touch()
+		m.catalog.Clear()
+		m.catalog.Place = place
+		m.relink()
+	})
 }
 
 // Close ends reception, on the loop or after it. Open files stay readable.
 func (m *Manager) Close() {
 	m.locked(func() {
-		m.discover(false)
-		m.dropFeeds()
 		m.closed = true
-		m.reviewTimer.Stop()
+		m.filters.EndDiscovery()
+		m.catalog.Clear()
+		m.relink()
+		m.modules.Close()
+		m.reviews.timer.Stop()
 		m.tickTimer.Stop()
-		m.workers.stop()
-		m.collect()
-	})()
+	})
 }
 
 // Carousels returns those of the followed services, in the order of their PIDs.
 func (m *Manager) Carousels() []*Carousel {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.DeleteFunc(m.allCarousels(), func(c *Carousel) bool { return !m.listed(c.feed) })
+	return slices.DeleteFunc(m.allCarousels(), func(c *Carousel) bool { return !c.air.Feed.Listed() })
 }
 
-// allCarousels includes those of guests.
-func (m *Manager) allCarousels() []*Carousel {
-	var all []*Carousel
-	for _, f := range m.sortedFeeds() {
-		if f.carousel != nil {
-			all = append(all, f.carousel)
-		}
+// allCarousels also has those of included services.
+func (m *Manager) allCarousels() (all []*Carousel) {
+	for _, c := range m.catalog.Carousels() {
+		all = append(all, m.carousels[c])
 	}
-	claimed := map[*download]bool{}
-	for _, c := range all {
-		if c.feed.dsi != nil && c.gateway == nil {
-			for _, d := range c.downloads() {
-				claimed[d] = true
-			}
-		}
-	}
-	// DIIs without a DSI are a carousel of their own, unless one elsewhere lists them.
-	return slices.DeleteFunc(all, func(c *Carousel) bool {
-		return c.feed.dsi == nil && c.gateway == nil && !slices.ContainsFunc(c.downloads(), func(d *download) bool { return !claimed[d] })
-	})
-}
-
-func (m *Manager) sortedFeeds() []*feed {
-	return slices.SortedFunc(maps.Values(m.feeds), func(a, b *feed) int { return cmp.Compare(a.pid, b.pid) })
+	return all
 }
 
 // ByID returns the carousel with an id such as "0200", or nil.
 func (m *Manager) ByID(id string) *Carousel {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if f := m.feedByID(id); f != nil {
-		return f.carousel
+	c, _ := m.byID(id)
+	return c
+}
+
+func (m *Manager) byID(id string) (c *Carousel, isListenedTo bool) {
+	pid, err := strconv.ParseUint(id, 16, 16)
+	if f := m.catalog.Feeds[uint16(pid)]; f != nil && err == nil {
+		return m.carousels[f.Carousel], true
 	}
-	return nil
+	return nil, false
 }
 
 // ByPID returns the carousel that starts on a PID, else one that uses it, or nil.
-func (m *Manager) ByPID(pid uint16) *Carousel {
+func (m *Manager) ByPID(pid uint16) (user *Carousel) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	var user *Carousel
 	for _, c := range m.allCarousels() {
-		if c.feed.pid == pid {
+		if c.PID() == pid {
 			return c
 		}
-		if user == nil && slices.Contains(c.pids(), pid) {
+		if user == nil && slices.Contains(c.air.PIDs(), pid) {
 			user = c
 		}
 	}
 	return user
+}
+
+// guard is the lock that the loop shares with readers.
+type guard struct {
+	mu        sync.Mutex
+	callbacks []func()  // to run once mu is released
+	changed   sync.Cond // tells waiting readers to look again
+	closed    bool
+}
+
+// locked runs a task of the loop, and then the callbacks that it has queued.
+func (g *guard) locked(task func()) {
+	g.mu.Lock()
+	defer g.unlock()
+	if !g.closed {
+		task()
+	}
+}
+
+func (g *guard) unlock() {
+	callbacks := g.callbacks
+	g.callbacks = nil
+	g.mu.Unlock()
+	for _, callback := range callbacks {
+		callback()
+	}
+}
+
+// await releases the lock until changed is signalled, or ctx ends.
+func (g *guard) await(ctx context.Context) {
+	defer context.AfterFunc(ctx, func() { g.locked(g.changed.Broadcast) })()
+	g.changed.Wait()
 }

@@ -30,7 +30,7 @@ func TestPreferredLabelsGetIntoASmallCache(t *testing.T) {
 	}{{Label{bootPID, "other"}, false}, {Label{bootPID + 1, "menu"}, false}, {Label{bootPID, "menu"}, true}} {
 		r.Prefer(map[Label]uint8{step.label: 1})
 		r.send(slices.Repeat(cycle, 2)...)
-		if held := r.holds(r.modules[moduleKey{c.DIIs[0].DownloadID, last.ID, last.Version}][0]); held != step.held {
+		if held := r.ByPID(bootPID).Status().Modules[len(modules)-1].Cached; held != step.held {
 			t.Errorf("with %v the module is held: %t", step.label, held)
 		}
 	}

@@ -1,24 +1,39 @@
 package carousel
 
 import (
-	"errors"
+	"reflect"
 	"slices"
 	"time"
+
+	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/source/loop"
 )
 
-// minReviewDelay gathers the modules that finish together into one review.
-const minReviewDelay = 2 * time.Millisecond
+const (
+	// minReviewDelay gathers the modules that finish together into one review.
+	minReviewDelay = 2 * time.Millisecond
+	// Trees of more than promptReviewNames are not reviewed before each new DII.
+	promptReviewNames = 10_000
+)
+
+// reviews paces the walks of whole trees.
+type reviews struct {
+	due   bool // the trees have changed since the last one
+	timer *loop.Timer
+	cost  time.Duration
+	names int
+}
 
 // touch notes that a tree may have changed. Readers look at once; the review
 // of whole trees waits long enough to take a tenth of the time at most.
 func (m *Manager) touch() {
-	m.dirty = true
-	m.wakeReaders()
-	if m.reviewTimer == nil && m.options.Mode == Live && !m.closed {
-		m.reviewTimer = m.loop.After(max(minReviewDelay, 10*m.reviewCost), m.locked(func() {
-			m.reviewTimer = nil
+	m.reviews.due = true
+	m.changed.Broadcast()
+	if m.reviews.timer == nil && m.policy.followsAir {
+		m.reviews.timer = m.after(max(minReviewDelay, 10*m.reviews.cost), func() {
+			m.reviews.timer = nil
 			m.review()
-		}))
+		})
 	}
 }
 
@@ -27,96 +42,88 @@ func (m *Manager) touch() {
 // for Finish.
 func (m *Manager) Settle() {
 	m.locked(func() {
-		m.settle()
+		m.modules.Settle()
 		m.review()
-	})()
+	})
+}
+
+// beforeChange takes note of the version that is about to be replaced.
+func (m *Manager) beforeChange(f *catalog.Feed) {
+	if m.policy.modules.WaitForWorkers {
+		m.modules.Settle()
+	}
+	if m.reviews.names <= promptReviewNames {
+		m.review() // changes are told against what was known until now
+	}
+	for _, c := range m.allCarousels() {
+		if m.policy.keepsVersions && slices.Contains(c.air.PIDs(), f.PID) {
+			c.keepComplete()
+		}
+	}
 }
 
 // review walks every tree, to learn what is missing and what has changed.
 func (m *Manager) review() {
-	if !m.dirty || m.options.Mode == Survey {
+	if !m.reviews.due {
 		return
 	}
 	start := time.Now()
-	m.dirty = false
-	carousels := m.allCarousels()
-	for _, f := range m.feeds {
-		if c := f.carousel; c != nil && !slices.Contains(carousels, c) {
-			c.seeking = false
-			if len(c.downloads()) == 0 {
-				m.dropCarousel(c)
-				m.wakeReaders()
-			}
-		}
+	m.reviews.due, m.reviews.names = false, 0
+	for _, c := range m.carousels {
+		c.found.MayLackDII = false
 	}
-	reached := map[*download]bool{}
-	m.reviewedNames = 0
-	for _, c := range carousels {
+	reached := map[*catalog.DII]bool{}
+	for _, c := range m.allCarousels() {
 		c.review(reached)
 	}
-	if m.options.Mode == Live {
-		m.ignoreUnreferenced(carousels, reached)
-		m.schedule(m.adjustFilters())
+	if m.policy.followsAir {
+		m.ignoreUnreferenced(reached)
 		m.reportStates()
 	}
-	m.reviewCost = time.Since(start)
+	m.adjustFilters()
+	m.reviews.cost = time.Since(start)
 }
 
-func (c *Carousel) review(reached map[*download]bool) {
-	c.whole, c.seeking, c.lacksDII, c.files, c.problems, c.diiTimeout = true, false, false, 0, nil, 0
-	var streams []Stream
-	versions := map[string]version{}
-	c.manager.reviewedNames += c.walk(reached, func(path string, at place, err error) {
-		if c.manager.options.OnChange != nil {
-			noteVersion(versions, path, at, err)
-		}
-		switch gap := asMissing(err); {
-		case gap != nil:
-			c.noteGap(gap)
-		case err != nil && len(c.problems) < maxReportedProblems:
-			c.problems = append(c.problems, path+": "+err.Error())
-		case err == nil && at.stream != nil:
-			streams = append(streams, *at.carousel.describeStream(path, at.object))
-		case err == nil && at.kind == KindFile:
-			c.files++
-		}
-	})
-	c.setStreams(streams)
-	if changes := compareVersions(c.known, versions); len(changes) > 0 {
-		c.manager.callbacks = append(c.manager.callbacks, func() { c.manager.options.OnChange(c, changes) })
+func (c *Carousel) review(reached map[*catalog.DII]bool) {
+	m := c.manager
+	found, changes := c.tree.Review(reached, m.options.OnChange != nil)
+	c.found, c.diiTimeout = found, 0
+	m.reviews.names += found.Names
+	for _, d := range c.air.DIIs() {
+		reached[d] = reached[d] || !found.Whole || !c.air.HasObjects()
 	}
-	c.known = versions
+	for _, tap := range found.Taps {
+		c.diiTimeout = max(c.diiTimeout, tap.Timeout)
+		if pid, ok := c.air.Feed.Tags.Resolve(tap.AssociationTag); ok {
+			m.catalog.Open(pid)
+		}
+	}
+	// While a new version is still arriving, the streams of the old one hold.
+	if found.Whole || len(found.Streams) >= len(c.streams) {
+		c.setStreams(found.Streams)
+	}
+	if len(changes) > 0 {
+		m.callbacks = append(m.callbacks, func() { m.options.OnChange(c, changes) })
+	}
 }
 
-func (c *Carousel) noteGap(gap *missing) {
-	c.whole, c.lacksDII = false, c.lacksDII || gap.module == nil
-	// A module that is on its way may be a folder that leads to further DIIs.
-	c.seeking = c.seeking || gap.module == nil || gap.module.objects && (gap.module.wanted() || gap.module.decoding)
-	if gap.delivery != nil {
-		c.diiTimeout = max(c.diiTimeout, gap.delivery.Timeout)
-		if pid, ok := c.feed.tags.resolve(gap.delivery.AssociationTag); ok {
-			c.manager.feed(pid)
-		}
+func (c *Carousel) setStreams(streams []Stream) {
+	if m := c.manager; m.options.OnStreams != nil && !reflect.DeepEqual(streams, c.streams) {
+		c.streams = streams
+		m.callbacks = append(m.callbacks, func() { m.options.OnStreams(c, streams) })
 	}
 }
 
 // ignoreUnreferenced stops collecting for DIIs that a whole tree does not lead to.
-func (m *Manager) ignoreUnreferenced(carousels []*Carousel, reached map[*download]bool) {
-	needed := map[*download]bool{}
-	for _, c := range carousels {
-		for _, d := range c.downloads() {
-			needed[d] = needed[d] || reached[d] || !c.whole || c.gateway == nil
-		}
-	}
+func (m *Manager) ignoreUnreferenced(reached map[*catalog.DII]bool) {
 	changed := false
-	for d, isNeeded := range needed {
-		changed = changed || d.unreferenced == isNeeded
-		d.unreferenced = !isNeeded
+	for _, c := range m.allCarousels() {
+		for _, d := range c.air.DIIs() {
+			changed = changed || d.Unreferenced == reached[d]
+			d.Unreferenced = !reached[d]
+		}
 	}
 	if changed {
 		m.plan()
 	}
 }
-
-// isLoss reports whether a problem means that content of this multiplex is lost.
-func isLoss(err error) bool { return !errors.Is(err, ErrElsewhere) }

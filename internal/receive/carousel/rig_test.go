@@ -14,6 +14,7 @@ import (
 
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/source/loop"
@@ -50,7 +51,7 @@ func newRig(t testing.TB, options Options) *rig {
 	if options.Cache == nil {
 		options.Cache = must(cache.Open(cache.Options{MemoryBytes: 64 << 20}))
 	}
-	options.Patient = true
+	options.InputWaits = true
 	options.OnState = func(_ *Carousel, state State) { r.states = append(r.states, state) }
 	options.OnChange = func(_ *Carousel, changes []Change) { r.changes = append(r.changes, changes...) }
 	options.OnStreams = func(_ *Carousel, streams []Stream) { r.streams = streams }
@@ -92,6 +93,18 @@ func (r *rig) follow(services ...headend.Service) *si.Multiplex {
 	mux := tables.Multiplex(si.TextDecoder{})
 	r.Follow(mux, 1)
 	return mux
+}
+
+// readsBlocks reports whether a block filter is open on bootPID.
+func (r *rig) readsBlocks() (asked bool) {
+	wants := r.filters.WantsBlock
+	defer func() { r.filters.WantsBlock = wants }()
+	r.filters.WantsBlock = func(uint16, []byte) bool {
+		asked = true
+		return false
+	}
+	r.demux.Feed(r.packetizers[bootPID].Sections(must(dsmcc.DDB{}.Section(0))))
+	return asked
 }
 
 func serviceOf(c *headend.Carousel, pid uint16) headend.Service {

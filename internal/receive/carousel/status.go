@@ -1,11 +1,12 @@
 package carousel
 
 import (
-	"encoding/hex"
+	"cmp"
 	"slices"
+	"time"
 
-	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel/module"
 )
 
 // State sums up a carousel's reception.
@@ -34,12 +35,12 @@ type Status struct {
 	CarouselID uint32   `json:"carousel_id,omitempty"`
 	PIDs       []uint16 `json:"pids"`
 	// Size is in bytes on air, and InflatedSize after decompression.
-	Size           int64          `json:"size"`
-	InflatedSize   int64          `json:"inflated_size"`
-	Blocks         int            `json:"blocks"`
-	BlocksReceived int            `json:"blocks_received"`
-	Files          int            `json:"files"`
-	Modules        []ModuleStatus `json:"modules"`
+	Size           int64           `json:"size"`
+	InflatedSize   int64           `json:"inflated_size"`
+	Blocks         int             `json:"blocks"`
+	BlocksReceived int             `json:"blocks_received"`
+	Files          int             `json:"files"`
+	Modules        []module.Status `json:"modules"`
 	// Problems says what was refused or lies elsewhere, and why.
 	Problems []string `json:"problems"`
 	// CyclePackets is a Survey's measure of the cycle, in packets of the
@@ -47,68 +48,43 @@ type Status struct {
 	CyclePackets uint64 `json:"-"`
 }
 
-// ModuleStatus is a module's progress.
-type ModuleStatus struct {
-	DownloadID     uint32 `json:"download_id"`
-	ID             uint16 `json:"id"`
-	Version        uint8  `json:"version"`
-	Size           uint32 `json:"size"`
-	Priority       uint8  `json:"priority"`
-	Blocks         int    `json:"blocks"`
-	BlocksReceived int    `json:"blocks_received"`
-	Cached         bool   `json:"cached"`
-	// Bitmap has a bit for each block, block 0 in the top bit of the first
-	// byte. It is left out when all blocks or none are received.
-	Bitmap string `json:"bitmap,omitempty"`
-}
-
 // Status returns the carousel's progress now.
 func (c *Carousel) Status() Status {
-	m := c.manager
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	c.manager.mu.Lock()
+	defer c.manager.mu.Unlock()
 	status := Status{
-		ID: c.ID(), Kind: si.KindDataCarousel, State: c.currentState(), PIDs: c.pids(), Files: c.files,
-		Modules: []ModuleStatus{}, Problems: append([]string{}, c.problems...),
+		ID: c.ID(), Kind: si.KindDataCarousel, State: c.currentState(), PIDs: c.air.PIDs(), Files: c.found.Files,
+		Modules: []module.Status{}, Problems: append([]string{}, c.found.Problems...),
 	}
 	status.Complete = status.State == StateComplete
-	if c.gateway != nil {
-		status.Kind, status.CarouselID = si.KindObjectCarousel, c.gateway.CarouselID
+	if c.air.HasObjects() {
+		status.Kind, status.CarouselID = si.KindObjectCarousel, c.air.Gateway.CarouselID
 	}
-	for _, err := range c.feed.problems {
+	for _, err := range c.air.Feed.Problems {
 		status.Problems = append(status.Problems, err.Error())
 	}
-	for _, mod := range c.modules() {
-		progress := ModuleStatus{
-			DownloadID: mod.key.download, ID: mod.key.id, Version: mod.key.version, Size: mod.size, Priority: mod.priority,
-			Cached: m.holds(mod),
-		}
-		if mod.refusal == nil {
-			progress.Blocks, progress.BlocksReceived = mod.blocks(), mod.received()
-			status.Size += int64(mod.size)
-			status.InflatedSize += int64(mod.inflatedSize)
-		}
-		if mod.assembly != nil {
-			progress.Bitmap = hex.EncodeToString(mod.assembly.bitmap)
+	for _, mod := range c.air.Modules() {
+		progress := mod.Status()
+		if progress.Blocks > 0 {
+			status.Size += int64(mod.Size)
+			status.InflatedSize += int64(mod.PlainSize)
 		}
 		status.Blocks += progress.Blocks
 		status.BlocksReceived += progress.BlocksReceived
-		status.CyclePackets = max(status.CyclePackets, mod.cycle.length)
+		status.CyclePackets = max(status.CyclePackets, progress.CyclePackets)
 		status.Modules = append(status.Modules, progress)
 	}
 	return status
 }
 
 func (c *Carousel) currentState() State {
-	modules := c.modules()
-	absent := slices.ContainsFunc(modules, func(mod *module) bool {
-		return !c.manager.holds(mod) && mod.refusal == nil && mod.faults < 2
-	})
-	underWay := c.manager.dirty || c.lacksDII || slices.ContainsFunc(modules, func(mod *module) bool { return mod.wanted() || mod.decoding })
+	modules := c.air.Modules()
+	absent := slices.ContainsFunc(modules, (*module.Module).Absent)
+	underWay := c.manager.reviews.due || c.found.LacksDII || slices.ContainsFunc(modules, (*module.Module).UnderWay)
 	switch {
 	case c.gone:
 		return StateGone
-	case c.whole && !absent:
+	case c.found.Whole && !absent:
 		return StateComplete
 	case underWay && c.stalled:
 		return StateStalled
@@ -118,12 +94,28 @@ func (c *Carousel) currentState() State {
 	return StatePartial
 }
 
+// isStalled applies the signalled timeouts (TR 101 202, 4.7.5.1).
+func (c *Carousel) isStalled() (stalled bool) {
+	if c.found.LacksDII {
+		c.lackingSince = cmp.Or(c.lackingSince, time.Now())
+		stalled = time.Since(c.lackingSince) > cmp.Or(c.diiTimeout, module.DefaultTimeout)
+	} else {
+		c.lackingSince = time.Time{}
+	}
+	for _, mod := range c.air.Modules() {
+		if mod.Overdue(c.manager.filters.Silence(mod.PID)) {
+			stalled = true
+		}
+	}
+	return stalled
+}
+
 func (m *Manager) reportStates() {
-	if m.dirty { // the review that is due will
+	if m.reviews.due { // the review will
 		return
 	}
 	for _, c := range m.allCarousels() {
-		if m.listed(c.feed) {
+		if c.air.Feed.Listed() {
 			c.setState(c.currentState())
 		}
 	}
@@ -135,24 +127,4 @@ func (c *Carousel) setState(state State) {
 		m.callbacks = append(m.callbacks, func() { m.options.OnState(c, state) })
 	}
 	c.state, c.stalled = state, state == StateStalled
-}
-
-// cycleMeter times the return of one block of a module.
-type cycleMeter struct {
-	started  bool
-	number   uint16
-	position uint64
-	length   uint64
-}
-
-func (meter *cycleMeter) note(number uint16, source demux.Source) {
-	if meter.started && number != meter.number {
-		return
-	}
-	position := source.Stats().Packets
-	// A lost block makes a cycle look twice as long, so the shortest counts.
-	if length := position - meter.position; meter.started && (meter.length == 0 || length < meter.length) {
-		meter.length = length
-	}
-	meter.started, meter.number, meter.position = true, number, position
 }

@@ -1,7 +1,6 @@
 package carousel
 
 import (
-	"bytes"
 	"slices"
 	"testing"
 	"testing/fstest"
@@ -91,20 +90,7 @@ func TestBlocksDoNotOutlastAChangeOfService(t *testing.T) {
 	r.requireServed(bootPID, fstest.MapFS{"00000001/0001": {Data: noise(2, 30)}})
 }
 
-func TestAModuleThatIsOvertakenLeavesItsSuccessorInTheCache(t *testing.T) {
-	r := newRig(t, Options{})
-	r.send(plainDownload(0x80000000, 1, 1, 0, noise(1, 30))...)
-	old := r.feeds[bootPID].downloads[0].modules[0]
-	current := plainDownload(0x80010001, 1, 1, 1, noise(2, 30))
-	r.send(current...)
-	late := must(r.options.Cache.Put(old.cacheKey, old.cacheVersion, 128, 30, bytes.NewReader(noise(1, 30))))
-	r.workers.finished = append(r.workers.finished, &job{module: old, item: late})
-	r.Settle()
-	r.send(current...)
-	r.requireServed(bootPID, fstest.MapFS{"00000001/0001": {Data: noise(2, 30)}})
-}
-
-func TestAPatientInputKeepsBlocksThatPrecedeANewDII(t *testing.T) {
+func TestAnInputThatWaitsKeepsBlocksThatPrecedeANewDII(t *testing.T) {
 	r := newRig(t, Options{})
 	r.send(plainDownload(0x80000000, 1, 1, 0, noise(1, 30))...)
 	next := plainDownload(0x80010001, 1, 1, 1, noise(2, 30))

@@ -17,6 +17,7 @@ import (
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/receive/carousel/filter"
 )
 
 // twoVersions wraps the module version from 255 to 0.
@@ -58,8 +59,11 @@ func TestNewVersionFetchesOnlyWhatChanged(t *testing.T) {
 	}
 	slices.SortFunc(r.changes, func(a, b Change) int { return strings.Compare(a.Path, b.Path) })
 	want := []Change{
-		{"d1/e1/f1", "modified", KindFile}, {"d2/e0", "removed", KindFolder}, {"d2/e0/f2", "removed", KindFile},
-		{"new", "added", KindFolder}, {"new/file", "added", KindFile},
+		{Path: "d1/e1/f1", Change: "modified", Kind: KindFile},
+		{Path: "d2/e0", Change: "removed", Kind: KindFolder},
+		{Path: "d2/e0/f2", Change: "removed", Kind: KindFile},
+		{Path: "new", Change: "added", Kind: KindFolder},
+		{Path: "new/file", Change: "added", Kind: KindFile},
 	}
 	if !slices.Equal(r.changes, want) {
 		t.Errorf("changes: %v", r.changes)
@@ -130,7 +134,7 @@ func TestCarouselFourTimesTheCache(t *testing.T) {
 		store := must(cache.Open(cache.Options{MemoryBytes: budget}))
 		r := newRig(t, Options{Cache: store, Quiet: true})
 		r.send(slices.Repeat(cycle, 3)...)
-		if state := r.ByPID(bootPID).Status().State; state != StatePartial || store.Stats().Evictions != 0 || r.feeds[bootPID].data != nil {
+		if state := r.ByPID(bootPID).Status().State; state != StatePartial || store.Stats().Evictions != 0 || r.readsBlocks() {
 			t.Fatalf("state %s, %+v", state, store.Stats())
 		}
 		for name, file := range tree {
@@ -196,7 +200,7 @@ func TestQuietCarouselDeliversNothingUntilItChanges(t *testing.T) {
 		r.pass(time.Second)
 		before := r.demux.Stats().Sections
 		r.send(slices.Repeat(cycleOf(first, bootPID), 3)...)
-		if delivered := r.demux.Stats().Sections - before; delivered != 0 || r.feeds[bootPID].data != nil {
+		if delivered := r.demux.Stats().Sections - before; delivered != 0 || r.readsBlocks() {
 			t.Fatalf("%d sections were delivered", delivered)
 		}
 		r.send(cycleOf(second, bootPID)...)
@@ -204,7 +208,7 @@ func TestQuietCarouselDeliversNothingUntilItChanges(t *testing.T) {
 
 		// A head-end that forgets to change the transaction id is noticed later.
 		r.send(slices.Repeat(cycleOf(second, bootPID), 3)...)
-		r.pass(quietPeriod + 2*idleTick)
+		r.pass(filter.NarrowPeriod + 2*idleTick)
 		first.DIIs[0].TransactionID = second.DIIs[0].TransactionID
 		r.send(on(bootPID, must(first.DIIs[0].Section()))...)
 		if r.ByPID(bootPID).Status().Complete {

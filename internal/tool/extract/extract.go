@@ -117,7 +117,7 @@ func (x *extraction) attach(spool *cache.Cache, scratchDir string) {
 	x.timelines = timeline.New(r.Source, r.Loop, log, timeline.Options{Capture: true, SkipUnlisted: oneService, PID: x.PID}, x.events.add)
 	x.streams = datacast.NewCapture(r.Source, log, x.root, datacast.Options{SkipUnlisted: oneService, PID: x.PID})
 	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{
-		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, Patient: true, OnStreams: x.timelines.SetStreams,
+		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, InputWaits: true, OnStreams: x.timelines.SetStreams,
 	})
 	x.carousels.Discover(!oneService)
 }

@@ -1,0 +1,114 @@
+package catalog
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/stbd/internal/format/dsmcc"
+)
+
+const (
+	// sightingsToRetire is how often a DII must be seen in another's place, under a
+	// new downloadId, for that other to count as gone.
+	sightingsToRetire = 3
+	// staleAfter is how long a DII that has left the air is remembered.
+	staleAfter = time.Minute
+)
+
+// addDII returns nil past the limit.
+func (f *Feed) addDII() *DII {
+	if f.catalog.diis == maxDIIs {
+		f.complain(fmt.Errorf("more than %d DIIs", maxDIIs))
+		return nil
+	}
+	f.catalog.diis++
+	d := &DII{feed: f}
+	f.DIIs = append(f.DIIs, d)
+	return d
+}
+
+func (f *Feed) dropDIIs(isGone func(*DII) bool) (dropped bool) {
+	f.DIIs = slices.DeleteFunc(f.DIIs, func(d *DII) bool {
+		if !isGone(d) {
+			return false
+		}
+		dropped = true
+		f.catalog.diis--
+		for _, m := range d.Modules {
+			m.Drop()
+		}
+		return true
+	})
+	return dropped
+}
+
+// predecessor returns the DII that dii is a new version of, or nil.
+func (f *Feed) predecessor(dii *dsmcc.DII) (found *DII) {
+	for _, d := range f.DIIs {
+		switch {
+		case d.provisional() || d.parsed.DownloadID != dii.DownloadID:
+		case d.transaction == dii.TransactionID:
+			return d
+		case found == nil && d.isReplacedBy(dii):
+			found = d
+		}
+	}
+	return found
+}
+
+// isReplacedBy goes by bits 1 to 15 of the transactionId, except where a data
+// carousel's head-end simply counts: its versions, as in ISDB, or its groups.
+func (d *DII) isReplacedBy(dii *dsmcc.DII) bool {
+	f, matches := d.feed, d.transaction.Matches(dii.TransactionID)
+	switch {
+	case d.objects:
+		return matches
+	case f.dsi == nil && d.sharesModule(dii):
+		return true
+	case f.listsGroup(d.transaction) && f.listsGroup(dii.TransactionID):
+		return false
+	case d.transaction^dii.TransactionID == 1 && d.transaction.Identification() != 0:
+		return d.sharesModule(dii) || len(d.Modules) == 0
+	}
+	return matches
+}
+
+// sharesModule reports whether a data carousel's DII lists one of d's modules, by id and name.
+func (d *DII) sharesModule(dii *dsmcc.DII) bool {
+	return slices.ContainsFunc(dii.Modules, func(entry dsmcc.Module) bool {
+		attributes, _ := dsmcc.ParseAttributes(entry.Info)
+		m := d.byID[entry.ID]
+		return m != nil && bytes.Equal(m.Name, attributes.Name)
+	})
+}
+
+// listsGroup reports whether the DSI on this PID names exactly this transactionId.
+func (f *Feed) listsGroup(id dsmcc.TransactionID) bool {
+	return slices.ContainsFunc(f.groups, func(g dsmcc.Group) bool { return g.ID == id })
+}
+
+// sighted notes that d is on air, and drops the DIIs whose place it has taken:
+// in ISDB a new downloadId is a new carousel. Those that take turns all stay.
+func (d *DII) sighted() (retiredOthers bool) {
+	f := d.feed
+	f.sightings++
+	copy(d.sightings[:], d.sightings[1:])
+	d.sightings[sightingsToRetire-1], d.lastSeen = f.sightings, f.lastSeen
+	return !f.catalog.KeepAll && f.dropDIIs(func(other *DII) bool {
+		if other.provisional() || other.sightings[sightingsToRetire-1] >= d.sightings[0] {
+			return false
+		}
+		samePlace := other.transaction.Matches(d.transaction) || f.dsi == nil && !d.objects && f.catalog.Lineup.isISDB(f.PID)
+		return samePlace && (other.transaction == d.transaction || !f.listsGroup(other.transaction))
+	})
+}
+
+// DropStale forgets DIIs that have stopped while others on their PID go on.
+// Without the others the signal is lost, and what is held still serves.
+func (f *Feed) DropStale(listeningSince time.Time) (dropped bool) {
+	return f.dropDIIs(func(d *DII) bool {
+		return !d.provisional() && min(f.lastSeen.Sub(d.lastSeen), f.lastSeen.Sub(listeningSince)) > staleAfter
+	})
+}

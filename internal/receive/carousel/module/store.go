@@ -1,0 +1,247 @@
+// Package module collects the blocks of modules, and decodes them into the
+// cache. It knows nothing of filters or carousels.
+package module
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"example.com/stbd/cache"
+	"example.com/stbd/internal/receive/carousel/index"
+	"example.com/stbd/internal/receive/carousel/refused"
+)
+
+const (
+	// MaxModules bounds those of all DIIs together.
+	MaxModules = 16384
+	// maxSize, inflated, is just above the most that 65,536 blocks can carry.
+	maxSize = 256 << 20
+
+	// A module that is corrupt this many times running is left alone for retryPause.
+	faultsBeforePause = 3
+	retryPause        = 10 * time.Minute
+)
+
+// Policy says how a Store treats modules.
+type Policy struct {
+	// KeepAll fetches every module from the air and holds on to it, where
+	// otherwise the cache decides what stays, and may have it from an earlier run.
+	KeepAll bool
+	// WaitForWorkers holds reception up rather than lose a block, so that the
+	// result is the same at any speed.
+	WaitForWorkers bool
+	// Position, if set, has cycles measured by it, and no module collected.
+	Position func() uint64
+}
+
+// Options configure a Store.
+type Options struct {
+	Policy
+	Cache *cache.Cache
+	// ScratchDir takes modules too large to assemble in memory. It may be empty.
+	ScratchDir string
+	Log        *zap.Logger
+	// HasDSI rules a PID out for the blocks of an Unlocated module.
+	HasDSI func(pid uint16) bool
+	// OnFinished asks, from a worker's goroutine, for a call of Collect.
+	OnFinished func()
+	// OnChange tells that modules have become readable, or have failed.
+	OnChange func()
+}
+
+// Store holds the modules that DIIs list. Calls of its methods, and of those of
+// its Modules, must not overlap.
+type Store struct {
+	Options
+	all        map[*Module]bool
+	modules    map[Key][]*Module
+	sequence   uint64
+	early      earlyPool
+	assembling assemblyUse
+	indexes    index.Builder
+	workers    *workers
+}
+
+// NewStore returns an empty Store.
+func NewStore(options Options) *Store {
+	s := &Store{Options: options, all: map[*Module]bool{}, modules: map[Key][]*Module{}, workers: newWorkers(options.OnFinished)}
+	s.indexes.Digests, s.early.held = !s.KeepAll, map[earlyID]bool{}
+	if s.KeepAll && s.ScratchDir != "" {
+		s.early.file = s.newSpill()
+	}
+	removeScratchFiles(s.ScratchDir)
+	return s
+}
+
+// Close ends the workers, once every module has been dropped.
+func (s *Store) Close() {
+	s.workers.stop()
+	s.Collect()
+}
+
+// next orders what happens to modules and early blocks.
+func (s *Store) next() uint64 {
+	s.sequence++
+	return s.sequence
+}
+
+// All yields every module.
+func (s *Store) All() iter.Seq[*Module] { return maps.Keys(s.all) }
+
+// Adopt returns the module for one more DII, or nil past the limit. leaving is
+// how many are about to be dropped.
+func (s *Store) Adopt(identity Identity, details Details, cacheKey string, leaving int) *Module {
+	for _, m := range s.modules[identity.Key] {
+		if m.Identity == identity {
+			m.owners++
+			m.Details, m.cancelled = details, false
+			return m
+		}
+	}
+	if len(s.all)-leaving >= MaxModules {
+		return nil
+	}
+	m := &Module{Identity: identity, Details: details, PID: identity.ControlPID, Length: int64(identity.PlainSize), store: s, sequence: s.next(), owners: 1}
+	// The version is part of the stored format: another would orphan a box's cache.
+	m.cacheKey, m.cacheVersion = cacheKey, fmt.Sprintf("%d/%d/%d/%08x", m.Version, m.Size, m.PlainSize, m.CRC)
+	m.refusal = m.admit()
+	if s.Cache != nil && !s.KeepAll {
+		// What the DII has replaced would pass for current when its number comes round again.
+		s.Cache.Expire(m.cacheKey, m.cacheVersion)
+	}
+	s.all[m], s.modules[m.Key] = true, append(s.modules[m.Key], m)
+	return m
+}
+
+// admit checks the lengths from the air before they size anything.
+func (m *Module) admit() error {
+	size, held := int64(max(m.Size, m.PlainSize)), m.store.Cache
+	switch err := m.Check(); {
+	case size > maxSize:
+		return refused.Because("%v claims %d bytes, above the limit of %d", m, size, maxSize)
+	case err != nil:
+		return refused.Because("%v %v", m, err)
+	case held != nil && held.Charge(size) > held.Capacity():
+		return refused.Because("%v has %d bytes, more than the whole cache", m, size)
+	}
+	return nil
+}
+
+// Drop undoes one Adopt. A module that no DII lists is the first to leave the cache.
+func (m *Module) Drop() {
+	m.owners--
+	if m.owners > 0 {
+		return
+	}
+	s := m.store
+	delete(s.all, m)
+	s.modules[m.Key] = slices.DeleteFunc(s.modules[m.Key], func(other *Module) bool { return other == m })
+	if len(s.modules[m.Key]) == 0 {
+		delete(s.modules, m.Key)
+	}
+	if m.job != nil {
+		m.job.cancelled.Store(true)
+	}
+	m.abandon()
+	m.setIndex(nil)
+	m.unpin()
+	if m.stored && m.inCache() {
+		s.Cache.SetPriority(m.cacheKey, 0)
+	}
+}
+
+// Plan chooses among the eligible modules those to fetch unasked: by
+// preference, then by caching priority, then in the order announced, until the
+// cache is full. eligible has an entry for every module.
+func (s *Store) Plan(eligible map[*Module]bool, preference map[*Module]uint8) {
+	if s.Position != nil {
+		return
+	}
+	ranked := slices.SortedFunc(maps.Keys(eligible), func(a, b *Module) int {
+		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.sequence, b.sequence))
+	})
+	room, allFit := s.Cache.Capacity(), true
+	if s.KeepAll {
+		room = math.MaxInt64
+	}
+	for _, m := range ranked {
+		charge, candidate := s.Cache.Charge(int64(m.PlainSize)), eligible[m] && m.refusal == nil
+		m.planned = candidate && (charge <= room || m.renewal)
+		if m.planned {
+			room -= charge
+		}
+		allFit = allFit && room >= 0 && m.planned == candidate
+	}
+	for _, m := range ranked {
+		if allFit && !m.Held() {
+			m.fetched = false
+		}
+	}
+	s.Begin(ranked)
+}
+
+// CheckRoom refuses modules that cannot all be in the cache at once.
+func (s *Store) CheckRoom(modules []*Module) error {
+	var charge int64
+	for _, m := range modules {
+		charge += s.Cache.Charge(int64(m.PlainSize))
+	}
+	if charge > s.Cache.Capacity() {
+		return refused.Because("its modules have %d bytes, more than the whole cache", charge)
+	}
+	return nil
+}
+
+// Claim is one reader's claim on modules. They are fetched, and stay in the cache.
+type Claim struct{ modules []*Module }
+
+// Set replaces the claim. It reports whether a module waits for Begin.
+func (c *Claim) Set(modules ...*Module) (fetch bool) {
+	for _, m := range modules {
+		m.claims++
+		if m.stored && m.item == nil && m.job == nil {
+			m.item, _ = m.store.Cache.Get(m.cacheKey, m.cacheVersion)
+			m.stored = m.item != nil
+		}
+		fetch = fetch || m.claims == 1 && m.Wanted()
+	}
+	for _, m := range c.modules {
+		m.claims--
+		m.unpinIfUnclaimed()
+	}
+	c.modules = modules
+	return fetch
+}
+
+// Content returns that of a module which is claimed or kept, or nil if it cannot be read now.
+func (m *Module) Content() *cache.Item {
+	if m.job != nil || m.refusal != nil {
+		return nil
+	}
+	return m.item
+}
+
+func (m *Module) unpinIfUnclaimed() {
+	if m.claims == 0 && !m.store.KeepAll {
+		m.unpin()
+	}
+}
+
+func (m *Module) unpin() {
+	if m.item != nil {
+		m.item.Close()
+		m.item = nil
+	}
+}
+
+func (m *Module) setIndex(next *index.Index) {
+	m.store.indexes.Release(m.Index)
+	m.Index = next
+}

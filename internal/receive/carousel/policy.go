@@ -1,0 +1,54 @@
+package carousel
+
+import (
+	"example.com/stbd/demux"
+	"example.com/stbd/internal/receive/carousel/module"
+)
+
+// Mode says what a Manager is for.
+type Mode int
+
+const (
+	// Live keeps the current version, as far as the cache allows.
+	Live Mode = iota
+	// Capture keeps all of the last complete version, for Finish.
+	Capture
+	// Survey collects no module, and measures cycles.
+	Survey
+)
+
+// policy is all that tells a capture from a live service. No other code looks
+// at the Mode, or at the kind of input.
+type policy struct {
+	modules module.Policy
+	// followsAir reviews trees unasked, reports their states, and fetches only
+	// what is current and wanted. Without it, all that was ever on air counts.
+	followsAir bool
+	// keepsVersions sets each complete version aside before it is replaced.
+	keepsVersions bool
+	// includesAll receives every service, since a capture cannot go back for
+	// one that a folder turns out to refer to.
+	includesAll bool
+	// keepsBlocksOpen never closes a block filter. When one closes depends on
+	// the workers' speed, which an input that can wait must not show.
+	keepsBlocksOpen bool
+	// watchesVersionsOnly keeps the repeats of known DSIs and DIIs out.
+	watchesVersionsOnly bool
+}
+
+func policyFor(options Options, source demux.Source) policy {
+	p := policy{
+		modules:             module.Policy{WaitForWorkers: options.InputWaits},
+		keepsBlocksOpen:     options.InputWaits && !options.Quiet,
+		watchesVersionsOnly: options.Quiet,
+	}
+	switch options.Mode {
+	case Live:
+		p.followsAir = true
+	case Capture:
+		p.modules.KeepAll, p.keepsVersions, p.includesAll = true, true, true
+	case Survey:
+		p.modules.Position = func() uint64 { return source.Stats().Packets }
+	}
+	return p
+}

@@ -1,0 +1,154 @@
+package tree
+
+import (
+	"errors"
+	"path"
+
+	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/receive/carousel/index"
+	"example.com/stbd/internal/receive/carousel/module"
+	"example.com/stbd/internal/receive/carousel/refused"
+)
+
+const (
+	maxNames = 100_000
+	// maxSize counts a file once for each name that it has.
+	maxSize = 4 << 30
+	// maxText bounds the paths, stream descriptions and refusals of one tree.
+	maxText = 8 << 20
+)
+
+type walker struct {
+	resolver
+	visit func(path string, at Place, err error)
+	above []Place
+	names int
+	bytes int64 // of files
+	text  int64
+}
+
+// Walk visits each name known now, from "." down, and returns their number. A
+// folder may come again with an error about names in it that are lost. Walk adds
+// to reached, which may be nil, the DIIs that the names lead to.
+func (t *Tree) Walk(reached map[*catalog.DII]bool, visit func(path string, at Place, err error)) int {
+	w := walker{resolver: resolver{tree: t, reached: reached}, visit: visit}
+	root, err := w.root(t.carousel)
+	w.enter(".", root, err)
+	return w.names
+}
+
+// enter reports false once the tree has outgrown a limit.
+func (w *walker) enter(name string, at Place, err error) bool {
+	if err == nil {
+		err = w.check(at)
+	}
+	if excess := w.count(name, at, err); excess != nil {
+		w.visit(name, Place{}, excess)
+		return false
+	}
+	if errors.Is(err, errUnknownKind) {
+		return true
+	}
+	w.visit(name, at, err)
+	if err != nil || at.Folder == nil {
+		return true
+	}
+	for _, refusal := range at.Folder.Refusals {
+		w.visit(name, at, refusal)
+	}
+	if at.Folder.Lacking != nil {
+		w.visit(name, at, at.Folder.Lacking)
+	}
+	w.above = append(w.above, at)
+	defer func() { w.above = w.above[:len(w.above)-1] }()
+	for _, childName := range at.Folder.Names() {
+		child, err := w.child(at, childName)
+		if !w.enter(path.Join(name, childName), child, err) {
+			return false
+		}
+	}
+	return true
+}
+
+// count charges a name to the limits. One folder may have many names, so a few
+// bytes on air can describe a tree without end.
+func (w *walker) count(name string, at Place, err error) error {
+	w.names++
+	w.text += int64(len(name))
+	switch {
+	case err != nil:
+	case at.Kind == index.KindFile:
+		w.bytes += at.length()
+	case at.Stream != nil:
+		w.text += at.Weight()
+	case at.Folder != nil:
+		w.text += int64(len(at.Folder.Refusals) * (len(name) + index.RefusalSize))
+	}
+	const rest = "this and all later names: the tree exceeds "
+	switch {
+	case w.names > maxNames:
+		return refused.Because(rest+"%d names", maxNames)
+	case w.bytes > maxSize:
+		return refused.Because(rest+"%d GiB", maxSize>>30)
+	case w.text > maxText:
+		return refused.Because(rest+"%d MiB of paths and descriptions", maxText>>20)
+	}
+	return nil
+}
+
+func (w *walker) check(at Place) error {
+	if len(w.above) > maxDepth {
+		return refused.Because("it lies more than %d folders deep", maxDepth)
+	}
+	for _, m := range at.chain {
+		if !m.Sound() {
+			return m.Lack()
+		}
+	}
+	return checkCycle(w.above, at)
+}
+
+// Summary is what a Review finds.
+type Summary struct {
+	Names, Files int
+	// Whole tells that nothing is missing. LacksDII tells that a DII is, and
+	// MayLackDII also that a folder which is on its way could lead to one.
+	Whole, LacksDII, MayLackDII bool
+	// Taps lead to the DIIs that are missing.
+	Taps     []*dsmcc.Delivery
+	Problems []string
+	Streams  []Stream
+}
+
+// Review sums the tree up, and can tell what has changed since the last time.
+// reached is as in Walk.
+func (t *Tree) Review(reached map[*catalog.DII]bool, findChanges bool) (s Summary, changes []Change) {
+	versions := map[string]version{}
+	s.Whole = true
+	s.Names = t.Walk(reached, func(path string, at Place, err error) {
+		if findChanges {
+			noteVersion(versions, path, at, err)
+		}
+		switch gap := module.AsMissing(err); {
+		case gap != nil:
+			s.noteGap(gap)
+		case err != nil && len(s.Problems) < refused.MaxListed:
+			s.Problems = append(s.Problems, path+": "+err.Error())
+		case err == nil && at.Stream != nil:
+			s.Streams = append(s.Streams, at.describeStream(path))
+		case err == nil && at.Kind == index.KindFile:
+			s.Files++
+		}
+	})
+	changes, t.known = compareVersions(t.known, versions), versions
+	return s, changes
+}
+
+func (s *Summary) noteGap(gap *module.Missing) {
+	s.Whole, s.LacksDII = false, s.LacksDII || gap.Module == nil
+	s.MayLackDII = s.MayLackDII || s.LacksDII || gap.Module.Objects && gap.Module.UnderWay()
+	if gap.Delivery != nil {
+		s.Taps = append(s.Taps, gap.Delivery)
+	}
+}
