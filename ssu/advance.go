@@ -24,6 +24,9 @@ func (u *Updater) advance() {
 	u.followStaged()
 	u.followInstalled()
 	for _, e := range u.entries {
+		if e.resting && u.isWanted(e) {
+			e.wake()
+		}
 		if u.needsLook(e) && e.isDue(now) {
 			u.start(e, u.look)
 		}
@@ -90,7 +93,7 @@ func (u *Updater) assignJob(now time.Time) {
 	case u.needsApproval(best):
 		best.upToDate = false
 	case best.failure != nil && !best.isDue(now):
-	case !best.upToDate && best.offer.Source != nil:
+	case !best.upToDate:
 		u.start(best, u.lookAgain)
 	default:
 		u.job = &job{entry: best, state: Installing}

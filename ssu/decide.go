@@ -3,7 +3,6 @@ package ssu
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
@@ -41,8 +40,7 @@ func (u *Updater) readmit(s subject) bootChange {
 	u.ledger.forget(s.digest)
 	if e := s.entry; e != nil {
 		u.ledger.forget(e.noticeKey)
-		e.notBefore = time.Time{}
-		e.holdOff()
+		e.wake()
 		if s.Reason == reasonRolledBack {
 			e.approved = s.digest
 		}

@@ -21,13 +21,15 @@ func (u *Updater) downloadFolder() string { return filepath.Join(u.config.Folder
 // download brings an update's images into the folder, and verifies them.
 func (u *Updater) download(ctx context.Context, t task) func() {
 	e := t.entry
-	if err := u.checkSlot(ctx, t); err != nil && !errors.Is(err, boot.ErrUnconfirmed) {
+	err := u.checkSlot(ctx, t)
+	confirmed := !errors.Is(err, boot.ErrUnconfirmed)
+	if err != nil && confirmed {
 		return func() { u.rejectOrFail(e, err) }
 	}
 	fingerprint, err := u.fetch(ctx, t)
 	if err == nil {
 		return func() {
-			e.retry, e.upToDate = 0, t.offer.Polling == nil
+			e.retry, e.upToDate = 0, confirmed && t.offer.Polling == nil
 			s := u.ledger.Staged
 			s.Ready, s.BootID = true, cmp.Or(s.BootID, u.bootID)
 		}

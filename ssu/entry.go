@@ -46,6 +46,8 @@ type entry struct {
 	rewrite   time.Duration
 	pause     time.Duration
 	notBefore time.Time
+	// resting tells that notBefore only spaces out the looks at an unwanted update.
+	resting bool
 
 	progress Progress
 	// furthest is the most that an attempt to download has reached.
@@ -82,9 +84,9 @@ func (e *entry) follow(offer Offer) {
 	e.plan, e.verdict, e.failure, e.progress = nil, nil, nil, Progress{}
 	e.retry, e.rewrite, e.pause = 0, 0, 0
 	if offer.Polling == nil || offer.Polling.Interval == 0 || e.isDue(time.Now()) {
-		e.notBefore = time.Time{}
-		e.holdOff()
+		e.wake()
 	}
+	e.resting = false
 }
 
 // consentKey is what a user's refusal is remembered by.
@@ -136,6 +138,13 @@ func (e *entry) delayNextLook(took time.Duration) {
 		e.pause = longestWait
 	}
 	e.wait(e.pause)
+	e.resting = true
+}
+
+// wake ends a wait whose cause has gone.
+func (e *entry) wake() {
+	e.notBefore, e.resting = time.Time{}, false
+	e.holdOff()
 }
 
 func (u *Updater) find(id string) *entry {

@@ -25,8 +25,9 @@ type installed struct {
 	// BootID is the last boot in which the update was waiting for its first.
 	BootID string `json:"boot_id"`
 	// Reboot becomes NextRestart once a reboot was asked for.
-	Reboot  Timing `json:"reboot"`
-	Running bool   `json:"running"`
+	Reboot      Timing `json:"reboot"`
+	RebootAsked bool   `json:"reboot_asked,omitempty"`
+	Running     bool   `json:"running"`
 	// Confirmed is only read. Where d2e9edf finds it set, it installs the update
 	// again after every fallback, without end.
 	Confirmed  bool `json:"confirmed"`

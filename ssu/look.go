@@ -58,6 +58,9 @@ func (u *Updater) lookAgain(ctx context.Context, t task) func() {
 		return func() { u.rejectOrFail(e, err) }
 	}
 	u.change(func() { e.failure = nil })
+	if t.offer.Source == nil {
+		return func() { e.upToDate = true }
+	}
 	if t.offer.Polling == nil {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, secondLookWait)

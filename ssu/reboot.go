@@ -34,7 +34,7 @@ func (u *Updater) followInstalled() {
 		return
 	}
 	last.Notice.Timing = timing
-	if u.ignoredBoots() == 0 {
+	if !last.RebootAsked && u.ignoredBoots() == 0 {
 		last.Reboot = timing
 	}
 	u.saveSoon()
@@ -45,8 +45,8 @@ func compareTiming(a, b *entry) int {
 	return cmp.Compare(slices.Index(leastUrgentFirst, b.offer.Timing), slices.Index(leastUrgentFirst, a.offer.Timing))
 }
 
-// rebootIfDue runs the command only in the boot that installed the update, so that
-// a boot loader that ignores the new slot cannot make the box reboot for ever.
+// rebootIfDue runs the command once for each installation, so that a boot
+// loader that ignores the new slot cannot make the box reboot for ever.
 func (u *Updater) rebootIfDue() {
 	last := u.ledger.Installed
 	if len(u.config.RebootCommand) == 0 || !last.pending() || u.isWriting() {
@@ -54,7 +54,7 @@ func (u *Updater) rebootIfDue() {
 	}
 	unnoticed := last.Reboot == WhenIdle && u.idle
 	if last.Reboot == Immediately || unnoticed {
-		last.Reboot = NextRestart
+		last.Reboot, last.RebootAsked = NextRestart, true
 		u.workers.Go(u.reboot)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"example.com/stbd/ssu"
 )
@@ -45,12 +46,24 @@ func offer(id string, source ssu.Source) ssu.Offer {
 	return ssu.Offer{Notice: ssu.Notice{ID: id, Timing: ssu.NextRestart}, Revision: "1", Source: source}
 }
 
+// secondLook is how long the Updater waits for a broadcast to repeat its manifest.
+const secondLook = 5 * time.Second
+
+func wait(span time.Duration) {
+	time.Sleep(span)
+	synctest.Wait()
+}
+
+func summary(u ssu.Update) string {
+	return strings.TrimSpace(fmt.Sprintf("%s %s %s%s", u.ID, u.State, u.Reason, u.Prompt))
+}
+
 func expect(t *testing.T, u *ssu.Updater, want ...string) {
 	t.Helper()
 	synctest.Wait()
 	var got []string
 	for _, update := range u.List() {
-		got = append(got, strings.TrimSpace(fmt.Sprintf("%s %s %s%s", update.ID, update.State, update.Reason, update.Prompt)))
+		got = append(got, summary(update))
 	}
 	if !slices.Equal(got, want) {
 		t.Fatalf("got %q, want %q", got, want)

@@ -163,6 +163,7 @@ func TestPlaces(t *testing.T) {
 
 func FuzzText(f *testing.F) {
 	f.Add("BOOT_ORDER=B A\r\nBOOT_A_LEFT=0x3\n#x=y\nBOOT_B_LEFT=ffffffffff")
+	f.Add("1 62186f3d28ad:42:B:activated:0:0:0:1a2b3c4d5e6f :41:A:failed:3:0:1:")
 	f.Add("stbd.slot=A\n/dev/mtd1 0 0x4000")
 	f.Fuzz(func(t *testing.T, text string) {
 		variables := parseVariables(text)
@@ -171,6 +172,9 @@ func FuzzText(f *testing.F) {
 		}
 		if s := newStatus("A", "B", variables); s.Pending && s.FellBack || s.Tries["A"] < 0 {
 			t.Fatalf("impossible status %+v", s)
+		}
+		if trials := ParseTrials(text); len(trials) > maxTrials || !slices.Equal(ParseTrials(trials.String()), trials) {
+			t.Fatalf("%q does not come back", trials)
 		}
 		if slot, err := parseCommandLine(text); (slot == "") == (err == nil) {
 			t.Fatalf("slot %q with error %v", slot, err)

@@ -34,7 +34,7 @@ func (s *Selector) Unbar(ctx context.Context, digest string, version uint16) err
 			case t.Slot == s.Booted:
 				t.Outcome, t.Losses = Activated, 0
 			default:
-				t.startAfresh()
+				t.Outcome, t.Losses = Gone, 0
 			}
 		}
 	})
@@ -64,7 +64,7 @@ func (s *Status) checkWayBack(facts Facts) error {
 		return errors.New("is marked bad: it holds no whole system")
 	case s.Tries[s.Other] == 0:
 		return errors.New("has used up its tries")
-	case held != nil && held.Outcome == Failed:
+	case held != nil && !held.Stands():
 		return errors.New("holds a release that has failed")
 	case held.isOverwritten(facts.Head):
 		return errors.New("has changed since it was installed")

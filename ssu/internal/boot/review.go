@@ -107,6 +107,7 @@ func (r review) judgeBooted(t *Trial) {
 		t.startAfresh()
 	default:
 		t.lose(maxLosses)
+		t.end(t.Outcome)
 	}
 }
 
@@ -147,16 +148,16 @@ func (t *Trial) isOverwritten(headOf func(slot string) string) bool {
 	return head != "" && head != t.Head
 }
 
+// lose leaves the slot on record: the box may yet boot it, and must not trust it then.
 func (t *Trial) lose(limit int) {
+	t.Outcome = Gone
 	t.Losses++
-	if t.Losses < limit {
-		t.end(Gone)
-	} else {
-		t.end(Failed)
+	if t.Losses >= limit {
+		t.Outcome = Failed
 	}
 }
 
-// startAfresh holds nothing against a release: a person has removed it, or wants it back.
+// startAfresh holds nothing against a release: a person has flashed another over it.
 func (t *Trial) startAfresh() {
 	t.end(Gone)
 	t.Losses = 0
