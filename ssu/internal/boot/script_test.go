@@ -1,12 +1,14 @@
 package boot
 
 import (
+	"cmp"
 	"context"
 	"hash/crc32"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -15,9 +17,13 @@ import (
 	"example.com/stbd/internal/testkit/testenv"
 )
 
-// Debian's U-Boot for QEMU's virt board keeps its environment at the start of the second flash bank.
+// ubootImage is Debian's U-Boot for QEMU's virt board, unless STBD_UBOOT names another build for it.
+var ubootImage = cmp.Or(os.Getenv("STBD_UBOOT"), "/usr/lib/u-boot/qemu_arm/u-boot.bin")
+
 const (
-	ubootImage    = "/usr/lib/u-boot/qemu_arm/u-boot.bin"
+	scriptPath = "../../../scripts/u-boot/boot.cmd"
+
+	// The board keeps its environment at the start of the second flash bank.
 	boardEnvSize  = 0x40000
 	boardBankSize = 64 << 20
 	scriptAddress = "0x40200000"
@@ -39,9 +45,9 @@ func newBoard(t *testing.T, summary string, extra ...string) board {
 		testenv.Lacks(t, "u-boot-qemu is not installed")
 	}
 	entries := append(boottest.FromSummary(summary), "bootdelay=-2", "bootcmd=source "+scriptAddress, "bootargs=quiet",
-		"boot_slot_A=echo kernel A: ${bootargs}; poweroff", "boot_slot_B=echo kernel B: ${bootargs}; poweroff")
+		"boot_slot_A=echo kernel A: ${bootargs}; reset", "boot_slot_B=echo kernel B: ${bootargs}; reset")
 	b := board{t, boottest.New(t, 1, boardEnvSize, append(entries, extra...)...), filepath.Join(t.TempDir(), "boot.scr")}
-	b.run("mkimage", "-T", "script", "-C", "none", "-d", "../../../scripts/u-boot/boot.cmd", b.script)
+	b.run("mkimage", "-T", "script", "-C", "none", "-d", scriptPath, b.script)
 	return b
 }
 
@@ -118,6 +124,8 @@ func TestUBootAlwaysHasASlotToBoot(t *testing.T) {
 		{"B/0/0", "B", "B/0/2"}, // A is being written, and must stay out
 		{"rescue/0/0", "A", "A B/2/3"},
 		{"A B/junk/a", "B", "A B/junk/9"},
+		{"A B/0x0/0x3", "B", "A B/0x0/2"},
+		{"/0/3", "B", "A B/0/2"},
 	} {
 		newBoard(t, c.before).expectBoot(c.slot, c.after)
 	}
@@ -129,4 +137,21 @@ func TestUBootSpendsATryOnAKernelThatDoesNotLoad(t *testing.T) {
 		t.Fatalf("no reset in:\n%s", console)
 	}
 	b.expectBoot("A", "B A/2/0")
+}
+
+// Debian's U-Boot has none of the faults that the script's first comment names, so this stands guard.
+func TestScriptComparesOnlyWordsThatCannotBeEmpty(t *testing.T) {
+	script, err := os.ReadFile(scriptPath)
+	must(t, err)
+	code := regexp.MustCompile(`#.*`).ReplaceAllString(string(script), "")
+	tests := regexp.MustCompile(`\btest [^;&|\n]*`).FindAllString(code, -1)
+	if len(tests) == 0 {
+		t.Fatal("the script tests nothing")
+	}
+	portable := regexp.MustCompile(`^test x\$\{(stbd_\w+|BOOT_._LEFT)\} !?= x\w* ?$`)
+	for _, test := range tests {
+		if !portable.MatchString(test) {
+			t.Errorf("an old U-Boot may get %q wrong", test)
+		}
+	}
 }
