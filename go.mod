@@ -1,6 +1,7 @@
 module example.com/stbd
 
-go 1.26.0
+// Earlier 1.26 releases build 32-bit programs that crash at start on some boxes: see docs/building.md.
+go 1.26.8
 
 require (
 	github.com/alecthomas/kong v1.17.0
