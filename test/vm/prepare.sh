@@ -56,15 +56,16 @@ build_guest() {
 	local debian=$1 release modules
 	release=$(<"$debian/release")
 	ln "$debian/vmlinux" vmlinux
-	cp -r "$here/dvb_dummy" .
+	cp -r "$here"/{dvb,nor}_dummy .
 	build_modules "$debian" dvb_dummy
+	build_modules "$debian" nor_dummy
 
 	modules=layer/lib/modules/$release
 	mkdir -p layer/lib/modules
 	cp -a "$debian"/udev/{bin,lib} layer/
 	cp -al "$debian/lib/modules/$release" "$modules"
 	mkdir "$modules/extra"
-	cp dvb_dummy/*.ko "$debian"/vidtv/*.ko "$modules/extra/"
+	cp {dvb,nor}_dummy/*.ko "$debian"/vidtv/*.ko "$modules/extra/"
 	depmod -b layer "$release"
 
 	mkdir -p initramfs/{bin,modules}
@@ -74,7 +75,7 @@ build_guest() {
 	modprobe -d layer -S "$release" -a --show-depends "${boot_modules[@]}" |
 		awk '$1 == "insmod" && !seen[$2]++ { printf "%s initramfs/modules/%02d.ko\n", $2, n++ }' | xargs -n2 cp
 	(cd initramfs && find . | cpio --quiet -o -H newc -R 0:0) >initramfs.cpio
-	rm -r initramfs dvb_dummy
+	rm -r initramfs {dvb,nor}_dummy
 }
 
 # stage runs a command in a new folder, unless that folder is already there.
@@ -99,7 +100,7 @@ exec 9>"$cache/vm/lock"
 flock 9
 "$root/scripts/install.sh" test-vm
 debian=$cache/vm/debian-$(declare -f fetch_debian unpack_kernel | digest)
-guest=$cache/vm/guest-$(cd "$here" && find prepare.sh init root dvb_dummy -type f -print0 | sort -z | xargs -0 sha256sum | digest)
+guest=$cache/vm/guest-$(cd "$here" && find prepare.sh init root {dvb,nor}_dummy -type f -print0 | sort -z | xargs -0 sha256sum | digest)
 stage "$debian" fetch_debian
 stage "$guest" build_guest "$debian"
 echo "$guest"

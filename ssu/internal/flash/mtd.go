@@ -10,9 +10,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+var errLocked = errors.New("it is locked, and will not unlock")
+
 // mtdChip is a chip behind /dev/mtdN. The request numbers and structures of
 // <mtd/mtd-abi.h> come from x/sys, which has them for each architecture.
-type mtdChip struct{ *os.File }
+type mtdChip struct {
+	*os.File
+	size int64
+}
 
 func openMTD(path string) (chip, geometry, error) {
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
@@ -23,7 +28,7 @@ func openMTD(path string) (chip, geometry, error) {
 	if err != nil {
 		return nil, geometry{}, errors.Join(fmt.Errorf("%s: %w", path, err), file.Close())
 	}
-	return mtdChip{file}, g, nil
+	return mtdChip{file, g.size}, g, nil
 }
 
 func mtdGeometry(file *os.File) (geometry, error) {
@@ -55,15 +60,39 @@ func (c mtdChip) markBad(offset int64) error {
 }
 
 func (c mtdChip) erase(offset, length int64) error {
-	// Some NOR powers up locked. A chip without locks fails the question, and
-	// one that stays locked fails the erase or the comparison.
-	lock := unix.EraseInfo{Start: uint32(offset), Length: uint32(length)}
-	if locked, err := ioctl(c.File, unix.MEMISLOCKED, unsafe.Pointer(&lock)); err == nil && locked > 0 {
-		_, _ = ioctl(c.File, unix.MEMUNLOCK, unsafe.Pointer(&lock))
+	if err := c.unlock(offset, length); err != nil {
+		return err
 	}
 	block := unix.EraseInfo64{Start: uint64(offset), Length: uint64(length)}
 	_, err := ioctl(c.File, unix.MEMERASE64, unsafe.Pointer(&block))
 	return err
+}
+
+// unlock is for NOR that powers up locked. SPI NOR ignores the erase of a locked block without
+// an error, and its protection bits may be unable to free one block alone.
+func (c mtdChip) unlock(offset, length int64) error {
+	block := unix.EraseInfo{Start: uint32(offset), Length: uint32(length)}
+	partition := unix.EraseInfo{Length: uint32(c.size)}
+	if !c.isLocked(block) {
+		return nil
+	}
+	var refusal error
+	for _, area := range []unix.EraseInfo{block, partition} {
+		_, refusal = ioctl(c.File, unix.MEMUNLOCK, unsafe.Pointer(&area))
+		if !c.isLocked(block) {
+			return nil
+		}
+	}
+	if refusal != nil {
+		return fmt.Errorf("%w (%s)", errLocked, refusal.Error())
+	}
+	return errLocked
+}
+
+// isLocked is false on a chip without locks, which fails the question.
+func (c mtdChip) isLocked(area unix.EraseInfo) bool {
+	locked, err := ioctl(c.File, unix.MEMISLOCKED, unsafe.Pointer(&area))
+	return err == nil && locked > 0
 }
 
 func ioctl(file *os.File, request uintptr, argument unsafe.Pointer) (int, error) {

@@ -23,8 +23,8 @@ func (d Device) OpenReader() (Reader, error) {
 	if _, isRaw := d.Target.(rawTarget); !isRaw {
 		return file, nil
 	}
-	f := rawFlash{chip: mtdChip{file}, path: d.Path}
-	f.geometry, err = mtdGeometry(file)
+	g, err := mtdGeometry(file)
+	f := rawFlash{chip: mtdChip{file, g.size}, geometry: g, path: d.Path}
 	if err == nil {
 		f.good, err = f.goodBlocks()
 	}
