@@ -25,6 +25,8 @@ stage() {
 	install -Dm644 systemd/stbd.sysusers "$to/usr/lib/sysusers.d/stbd.conf"
 	install -Dm644 systemd/stbd.tmpfiles "$to/usr/lib/tmpfiles.d/stbd.conf"
 	install -Dm644 -t "$to/usr/share/stbd/systemd" systemd/examples/*
+	install -D -t "$to/usr/lib/stbd" scripts/init/confirm-boot
+	install -D -t "$to/usr/share/stbd/init.d" scripts/init/S99stbd
 	install -Dm644 -t "$to/usr/share/stbd/u-boot" scripts/u-boot/*
 	install -Dm644 -t "$to/usr/share/man/man1" docs/stbd.1
 	gzip -9n "$to/usr/share/man/man1/stbd.1"

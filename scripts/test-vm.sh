@@ -60,7 +60,12 @@ while read -r folder; do
 	case ${folder#"$root"/} in
 	test/vm/guest) ;;
 	test/vm/host*) build_programs && runner=() ;;
-	test/vm/systemd*) build_programs && build_package && runner=(-exec "$STBD_BIN/run -systemd") ;;
+	test/vm/busybox) build_package ;;
+	test/vm/systemd*)
+		build_package
+		truncate -s 32M "$STBD_BIN/card"
+		runner=(-exec "$STBD_BIN/run -systemd -card $STBD_BIN/card")
+		;;
 	test/vm/*) build_programs ;;
 	esac
 	ran=$((ran + 1))

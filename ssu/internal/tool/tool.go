@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -38,6 +40,7 @@ func (c Command) Run(ctx context.Context) (string, error) {
 	var stdout, stderr tail
 	cmd := exec.CommandContext(ctx, path, c.Args[1:]...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(c.Input), &stdout, &stderr
+	cmd.Env = slices.DeleteFunc(os.Environ(), namesOurRuntimeFolder)
 	// In a group of its own, it is spared the terminal's Ctrl-C and can be stopped with its children.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGTERM) }
@@ -58,6 +61,12 @@ func (c Command) Run(ctx context.Context) (string, error) {
 		return "", fmt.Errorf("%s: %w: %s", c.Args[0], err, output)
 	}
 	return "", fmt.Errorf("%s: %w", c.Args[0], err)
+}
+
+// namesOurRuntimeFolder finds a variable that systemd sets for the daemon alone.
+// swupdate-client would take it for SWUpdate's, and look for its socket there.
+func namesOurRuntimeFolder(variable string) bool {
+	return strings.HasPrefix(variable, "RUNTIME_DIRECTORY=")
 }
 
 // Find looks for a program in PATH, and then in the folders that an ordinary user's PATH lacks.

@@ -21,6 +21,14 @@ func TestRunReturnsStandardOutputOnly(t *testing.T) {
 	}
 }
 
+func TestOnlyTheRuntimeFolderIsNotInherited(t *testing.T) {
+	t.Setenv("RUNTIME_DIRECTORY", "/run/stbd-reboot")
+	t.Setenv("TMPDIR", "/kept")
+	if got, err := shell(`echo "${RUNTIME_DIRECTORY-unset} $TMPDIR"`, time.Minute).Run(t.Context()); got != "unset /kept\n" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestErrorHoldsTheEndOfTheOutput(t *testing.T) {
 	_, err := shell(`seq 100000; printf 'bad\033[0m bundle\n' >&2; exit 7`, time.Minute).Run(t.Context())
 	if err == nil {

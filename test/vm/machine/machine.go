@@ -25,6 +25,8 @@ type Options struct {
 	Systemd bool
 	// Disks are raw image files that appear as /dev/vda, /dev/vdb and so on.
 	Disks []string
+	// Card is a raw image file that appears as /dev/mmcblk0 once sdhci_pci is loaded. Its size is a power of two.
+	Card string
 	// Shares are host folders that appear read-only at the same path; Writable ones may be written.
 	Shares, Writable []string
 	// KernelArgs are added to the kernel's command line.

@@ -81,6 +81,10 @@ func arguments(image, job string, o Options) []string {
 	for _, disk := range o.Disks {
 		args = append(args, "-drive", "if=virtio,format=raw,file="+escape(disk))
 	}
+	if o.Card != "" {
+		args = append(args, "-drive", "if=none,id=card,format=raw,file="+escape(o.Card),
+			"-device", "sdhci-pci", "-device", "sd-card,drive=card")
+	}
 	return args
 }
 

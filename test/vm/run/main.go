@@ -28,6 +28,7 @@ func run() (int, error) {
 	options := machine.Options{Output: os.Stdout}
 	flag.BoolVar(&options.Systemd, "systemd", false, "boot with systemd as PID 1")
 	flag.Func("disk", "a raw `image` to attach", appendTo(&options.Disks))
+	flag.StringVar(&options.Card, "card", "", "a raw `image` to attach as an SD card")
 	flag.Func("writable", "a host `folder` that the guest may write", appendTo(&options.Writable))
 	flag.Func("append", "a `word` for the kernel's command line", appendTo(&options.KernelArgs))
 	timeout := flag.Duration("timeout", 11*time.Minute, "when to cut the power")

@@ -4,7 +4,6 @@ package systemd
 
 import (
 	"os"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -41,20 +40,14 @@ func TestDropInsForMPEAndTheMount(t *testing.T) {
 	works()
 }
 
-func TestBootIsConfirmed(t *testing.T) {
-	startUnit(t, "# [boot]\n")
-	systemctl(t, "start", "stbd-boot-confirm.service")
-	if state := systemctl(t, "show", "--value", "--property=ActiveState", "stbd-boot-confirm.service"); state != "inactive" {
-		t.Errorf("on a box without updates, the confirmation is %s", state)
-	}
-	systemctl(t, "stop", "stbd.service")
-
+func TestEnvironmentOnNAND(t *testing.T) {
+	install(t)
 	// U-Boot has spent one try on this boot. The environment is on NAND flash, behind the sandbox.
-	writeFile(t, "/etc/udev/rules.d/61-stbd-slots.rules",
-		strings.ReplaceAll(readFile(t, "/usr/share/stbd/systemd/61-stbd-slots.rules"), "u-boot-env*", "NAND simulator partition 0"))
-	guest.Run(t, "udevadm", "control", "--reload")
-	guest.Modprobe(t, "nandsim", "id_bytes=0x20,0xa2,0x00,0x15", "parts=2")
 	writeFile(t, "/etc/fw_env.config", "/dev/mtd0 0 0x20000 0x20000\n/dev/mtd0 0x20000 0x20000 0x20000\n")
+	shell(t, "cp /usr/share/stbd/systemd/61-stbd-slots.rules /etc/udev/rules.d/; udevadm control --reload")
+	shell(t, "truncate -s 1M file-a file-b; chown stbd file-a file-b")
+	guest.Modprobe(t, "nandsim", "id_bytes=0x20,0xa2,0x00,0x15", "parts=2")
+	writeFile(t, dropInFolder+"/slots.conf", "[Service]\nReadWritePaths=/srv\n")
 	writeFile(t, "/tmp/defaults", "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n")
 	guest.Run(t, "fw_setenv", "--defenv", "/tmp/defaults", "BOOT_A_LEFT", "2")
 	guest.Run(t, "sh", "-c", "openssl genpkey -algorithm ed25519 | openssl pkey -pubout -out /etc/stbd/vendor.pem")
@@ -65,11 +58,11 @@ type = "uboot"
 env_config = "/etc/fw_env.config"
 booted = "A"
 [slots.A]
-rootfs = "/dev/mtd8"
+rootfs = "/srv/file-a"
 [slots.B]
-rootfs = "/dev/mtd9"
+rootfs = "/srv/file-b"
 `, "updates.conf")
-	systemctl(t, "start", "stbd-boot-confirm.service")
+	systemctl(t, "start", confirmUnit)
 	if tries := guest.Run(t, "fw_printenv", "BOOT_A_LEFT"); tries != "BOOT_A_LEFT=3\n" {
 		t.Errorf("after a good boot, %s", tries)
 	}

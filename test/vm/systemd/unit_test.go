@@ -28,6 +28,7 @@ var installed sync.Once
 func install(t *testing.T) {
 	t.Helper()
 	installed.Do(func() {
+		guest.Run(t, "mkdir", "-p", "/etc/udev/rules.d")
 		guest.Run(t, "dpkg", "--install", guest.Program(t, "stbd.deb"))
 		u := &unit{box.Dial(t, socketPath), t}
 		u.await("ActiveState", "active")
@@ -57,7 +58,7 @@ func startUnit(t *testing.T, config string, dropIns ...string) *unit {
 		if t.Failed() {
 			t.Log(guest.Run(t, "journalctl", "--unit=stbd*", "--lines=60", "--output=short-monotonic"))
 		}
-		systemctl(t, "stop", "stbd-boot-confirm.service", "stbd.service")
+		systemctl(t, "stop", confirmUnit, "stbd.service")
 		guest.Run(t, "rm", "-rf", dropInFolder, "/var/lib/stbd")
 	})
 	// udev must have given the devices their owners.

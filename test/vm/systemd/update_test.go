@@ -142,7 +142,7 @@ func TestUpdateFromTheAirToEveryKindOfFlash(t *testing.T) {
 	systemctl(t, "stop", "stbd.service")
 	shell(t, "fw_setenv BOOT_B_LEFT 2")
 	writeFile(t, configPath, fmt.Sprintf(updateConfig, 11, updateGroup, "B"))
-	systemctl(t, "start", "stbd-boot-confirm.service")
+	systemctl(t, "start", confirmUnit)
 	expectVariables(t, "B A/3/3")
 	if now := u.AwaitUpdate(ssu.Installed); !now.Running {
 		t.Errorf("the update is not known to be running: %+v", now)
