@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -30,8 +31,8 @@ const (
 )
 
 var (
-	castagnoli  = sync.OnceValue(func() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) })
-	copyBuffers = sync.Pool{New: func() any { return new([64 << 10]byte) }}
+	castagnoli   = sync.OnceValue(func() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) })
+	writeBuffers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, 64<<10) }}
 )
 
 func (c *Cache) fileName(number uint64) string {
@@ -59,36 +60,16 @@ func encode(file io.Writer, e *entry, content io.Reader) error {
 	header.Bytes16([]byte(e.version))
 	e.offset = int64(header.Len())
 
-	buffer := copyBuffers.Get().(*[64 << 10]byte)
-	defer copyBuffers.Put(buffer)
-	content = io.MultiReader(bytes.NewReader(header.Data()), content)
-	var crc uint32
-	for total := int64(0); ; {
-		n, readErr := fillBuffer(content, buffer[:len(buffer)-trailerSize])
-		if readErr != nil && readErr != io.EOF { //nolint:errorlint // io.Reader's contract
-			return readErr
-		}
-		chunk := buffer[:n]
-		crc = crc32.Update(crc, castagnoli(), chunk)
-		total += int64(n)
-		if readErr != nil {
-			e.size = total - e.offset
-			chunk = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(chunk, uint64(e.size)), crc)
-		}
-		if _, err := file.Write(chunk); err != nil || readErr != nil {
-			return err
-		}
+	buffer, crc := writeBuffers.Get().(*bufio.Writer), crc32.New(castagnoli())
+	defer writeBuffers.Put(buffer)
+	buffer.Reset(struct{ io.Writer }{file}) // without the file's own ReadFrom, which allocates
+	total, err := buffer.ReadFrom(io.TeeReader(io.MultiReader(bytes.NewReader(header.Data()), content), crc))
+	if err != nil {
+		return err
 	}
-}
-
-// fillBuffer is io.ReadFull that leaves the reader's error as it is.
-func fillBuffer(r io.Reader, buffer []byte) (n int, err error) {
-	for n < len(buffer) && err == nil {
-		var read int
-		read, err = r.Read(buffer[n:])
-		n += read
-	}
-	return n, err
+	e.size = total - e.offset
+	_, _ = buffer.Write(crc.Sum(binary.BigEndian.AppendUint64(nil, uint64(e.size)))) // Flush reports a fault
+	return buffer.Flush()
 }
 
 // load takes over the files in the cache's folder, oldest first.

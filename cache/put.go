@@ -133,14 +133,18 @@ func (c *Cache) yieldDisk(err error, size int64, priority uint8) bool {
 
 func readAll(content *boundedReader) ([]byte, error) {
 	data := make([]byte, content.left+1) // one spare byte shows an overrun
-	n, err := fillBuffer(content, data)
-	if err != io.EOF { //nolint:errorlint // io.Reader's contract
-		return nil, err
+	for n := 0; ; {
+		read, err := content.Read(data[n:])
+		n += read
+		switch {
+		case err == io.EOF && n < len(data)-memoryUnit: //nolint:errorlint // io.Reader's contract
+			return append([]byte(nil), data[:n]...), nil
+		case err == io.EOF: //nolint:errorlint // io.Reader's contract
+			return data[:n], nil
+		case err != nil:
+			return nil, err
+		}
 	}
-	if n < len(data)-memoryUnit {
-		return bytes.Clone(data[:n]), nil
-	}
-	return data[:n], nil
 }
 
 var errOverrun = fmt.Errorf("cache: content is longer than stated: %w", os.ErrInvalid)

@@ -63,12 +63,10 @@ func (c *Contents) addProblem(path string, err error) {
 
 // Finish ends a capture, on the loop or after it. It returns each carousel in
 // its last complete version, or failing that, what is whole of the last one.
-func (m *Manager) Finish() []*Contents {
+func (m *Manager) Finish() (all []*Contents) {
+	m.Settle()
 	m.mu.Lock()
-	defer m.unlock()
-	m.modules.Settle()
-	m.review()
-	var all []*Contents
+	defer m.mu.Unlock()
 	used := map[uint16]bool{}
 	for _, c := range m.allCarousels() {
 		for _, pid := range c.air.PIDs() {

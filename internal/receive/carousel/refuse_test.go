@@ -197,3 +197,24 @@ func TestObjectsOfUnknownKinds(t *testing.T) {
 	r.send(gateway.cycle()...)
 	requireProblems(t, requireFiles(t, r.Finish()[0], nil), "gateway is not a folder")
 }
+
+func TestAnObjectBehindACorruptionIsRefusedInTheEnd(t *testing.T) {
+	var h handmade
+	h.folder("/", bind("lost", dsmcc.KindFile, 1, "f"))
+	h.Bytes([]byte("neither an object nor padding"))
+	r := newRig(t, Options{})
+	r.send(slices.Repeat(h.cycle(), 2)...)
+	if _, err := r.open(bootPID, "lost"); !IsRefusal(err) || !strings.Contains(err.Error(), "corrupt") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestOneFileUnderManyNamesCannotFillADisk(t *testing.T) {
+	var h handmade
+	h.folder("/", bindMany(100, "%d", dsmcc.KindDirectory, "d")...)
+	h.folder("d", bindMany(100, "%d", dsmcc.KindFile, "f")...)
+	h.file("f", strings.Repeat("x", 500_000))
+	r := newRig(t, Options{})
+	r.send(h.cycle()...)
+	requireProblems(t, r.ByPID(bootPID).Status().Problems, "4 GiB")
+}

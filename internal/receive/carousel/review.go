@@ -117,11 +117,9 @@ func (c *Carousel) setStreams(streams []Stream) {
 // ignoreUnreferenced stops collecting for DIIs that a whole tree does not lead to.
 func (m *Manager) ignoreUnreferenced(reached map[*catalog.DII]bool) {
 	changed := false
-	for _, c := range m.allCarousels() {
-		for _, d := range c.air.DIIs() {
-			changed = changed || d.Unreferenced == reached[d]
-			d.Unreferenced = !reached[d]
-		}
+	for d, isReached := range reached {
+		changed = changed || d.Unreferenced == isReached
+		d.Unreferenced = !isReached
 	}
 	if changed {
 		m.plan()

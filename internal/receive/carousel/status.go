@@ -111,11 +111,8 @@ func (c *Carousel) isStalled() (stalled bool) {
 }
 
 func (m *Manager) reportStates() {
-	if m.reviews.due { // the review will
-		return
-	}
 	for _, c := range m.allCarousels() {
-		if c.air.Feed.Listed() {
+		if c.air.Feed.Listed() && !m.reviews.due { // a review that is due will report
 			c.setState(c.currentState())
 		}
 	}

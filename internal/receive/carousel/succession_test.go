@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 	"testing/fstest"
+	"testing/synctest"
+	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
@@ -107,4 +109,25 @@ func TestARefusedDSIDoesNotDisturbAWholeCarousel(t *testing.T) {
 	if status := r.ByPID(bootPID).Status(); !status.Complete || len(status.Problems) != 1 {
 		t.Errorf("state %s, problems %q", status.State, status.Problems)
 	}
+}
+
+func TestBlocksThatNoDIICameForAreForgotten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, Options{})
+		r.send(plainDownload(0x80000000, 1, 1, 0, noise(1, 30))[1:]...)
+		r.pass(2 * time.Minute)
+		r.send(plainDownload(0x80000000, 1, 1, 0, noise(2, 30))[0])
+		if status := r.ByPID(bootPID).Status(); status.BlocksReceived != 0 {
+			t.Errorf("%d stale blocks were used", status.BlocksReceived)
+		}
+	})
+}
+
+func TestADIIThatNoFolderLeadsToIsNotAwaited(t *testing.T) {
+	tree := sampleTree(2, 100)
+	c := objects(tree, headend.ObjectOptions{})
+	stray := dsmcc.DII{TransactionID: 0x80000100, DownloadID: c.ID, BlockSize: 100, Modules: []dsmcc.Module{{ID: 999, Size: 100}}}
+	r := newRig(t, Options{})
+	r.send(append(cycleOf(c, bootPID), onAir{bootPID, must(stray.Section())})...)
+	r.requireServed(bootPID, tree)
 }

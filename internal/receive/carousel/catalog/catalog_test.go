@@ -222,3 +222,27 @@ func TestAReferenceToAnotherCarouselStaysInItsService(t *testing.T) {
 		t.Errorf("an unknown service gives %v", err)
 	}
 }
+
+func TestAReferenceTakesADIIOfAnotherPIDOnlyByItsTap(t *testing.T) {
+	c := newCatalog(t)
+	info := dsmcc.ModuleInfo{Taps: dsmcc.Taps{{Use: dsmcc.UseObject}}}
+	c.send(pid, gateway(1))
+	c.send(pid+1, dii(4, 1, dsmcc.Module{ID: 5, Info: must(info.Bytes())}))
+	for tap, found := range map[dsmcc.TransactionID]bool{2: false, 4: true} {
+		_, _, err := c.Carousels()[0].ModuleAt(&dsmcc.ObjectLocation{CarouselID: 1, ModuleID: 5, Delivery: &dsmcc.Delivery{TransactionID: tap}})
+		if (err == nil) != found {
+			t.Errorf("tap %d gives %v", tap, err)
+		}
+	}
+}
+
+func TestGroupsOfOneDownloadHaveTheirOwnNamesInTheCache(t *testing.T) {
+	c := newCatalog(t)
+	c.Place = "place"
+	c.send(pid, groups(2, 4), dii(2, 7), dii(4, 7))
+	for i, want := range []string{"place/0000/0200/00000007/0001", "place/0000/0200/00000007/0002"} {
+		if got := c.Feeds[pid].DIIs[i].cachePrefix(); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

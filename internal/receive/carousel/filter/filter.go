@@ -2,6 +2,7 @@
 package filter
 
 import (
+	"cmp"
 	"encoding/binary"
 	"maps"
 	"slices"
@@ -91,13 +92,11 @@ func (b *Bank) widen(pid uint16) *watch {
 	if b.watches == nil {
 		b.watches = map[uint16]*watch{}
 	}
-	w := b.watches[pid]
-	if w == nil {
-		w = new(watch)
-		b.watches[pid] = w
-	} else if !w.narrow {
+	w := cmp.Or(b.watches[pid], new(watch))
+	if w.control != nil && !w.narrow {
 		return w
 	}
+	b.watches[pid] = w
 	w.closeControl()
 	w.narrow, w.since, w.repeats = false, time.Now(), map[dsmcc.TransactionID]int{}
 	w.control = append(w.control, b.Source.OpenSections(demux.Table(pid, dsmcc.TableControl), func(pid uint16, section []byte) {

@@ -104,3 +104,63 @@ func TestAModuleStaysWhileAnyDIIListsIt(t *testing.T) {
 	r.send(s.blocks()[1])
 	r.require(m, s.onAir)
 }
+
+func TestAModuleThatNoDIIListsIsEvictedFirst(t *testing.T) {
+	r := newRig(t, Options{Cache: must(cache.Open(cache.Options{MemoryBytes: 5000}))})
+	module := func(id int) sent { return sent{id: uint16(id), onAir: noise(id, 2000)} }
+	oldest := r.list(module(1))
+	r.send(module(1).blocks()...)
+	r.list(module(2))
+	r.send(module(2).blocks()...)
+	r.listed[2].Drop()
+	delete(r.listed, 2)
+	r.list(module(3))
+	r.send(module(3).blocks()...)
+	r.require(oldest, module(1).onAir)
+}
+
+func TestANewVersionOfAModuleThatWasReadIsFetchedPastThePlan(t *testing.T) {
+	r := newRig(t, Options{Cache: must(cache.Open(cache.Options{MemoryBytes: 3000}))})
+	read := sent{id: 2, onAir: noise(2, 2000)}
+	r.list(sent{id: 1, onAir: noise(1, 2000)})
+	var claim Claim
+	claim.Set(r.list(read))
+	r.send(read.blocks()...)
+	claim.Set()
+	read.version++
+	if !r.list(read).Wanted() {
+		t.Error("its changes would go untold")
+	}
+}
+
+func TestAModuleThatReadersCrowdOutIsNoFault(t *testing.T) {
+	r := newRig(t, Options{Cache: must(cache.Open(cache.Options{MemoryBytes: 3000}))})
+	defer must(r.Cache.Put("open", "", 0, 2000, bytes.NewReader(noise(1, 2000)))).Close()
+	s := sent{onAir: noise(2, 2000)}
+	m := r.list(s)
+	if wanted := r.send(slices.Repeat(s.blocks(), 3)...); wanted != 2 || AsMissing(m.Lack()) == nil {
+		t.Errorf("%d blocks were wanted: %v", wanted, m.Lack())
+	}
+}
+
+func TestACancelLeavesAModuleThatAnotherDIIListsToo(t *testing.T) {
+	r := newRig(t, Options{})
+	shared, own := r.list(sent{id: 1, onAir: noise(1, 10)}), r.list(sent{id: 2, onAir: noise(2, 10)})
+	r.Adopt(shared.Identity, shared.Details, "", 0)
+	shared.Cancel()
+	own.Cancel()
+	if !shared.Wanted() || own.Wanted() {
+		t.Errorf("wanted: the shared one %t, the other %t", shared.Wanted(), own.Wanted())
+	}
+}
+
+func TestContentIsWithheldWhileAWorkerReplacesIt(t *testing.T) {
+	r, s := newRig(t, Options{Policy: Policy{KeepAll: true}}), sent{onAir: noise(1, 10)}
+	m := r.list(s)
+	r.send(s.blocks()...)
+	m.decode(nil)
+	if m.Content() != nil {
+		t.Error("it could be read with an index that is not its own")
+	}
+	r.require(m, s.onAir)
+}
