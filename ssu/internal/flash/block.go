@@ -62,38 +62,54 @@ func (t blockTarget) Write(image io.Reader, size int64) error {
 	if err := checkFit(t, t.path, size); err != nil {
 		return err
 	}
-	flag, forced := t.forcedReadOnly()
-	if !forced {
-		return t.write(image, size)
-	}
-	if err := os.WriteFile(flag, []byte("0"), 0); err != nil {
-		return fmt.Errorf("lift the write protection: %w", err)
-	}
-	err := t.write(image, size)
-	return errors.Join(err, os.WriteFile(flag, []byte("1"), 0))
+	return t.writing(func(file *durable.File) error {
+		var written int64
+		return eachChunk(image, size, make([]byte, chunkSize), func(chunk []byte) error {
+			if _, err := file.Write(chunk); err != nil {
+				return err
+			}
+			written += int64(len(chunk))
+			syncDue := written%syncInterval == 0 || written == size
+			if !syncDue {
+				return nil
+			}
+			return syncAndDropCache(file)
+		})
+	})
 }
 
-func (t blockTarget) write(image io.Reader, size int64) error {
+func (t blockTarget) patch(piece []byte, offset int64) error {
+	return t.writing(func(file *durable.File) error {
+		if _, err := file.WriteAt(piece, offset); err != nil {
+			return err
+		}
+		return syncAndDropCache(file)
+	})
+}
+
+func (t blockTarget) clearFrom(int64) error { return nil }
+
+// writing opens the target for one write, and lifts its write protection meanwhile.
+func (t blockTarget) writing(write func(*durable.File) error) (err error) {
+	flag, forced := t.forcedReadOnly()
+	if forced {
+		if err := os.WriteFile(flag, []byte("0"), 0); err != nil {
+			return fmt.Errorf("lift the write protection: %w", err)
+		}
+		defer func() { err = errors.Join(err, os.WriteFile(flag, []byte("1"), 0)) }()
+	}
 	file, err := durable.OpenFile(t.path, os.O_WRONLY|t.exclusive(), 0)
 	if err != nil {
 		return explainBusy(t.path, err)
 	}
-	var written int64
-	err = eachChunk(image, size, make([]byte, chunkSize), func(chunk []byte) error {
-		if _, err := file.Write(chunk); err != nil {
-			return err
-		}
-		written += int64(len(chunk))
-		syncDue := written%syncInterval == 0 || written == size
-		if !syncDue {
-			return nil
-		}
-		if err := file.Sync(); err != nil {
-			return err
-		}
-		return dropCache(file.Fd())
-	})
-	return errors.Join(err, file.Close())
+	return errors.Join(write(file), file.Close())
+}
+
+func syncAndDropCache(file *durable.File) error {
+	if err := file.Sync(); err != nil {
+		return err
+	}
+	return dropCache(file.Fd())
 }
 
 func (t blockTarget) Read(w io.Writer, size int64) error {

@@ -26,6 +26,10 @@ type Target interface {
 	Write(image io.Reader, size int64) error
 	// Read copies the first size bytes to w, from the medium and not from a cache.
 	Read(w io.Writer, size int64) error
+
+	// patch and clearFrom are Patcher's WriteAt and Finish.
+	patch(piece []byte, offset int64) error
+	clearFrom(size int64) error
 }
 
 // Device is a target together with where it lies.
@@ -91,6 +95,8 @@ type unwritable struct{ err error }
 func (u unwritable) Capacity() (int64, error)     { return 0, u.err }
 func (u unwritable) Write(io.Reader, int64) error { return u.err }
 func (u unwritable) Read(io.Writer, int64) error  { return u.err }
+func (u unwritable) patch([]byte, int64) error    { return u.err }
+func (u unwritable) clearFrom(int64) error        { return u.err }
 
 // explainBusy turns the kernel's refusal of an exclusive open into ErrInUse.
 func explainBusy(path string, err error) error {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
 
 // MaxEraseBlock is the largest erase block that is supported; one is held in memory.
@@ -86,11 +87,53 @@ func (t rawTarget) Write(image io.Reader, size int64) error {
 }
 
 func (t rawTarget) Read(w io.Writer, size int64) error {
+	return t.with(func(f rawFlash) error { return copyExactly(w, io.NewSectionReader(rawReader{f}, 0, size), size) })
+}
+
+func (t rawTarget) patch(piece []byte, offset int64) error {
 	return t.with(func(f rawFlash) error {
-		blocks := make([]io.Reader, len(f.good))
-		for i, offset := range f.good {
-			blocks[i] = io.NewSectionReader(f, offset, f.blockSize)
-		}
-		return copyExactly(w, io.MultiReader(blocks...), size)
+		blocks := &rawBlocks{rawReader{f}}
+		return blocks.explainEnd(patchBlocks(blocks, f.blockSize, piece, offset))
 	})
+}
+
+func (t rawTarget) clearFrom(size int64) error {
+	return t.with(func(f rawFlash) error {
+		blocks := &rawBlocks{rawReader{f}}
+		next, err := padBlock(blocks, f.blockSize, size)
+		if err != nil {
+			return blocks.explainEnd(err)
+		}
+		writer := blocks.writerFrom(next)
+		writer.worked = true // the image is on this chip
+		return writer.finish(nil)
+	})
+}
+
+// rawBlocks numbers the good blocks of raw flash, as they are after each replacement.
+type rawBlocks struct{ rawReader }
+
+func (b *rawBlocks) writerFrom(index int64) *rawWriter {
+	writer := newRawWriter(b.rawFlash)
+	writer.good = b.good[min(index, int64(len(b.good))):]
+	return writer
+}
+
+func (b *rawBlocks) replaceBlock(index int64, content []byte) error {
+	writer := b.writerFrom(index)
+	before := len(writer.good)
+	if err := writer.place(content); err != nil {
+		return err
+	}
+	retired := before - len(writer.good) - 1
+	b.good = slices.Delete(b.good, int(index), int(index)+retired)
+	return nil
+}
+
+// explainEnd names the cause of a read past the last good block: the image fitted at first.
+func (b *rawBlocks) explainEnd(err error) error {
+	if errors.Is(err, io.EOF) {
+		return fmt.Errorf("%s: %w", b.path, errTooFewBlocks)
+	}
+	return err
 }

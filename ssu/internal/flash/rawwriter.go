@@ -17,7 +17,10 @@ const MaxFailuresInARow = 8
 
 const erased = 0xFF
 
-var errReadBack = errors.New("it reads back differently")
+var (
+	errReadBack     = errors.New("it reads back differently")
+	errTooFewBlocks = errors.New("blocks failed, and too few good ones are left for the image")
+)
 
 // rawWriter erases, programs and compares the good blocks of raw flash, in order.
 type rawWriter struct {
@@ -42,7 +45,12 @@ func (w *rawWriter) write(image io.Reader, size int64) error {
 		}
 		return w.place(block[:padded])
 	})
-	// UBI and JFFS2 scan the whole partition, and must find nothing of the last image.
+	return w.finish(err)
+}
+
+// finish takes the outcome of writing the image. After a success it erases the remaining
+// blocks: UBI and JFFS2 scan the whole partition, and must find nothing of the last image.
+func (w *rawWriter) finish(err error) error {
 	for err == nil && len(w.good) > 0 {
 		_, err = w.tryNextBlock(nil)
 	}
@@ -60,7 +68,7 @@ func (w *rawWriter) place(data []byte) error {
 			return err
 		}
 	}
-	return fmt.Errorf("%s: blocks failed, and too few good ones are left for the image", w.path)
+	return fmt.Errorf("%s: %w", w.path, errTooFewBlocks)
 }
 
 func (w *rawWriter) tryNextBlock(data []byte) (stored bool, err error) {
