@@ -28,7 +28,7 @@ func (c *carouselCommand) Run(e *cli.Env) error {
 		return err
 	}
 	folder := c.folder(files, c.objects(), c.System == "isdb")
-	carousel, err := folder.Start(int(c.BitRate))
+	carousel, err := folder.Start(c.bitRate())
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Dir, err)
 	}
@@ -44,7 +44,7 @@ func (c *carouselCommand) Run(e *cli.Env) error {
 		options.Follow = folder.Follow
 	}
 	e.Say("%d modules, %d bytes on PID %#04x; a cycle takes about %v",
-		len(carousel.Modules), carousel.Size(), c.PID, carousel.CycleTime(int(c.BitRate)).Round(time.Millisecond))
+		len(carousel.Modules), carousel.Size(), c.PID, carousel.CycleTime(c.bitRate()).Round(time.Millisecond))
 	return playout.Play(e.Ctx, c.multiplex(slices.Concat(carousel.Components(c.PID), app, events)...), options)
 }
 

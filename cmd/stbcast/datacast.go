@@ -49,7 +49,7 @@ func (f *inputFlags) send(e *cli.Env, tail time.Duration, component func(io.Read
 // sendStream refuses a data rate at which the stream would fall behind its timestamps.
 func (f *inputFlags) sendStream(e *cli.Env, s headend.DataStream, tail time.Duration) error {
 	const margin = 10_000
-	if needed := s.PacketRate() + headend.SignallingRate + margin; s.Rate > 0 && needed > int64(f.BitRate) {
+	if needed := s.PacketRate() + headend.SignallingRate + margin; s.Rate > 0 && needed > int64(f.bitRate()) {
 		return cli.Usagef("a data rate of %d needs --bitrate %d or more", s.Rate, needed)
 	}
 	s.Tag = headend.DefaultTag

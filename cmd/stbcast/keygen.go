@@ -1,41 +1,33 @@
 package main
 
 import (
-	"errors"
-	"io/fs"
-	"os"
+	"cmp"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/tool/campaign"
 	"example.com/stbd/internal/tool/cli"
 )
 
 type keygenCommand struct {
-	Name      string `arg:"" default:"vendor" help:"Writes NAME.key, which signs, and NAME.pem, which goes in the box."`
-	Algorithm string `enum:"ed25519,ecdsa,rsa" default:"ed25519" help:"One of ${enum}."`
+	Name       string  `arg:"" default:"vendor" help:"Writes NAME.key, which signs, and NAME.pem, which goes in the box."`
+	Algorithm  *string `enum:"ed25519,ecdsa,rsa" xor:"kind" placeholder:"ed25519" help:"One of ${enum}."`
+	Encryption bool    `xor:"kind" help:"Write NAME.secret instead, for update --encrypt and for the box."`
 }
 
 func (c *keygenCommand) Run(e *cli.Env) error {
-	private, public, err := manifest.GenerateKey(manifest.Algorithm(c.Algorithm))
-	if err != nil {
+	if c.Encryption {
+		path := c.Name + ".secret"
+		if err := campaign.MakeEncryptionKey(path); err != nil {
+			return err
+		}
+		e.Say("give %s to --encrypt, name it in the box's update.decryption_keys, and show it to nobody else", path)
+		return nil
+	}
+	private, public := c.Name+".key", c.Name+".pem"
+	algorithm := manifest.Algorithm(*cmp.Or(c.Algorithm, new(string(manifest.Ed25519))))
+	if err := campaign.MakeSigningKey(private, public, algorithm); err != nil {
 		return err
 	}
-	privatePath, publicPath := c.Name+".key", c.Name+".pem"
-	if err := writeKey(privatePath, private, 0o600); err != nil {
-		return err
-	}
-	if err := writeKey(publicPath, public, 0o644); err != nil {
-		return errors.Join(err, os.Remove(privatePath))
-	}
-	e.Say("keep %s secret, and name %s in the box's update.public_keys", privatePath, publicPath)
+	e.Say("keep %s secret, and name %s in the box's update.public_keys", private, public)
 	return nil
-}
-
-// writeKey never replaces a file: boxes in the field may depend on that key.
-func writeKey(path string, key []byte, mode fs.FileMode) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(key)
-	return errors.Join(err, file.Sync(), file.Close())
 }

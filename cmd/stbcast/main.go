@@ -9,8 +9,9 @@ var version string
 
 type commands struct {
 	Carousel carouselCommand `cmd:"" help:"Send a folder as an object or data carousel, with an application, events and timelines if asked."`
-	Keygen   keygenCommand   `cmd:"" help:"Make a key pair for signing updates."`
+	Keygen   keygenCommand   `cmd:"" help:"Make a key pair for signing updates, or a key for encrypting them."`
 	Update   updateCommand   `cmd:"" help:"Send firmware images as a signed system software update."`
+	Updates  updatesCommand  `cmd:"" help:"Send the several updates of a plan, and reload it on SIGHUP."`
 	Pipe     pipeCommand     `cmd:"" help:"Send a file through a data pipe."`
 	Stream   streamCommand   `cmd:"" help:"Send a file as an asynchronous, synchronous or synchronised PES stream."`
 	MPE      mpeCommand      `cmd:"" name:"mpe" help:"Send the packets of a pcap file by multiprotocol encapsulation."`

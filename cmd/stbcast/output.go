@@ -13,7 +13,7 @@ import (
 // multiplexFlags say where the stream goes, and what its one service is.
 type multiplexFlags struct {
 	Output    string        `short:"o" required:"" placeholder:"TARGET" group:"Output" help:"A file, - for standard output, or udp://HOST:PORT."`
-	BitRate   numeral.Rate  `name:"bitrate" default:"2M" group:"Output" help:"Bit rate of the whole transport stream."`
+	BitRate   numeral.Rate  `name:"bitrate" placeholder:"2M" group:"Output" help:"Bit rate of the whole transport stream. For updates, the default grows to hold --carousel-bitrate."`
 	Duration  time.Duration `xor:"length" group:"Output" help:"End after this much stream time."`
 	Realtime  bool          `group:"Output" help:"Pace a file or a pipe, as UDP always is."`
 	RTP       bool          `name:"rtp" group:"Output" help:"Send UDP with RTP headers."`
@@ -44,7 +44,7 @@ func (f *multiplexFlags) multiplex(components ...headend.Component) headend.Mult
 		start = time.Now()
 	}
 	return headend.Multiplex{
-		BitRate:           int(f.BitRate),
+		BitRate:           f.bitRate(),
 		System:            map[string]headend.System{"atsc": headend.ATSC, "isdb": headend.ISDB}[f.System],
 		TransportStreamID: f.TransportStreamID,
 		NetworkID:         f.NetworkID,
@@ -55,6 +55,8 @@ func (f *multiplexFlags) multiplex(components ...headend.Component) headend.Mult
 		}},
 	}
 }
+
+func (f *multiplexFlags) bitRate() int { return cmp.Or(int(f.BitRate), headend.DefaultBitRate) }
 
 func (f *multiplexFlags) paced() bool { return f.Realtime || playout.IsUDP(f.Output) }
 
@@ -84,12 +86,4 @@ func (f *outputFlags) length(usual playout.Length) playout.Length {
 		return playout.Length{Cycles: int(f.Cycles)}
 	}
 	return usual
-}
-
-func (f *outputFlags) play(e *cli.Env, m headend.Multiplex, usual playout.Length) error {
-	options, err := f.options(e, f.length(usual))
-	if err != nil {
-		return err
-	}
-	return playout.Play(e.Ctx, m, options)
 }

@@ -66,10 +66,13 @@ func (m Module) blockID(number uint16) dsmcc.BlockID {
 }
 
 // DDBs yields the module's blocks in order, reading Content as it goes.
-func (m Module) DDBs() Sections {
+func (m Module) DDBs() Sections { return m.someDDBs(0, m.Blocks(m.BlockSize)) }
+
+// someDDBs yields those of its blocks that are from first, and before end.
+func (m Module) someDDBs(first, end int64) Sections {
 	return func(yield func([]byte, error) bool) {
 		blocks, buffer := m.Blocks(m.BlockSize), make([]byte, m.BlockSize)
-		for number := range blocks {
+		for number := max(first, 0); number < min(end, blocks); number++ {
 			offset := number * int64(m.BlockSize)
 			data := buffer[:min(int64(m.BlockSize), int64(m.Size)-offset)]
 			if n, err := m.Content.ReadAt(data, offset); n < len(data) {

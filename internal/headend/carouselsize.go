@@ -20,18 +20,25 @@ func (c *Carousel) Size() int64 {
 
 // WireSize returns the bytes of one cycle's packets, with each section starting one.
 func (c *Carousel) WireSize() int64 {
-	var packets int64
-	for _, section := range c.Control() {
+	return (sectionPackets(c.Control()) + modulePackets(c.Modules)) * PacketSize
+}
+
+func sectionPackets(sections [][]byte) (packets int64) {
+	for _, section := range sections {
 		packets += packetsFor(len(section))
 	}
-	for _, m := range c.Modules {
+	return packets
+}
+
+func modulePackets(modules []Module) (packets int64) {
+	for _, m := range modules {
 		whole, rest := m.Size/uint32(m.BlockSize), m.Size%uint32(m.BlockSize)
 		packets += int64(whole) * packetsFor(int(m.BlockSize)+dsmcc.BlockOverhead)
 		if rest > 0 {
 			packets += packetsFor(int(rest) + dsmcc.BlockOverhead)
 		}
 	}
-	return packets * PacketSize
+	return packets
 }
 
 // CycleTime estimates a cycle's length, alone in a multiplex of this bit rate.

@@ -19,7 +19,7 @@ type DataOptions struct {
 	Layout    dsmcc.GroupLayout
 	// SSU makes two layers with the ids of TS 102 006, 8.1: a group's download
 	// id is its transaction id, whose low byte starts its module ids. Every
-	// version is then Versioning.First, which the caller raises.
+	// version but the DSI's is then Versioning.First, which the caller raises.
 	SSU bool
 	// ISDB signals the stream, and compresses, as ARIB STD-B24 does.
 	ISDB bool
@@ -123,10 +123,17 @@ func (o DataOptions) withDefaults() (DataOptions, error) {
 		o.Tags = []uint8{DefaultTag}
 	}
 	if o.SSU {
-		o.TwoLayers, o.Versioning.FromContent = true, false
+		o.TwoLayers = true
 	}
 	o.BlockSize, o.ModuleSize, o.DownloadID = int(blockSize), cmp.Or(o.ModuleSize, limit), cmp.Or(o.DownloadID, 1)
 	return o, nil
+}
+
+func (d *dataBuild) groupVersioning() Versioning {
+	if d.SSU {
+		return Versioning{First: d.Versioning.First}
+	}
+	return d.Versioning
 }
 
 func (d *dataBuild) addGroup(index int, g DataGroup) error {
@@ -163,7 +170,7 @@ func (d *dataBuild) addDII(g DataGroup, modules []Module) (err error) {
 		dii.Modules = append(dii.Modules, m.Module)
 		size += int64(m.Size)
 	}
-	dii.TransactionID, err = d.history.transactionID(identification, dii, d.Versioning)
+	dii.TransactionID, err = d.history.transactionID(identification, dii, d.groupVersioning())
 	if err != nil {
 		return err
 	}

@@ -22,6 +22,8 @@ type DataFile struct {
 	Size    int64
 	// Attributes are further descriptors for its first module.
 	Attributes dsmcc.Attributes
+	// NoCRC overrides DataOptions.CRC.
+	NoCRC bool
 }
 
 // MemoryFile returns a DataFile of these bytes.
@@ -106,11 +108,11 @@ func (d *dataBuild) module(file DataFile, downloadID uint32, chain []uint16, par
 	if _, err := io.CopyN(&sum, content, content.Size()); err != nil {
 		return m, fmt.Errorf("read %d of %d bytes: %w", sum.size, content.Size(), err)
 	}
-	if d.CRC {
+	if d.CRC && !file.NoCRC {
 		attributes.CRC = &sum.crc
 	}
 	m.Size, m.Content = uint32(sum.size), content
-	m.Version = uint8(d.history.version(historyKey{download: downloadID, id: m.ID}, sum, d.Versioning))
+	m.Version = uint8(d.history.version(historyKey{download: downloadID, id: m.ID}, sum, d.groupVersioning()))
 	m.Info, err = attributes.Bytes()
 	if err == nil && len(m.Info) > 0xFF {
 		err = fmt.Errorf("its name and other descriptors take %d bytes, over the 255 allowed", len(m.Info))
@@ -153,6 +155,6 @@ func (d *dataBuild) compress(content *io.SectionReader, attributes *dsmcc.Attrib
 }
 
 func (d *digest) Write(data []byte) (int, error) {
-	d.size, d.crc = d.size+int64(len(data)), wire.UpdateCRC(d.crc, data)
+	*d = d.with(data)
 	return len(data), nil
 }

@@ -39,6 +39,7 @@ type lane struct {
 	cycle  feed[[]byte]
 	// sections restarts cycle, up to cyclesLeft times.
 	sections   Sections
+	cycleID    string
 	cyclesLeft int
 	position   int // sections of this cycle so far
 
@@ -82,18 +83,22 @@ func (f *feed[T]) close() {
 // load replaces what the lane carries. A unit that has begun is still finished.
 // To resume is to send the tables at once, and go on from the same position.
 func (l *lane) load(c Component, now time.Duration, resume bool) error {
+	sameCycle := c.CycleID != "" && c.CycleID == l.cycleID
 	l.Packed, l.period = c.Packed, 0
 	if c.BitRate > 0 {
 		l.period = Airtime(PacketSize, c.BitRate)
 	}
 	l.tables = nil
 	for _, table := range c.Tables {
-		if resume {
+		if resume || sameCycle {
 			table.Delay = 0
 		}
 		l.tables = append(l.tables, scheduledTable{Table: table, due: now + table.Delay, unsent: table.Delay == 0})
 	}
-	l.sections = c.Cycle
+	if sameCycle {
+		return nil
+	}
+	l.sections, l.cycleID = c.Cycle, c.CycleID
 	if !resume {
 		l.position = 0
 	}

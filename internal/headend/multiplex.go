@@ -93,6 +93,8 @@ type Component struct {
 	Timed Units
 	// Cycle is repeated in whatever room is left.
 	Cycle Sections
+	// CycleID, if set, names the Cycle. Muxer.Update lets one that keeps it go on.
+	CycleID string
 
 	// BitRate caps the PID's packets. Cycles without a cap share the rest evenly.
 	BitRate int

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 )
@@ -56,22 +57,25 @@ func (x *Muxer) Now() time.Duration { return x.now }
 
 // Update puts another description on air, at the same bit rate and clock. PSI
 // and SI that changed get a new version, tables are sent at once and cycles
-// start again. A PID that stays keeps its Timed units unless it is given others.
+// start again, unless they keep their CycleID. A PID that stays keeps its Timed
+// units unless it is given others. A description that is refused changes nothing.
 func (x *Muxer) Update(m Multiplex) error {
 	m = m.withDefaults()
 	m.BitRate = x.bitRate
-	components, err := m.plan(x.versions)
+	versions := maps.Clone(x.versions)
+	components, err := m.plan(versions)
+	if err == nil {
+		err = x.load(components, false)
+	}
 	if err != nil {
 		return err
 	}
+	x.versions = versions
 	for _, l := range x.lanes {
 		if !slices.ContainsFunc(components, func(c Component) bool { return c.PID == l.PID }) {
 			l.close()
-			l.tables = nil
+			l.tables, l.cycleID = nil, ""
 		}
-	}
-	if err := x.load(components, false); err != nil {
-		return err
 	}
 	x.clocks = nil
 	for _, pid := range m.clockPIDs() {

@@ -106,7 +106,7 @@ func mergeByPID(components []Component) ([]Component, error) {
 			return nil, fmt.Errorf("two components carry data on PID %#04x", c.PID)
 		}
 		if c.Cycle != nil {
-			into.Cycle = c.Cycle
+			into.Cycle, into.CycleID = c.Cycle, c.CycleID
 		}
 		if c.Timed != nil {
 			into.Timed = c.Timed
@@ -122,12 +122,24 @@ func (m Multiplex) checkLoad(components []Component) error {
 	if m.BitRate < MinBitRate {
 		return fmt.Errorf("%d bit/s is below the least bit rate, %d", m.BitRate, MinBitRate)
 	}
-	tables := int64(len(m.clockPIDs())) * packetRate(1, pcrInterval)
-	var capped int64
+	tables, capped, err := m.fixedLoad(components)
+	if err != nil {
+		return err
+	}
+	if tables*100 > int64(m.BitRate)*maxTableShare || tables+capped > int64(m.BitRate) {
+		return fmt.Errorf("%d bit/s is too little: the clock and repeated tables take %d, and streams of a set rate %d",
+			m.BitRate, tables, capped)
+	}
+	return nil
+}
+
+// fixedLoad returns the bit rates of the clock and the tables, and of the PIDs with a cap.
+func (m Multiplex) fixedLoad(components []Component) (tables, capped int64, err error) {
+	tables = int64(len(m.clockPIDs())) * packetRate(1, pcrInterval)
 	for _, c := range components {
 		rate, err := c.tableRate()
 		if err != nil {
-			return err
+			return 0, 0, err
 		}
 		if c.BitRate > 0 {
 			capped += int64(c.BitRate)
@@ -135,11 +147,19 @@ func (m Multiplex) checkLoad(components []Component) error {
 			tables += rate
 		}
 	}
-	if tables*100 > int64(m.BitRate)*maxTableShare || tables+capped > int64(m.BitRate) {
-		return fmt.Errorf("%d bit/s is too little: the clock and repeated tables take %d, and streams of a set rate %d",
-			m.BitRate, tables, capped)
+	return tables, capped, nil
+}
+
+// spareRate returns what is left for the cycles that have no cap.
+func (m Multiplex) spareRate() (int, error) {
+	m = m.withDefaults()
+	m.BitRate = cmp.Or(m.BitRate, DefaultBitRate)
+	components, err := m.plan(tableVersions{})
+	if err != nil {
+		return 0, err
 	}
-	return nil
+	tables, capped, err := m.fixedLoad(components)
+	return m.BitRate - int(tables+capped), err
 }
 
 // Check returns the error with which a multiplex of this bit rate would refuse c.
@@ -167,9 +187,7 @@ func (c Component) tableRate() (int64, error) {
 		if err != nil {
 			return 0, fmt.Errorf("PID %#04x: %w", c.PID, err)
 		}
-		for _, section := range sections {
-			rate += packetRate(packetsFor(len(section)), table.Interval)
-		}
+		rate += packetRate(sectionPackets(sections), table.Interval)
 	}
 	return rate, nil
 }

@@ -14,8 +14,6 @@ import (
 
 // The byte strings of these tests are laid out from the standards' tables.
 
-func withoutCRC(section []byte) []byte { return section[:len(section)-4] }
-
 func TestEventAndNPTSections(t *testing.T) {
 	expectEqual(t, withoutCRC(must(EventSection(0x8001, 3, 1<<32|5, []byte{0xAB}))),
 		fromHex("3db016 8001 c7 00 00  1a0b 8001 ffffffff00000005 ab"))

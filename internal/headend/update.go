@@ -1,24 +1,12 @@
 package headend
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
-	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
-	"example.com/stbd/internal/format/wire"
-)
-
-// The UNT is repeated every untInterval. A long one may take up to the limits of
-// TS 102 006, 9.7: 10 s on cable and satellite, and 60 s on terrestrial networks.
-const (
-	untInterval            = 2 * time.Second
-	untIntervalCable       = 10 * time.Second
-	untIntervalTerrestrial = time.Minute
 )
 
 // Update is the broadcast of a system software update (TS 102 006).
@@ -32,6 +20,11 @@ type Update struct {
 	// Carousel shapes the carousel. A first version of zero is derived from the
 	// manifest and its signature.
 	Carousel DataOptions
+	// Loss is the share of packets that a box may lose and still need one cycle.
+	// Above zero it chooses the block size, and adds repair blocks.
+	Loss float64
+	// BitRate is that of the carousel's PID. Zero stands for a share of what is left.
+	BitRate int
 }
 
 // Notification is the update's entry in the UNT. Its location is filled in.
@@ -45,67 +38,30 @@ type Notification struct {
 // AddTo puts the update in a multiplex's first service, with its carousel on
 // pid and its UNT on the next, and links to it from the NIT.
 func (u Update) AddTo(m *Multiplex, pid uint16) error {
-	components, err := u.Components(pid)
-	if err != nil {
-		return err
-	}
-	if u.Notification != nil {
-		if err := paceTable(&components[0].Tables[0], cmp.Or(m.BitRate, DefaultBitRate)); err != nil {
-			return err
-		}
-	}
-	if len(m.Services) == 0 {
-		m.Services = []Service{{}}
-	}
-	service := &m.Services[0]
-	service.Components = append(service.Components, components...)
-	m.NetworkDescriptors = append(m.NetworkDescriptors, Linkage(
-		cmp.Or(m.TransportStreamID, 1), cmp.Or(m.NetworkID, 1), cmp.Or(service.ID, 1),
-		si.LinkageSSU, unt.LinkData(u.Bundle.Manifest.OUI)))
-	return nil
+	_, err := (&Lineup{PID: pid}).AddTo(m, u)
+	return err
 }
 
 // Components returns the update's signalled streams: the UNT, if any, first.
 func (u Update) Components(pid uint16) ([]Component, error) {
-	if err := u.Bundle.Manifest.CheckSoftwareModel(u.SoftwareModel); err != nil {
-		return nil, err
-	}
-	group := DataGroup{Files: u.Bundle.modules(), Compatibility: u.compatibility()}
-	options := u.Carousel
-	options.SSU, options.CRC, options.Tags = true, true, []uint8{DefaultTag}
-	options.Versioning.First = cmp.Or(options.Versioning.First, uint8(wire.UpdateCRC(wire.CRC(u.Bundle.Text), u.Bundle.Signature)))
-	if u.Notification == nil {
-		carousel, err := DataCarousel(options, group)
-		if err != nil {
-			return nil, err
-		}
-		info := unt.Info{OUI: u.Bundle.Manifest.OUI, Type: unt.TypeCarousel, Versioned: true, Version: options.Versioning.First}
-		carousel.Selector = info.Selector()
-		return carousel.Components(pid), nil
-	}
-	entry := *u.Notification
-	if entry.Server != nil {
-		table, err := u.table(pid+1, unt.TypeInternet, entry)
-		return []Component{table}, err
-	}
-	entry.Carousel, entry.Subgroup = new(uint16(DefaultTag)), new(uint64(u.Bundle.Manifest.OUI)<<16|uint64(u.Bundle.Manifest.SoftwareVersion))
-	group.Compatibility, group.Attributes.Subgroup = unt.Wrap(group.Compatibility), entry.Subgroup
-	carousel, carouselErr := DataCarousel(options, group)
-	table, tableErr := u.table(pid+1, unt.TypeNotified, entry)
-	if err := errors.Join(carouselErr, tableErr); err != nil {
-		return nil, err
-	}
-	stream := carousel.Components(pid)[0]
-	stream.Descriptors, stream.Announcements = []Descriptor{StreamIdentifier(DefaultTag)}, nil // only the UNT leads here
-	return []Component{table, stream}, nil
+	m := Multiplex{BitRate: DefaultBitRate + u.BitRate, Services: []Service{{}}}
+	err := u.AddTo(&m, pid)
+	return m.Services[0].Components, err
 }
 
-func (b *Bundle) modules() []DataFile {
-	files := []DataFile{MemoryFile(manifest.FileName, b.Text)}
-	if b.Signature != nil {
-		files = append(files, MemoryFile(manifest.SignatureName, b.Signature))
+// updateType returns how a box learns of the update, and where it fetches it.
+func (u Update) updateType() uint8 {
+	switch {
+	case u.Notification == nil:
+		return unt.TypeCarousel
+	case u.Notification.Server != nil:
+		return unt.TypeInternet
 	}
-	return append(files, b.Images...)
+	return unt.TypeNotified
+}
+
+func (u Update) subgroup() *uint64 {
+	return new(uint64(u.Bundle.Manifest.OUI)<<16 | uint64(u.Bundle.Manifest.SoftwareVersion))
 }
 
 func (u Update) compatibility() (c dsmcc.Compatibility) {
@@ -123,63 +79,82 @@ func (u Update) compatibility() (c dsmcc.Compatibility) {
 	return c
 }
 
-func (u Update) table(pid uint16, updateType uint8, entry Notification) (Component, error) {
-	sections, err := u.tableSections(entry, 0)
-	if err != nil {
-		return Component{}, err
+// blocksDigest tells apart updates whose blocks differ.
+func (u Update) blocksDigest() digest {
+	d := digestOf(u.Bundle.Text).with(u.Bundle.Signature)
+	if u.Loss > 0 {
+		d = d.with(fmt.Append(nil, u.Loss))
 	}
-	// The version follows the content, so that it changes across a restart.
-	crc := wire.CRC(u.Bundle.Text)
-	for _, section := range sections {
-		crc = wire.UpdateCRC(crc, section[:len(section)-4])
-	}
-	info := unt.Info{OUI: u.Bundle.Manifest.OUI, Type: updateType, Versioned: true, Version: cmp.Or(u.Carousel.Versioning.First, uint8(crc)) & 0x1F}
-	sections, err = u.tableSections(entry, info.Version)
-	return Component{
-		PID: pid, StreamType: si.StreamSections, Descriptors: []Descriptor{DataBroadcastID(si.BroadcastSSU, info.Selector())},
-		Tables: []Table{{Interval: untInterval, Sections: sections}},
-	}, err
+	return d
 }
 
-// tableSections repeats the entry in as many sections as its targets take.
-func (u Update) tableSections(entry Notification, version uint8) ([][]byte, error) {
-	operational, err := entry.Descriptors()
-	if err != nil {
-		return nil, err
+// revision returns the version of the update's modules.
+func (u Update) revision(ledger *Ledger) uint8 {
+	const name = "update"
+	content := u.blocksDigest()
+	if chosen := u.Carousel.Versioning.First; chosen != 0 {
+		return uint8(ledger.record(name, content, uint16(chosen), moduleVersionCount))
 	}
-	section := func(targets si.Descriptors) unt.Section {
-		platform := unt.Platform{Compatibility: u.compatibility(), Entries: []unt.Entry{{Target: targets, Operational: operational}}}
-		return unt.Section{OUI: u.Bundle.Manifest.OUI, Order: unt.Unordered, Platforms: []unt.Platform{platform}}
-	}
-	untargeted, err := section(nil).Encode(0, 0, 0)
-	if err != nil {
-		return nil, err
-	}
-	shares := shareOut(entry.Targets, si.MaxSectionSize-len(untargeted), func(d si.Descriptor) int { return 2 + len(d.Data) })
-	if len(shares) > maxSections {
-		return nil, fmt.Errorf("the targets need %d sections, and a UNT has %d: send them in turns, or address ranges", len(shares), maxSections)
-	}
-	sections := make([][]byte, len(shares))
-	for i, share := range shares {
-		sections[i], err = section(share).Encode(version, uint8(i), uint8(len(shares)-1))
-		if err != nil {
-			return nil, err
-		}
-	}
-	return sections, nil
+	return uint8(ledger.assign(name, content, uint16(content.crc), moduleVersionCount))
 }
 
-// paceTable keeps a UNT within a quarter of the free bit rate, or within half
-// if the interval would otherwise be too long for cable.
-func paceTable(table *Table, multiplexRate int) error {
-	var packets int64
-	for _, section := range table.Sections {
-		packets += packetsFor(len(section))
+// Airing says how an update is on air.
+type Airing struct {
+	// PID is the carousel's and TablePID the UNT's, or zero where there is none.
+	PID, TablePID uint16
+	TableInterval time.Duration
+
+	// Size is that of the images or chunks, as they are packed.
+	Size      int64
+	BlockSize int
+	BitRate   int
+	Cycle     time.Duration
+	// Overhead is what the PID sends in a cycle beyond the packets that Size fills, as a share of those.
+	Overhead float64
+	// Burst is the gap that a box may have once in a cycle, on top of Update.Loss.
+	// CleanBurst is the same where nothing else is lost.
+	Burst, CleanBurst time.Duration
+}
+
+// stream returns the update's carousel, for a PID of about this bit rate.
+func (u Update) stream(pid uint16, tag uint8, bitRate int, ledger *Ledger) (Component, *updateCycle, error) {
+	options := u.Carousel
+	options.SSU, options.CRC, options.Tags = true, true, []uint8{tag}
+	options.Versioning = Versioning{First: u.revision(ledger), FromContent: options.Versioning.First == 0}
+	group := DataGroup{Compatibility: u.compatibility()}
+	if u.Notification != nil {
+		group.Compatibility, group.Attributes.Subgroup = unt.Wrap(group.Compatibility), u.subgroup()
 	}
-	airtime := Airtime(packets*PacketSize, freeRate(multiplexRate))
-	table.Interval = max(untInterval, min(4*airtime, untIntervalCable), 2*airtime)
-	if table.Interval > untIntervalTerrestrial {
-		return fmt.Errorf("a UNT with so many targets needs a bit rate of %d", 2*packetRate(packets, untIntervalTerrestrial)+SignallingRate+1)
+	cycle, err := newUpdateCycle(u.Bundle, u.Loss, options, group)
+	if err != nil {
+		return Component{}, nil, err
 	}
-	return nil
+	carousel := cycle.carousel
+	carousel.BitRate, carousel.ControlInterval = u.BitRate, controlInterval(carousel, bitRate)
+	info := unt.Info{OUI: u.Bundle.Manifest.OUI, Type: unt.TypeCarousel, Versioned: true}
+	if u.Notification == nil {
+		info.Version = u.signalledVersion(pid, u.blocksDigest(), ledger)
+	}
+	carousel.Selector = info.Selector()
+	stream := carousel.Components(pid)[0]
+	stream.Cycle, stream.CycleID = cycle.sections(), fmt.Sprintf("%p %v %x", u.Bundle, u.Loss, carousel.Control())
+	if u.Notification != nil {
+		stream.Descriptors = []Descriptor{StreamIdentifier(tag)} // only the UNT leads here
+	}
+	return stream, cycle, nil
+}
+
+// signalledVersion returns the update_version that the PMT gives for a PID.
+func (u Update) signalledVersion(pid uint16, content digest, ledger *Ledger) uint8 {
+	name := fmt.Sprintf("update_version %04x", pid)
+	if chosen := u.Carousel.Versioning.First; chosen != 0 {
+		return uint8(ledger.record(name, content, uint16(chosen)%tableVersionCount, tableVersionCount))
+	}
+	return uint8(ledger.assign(name, content, uint16(content.crc), tableVersionCount))
+}
+
+// controlInterval lets the DSI and DII take 1% of a thin channel, within the 5 s of TS 102 006, 9.7.
+func controlInterval(c *Carousel, bitRate int) time.Duration {
+	const longest = 4 * time.Second
+	return min(max(100*Airtime(sectionPackets(c.Control())*PacketSize, bitRate), DefaultControlInterval), longest)
 }

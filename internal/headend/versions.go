@@ -11,6 +11,12 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
+// How many versions a table and a module can have.
+const (
+	tableVersionCount  = 1 << 5
+	moduleVersionCount = 1 << 8
+)
+
 // Versioning chooses the first version of each module and control message.
 // Later builds count up from it, for what has changed.
 type Versioning struct {
@@ -43,6 +49,13 @@ type digest struct {
 
 func digestOf(data []byte) digest { return digest{int64(len(data)), wire.CRC(data)} }
 
+func (d digest) number() uint64 { return uint64(d.size)<<32 | uint64(d.crc) }
+
+// with returns the digest of the content followed by more.
+func (d digest) with(more []byte) digest {
+	return digest{d.size + int64(len(more)), wire.UpdateCRC(d.crc, more)}
+}
+
 // fork returns a copy, so that a failed build leaves no trace.
 func (h history) fork() history {
 	fork := history{}
@@ -70,10 +83,12 @@ func (h history) transactionID(identification uint16, message dsmcc.Control, pol
 	if err != nil {
 		return 0, err
 	}
-	// With its CRC, every section has the same digest.
-	version := h.version(historyKey{control: true, id: identification}, digestOf(section[:len(section)-4]), policy)
+	version := h.version(historyKey{control: true, id: identification}, digestOf(withoutCRC(section)), policy)
 	return dsmcc.NewTransactionID(identification, version), nil
 }
+
+// withoutCRC is what to digest of a section: with its CRC, all have the same.
+func withoutCRC(section []byte) []byte { return section[:len(section)-4] }
 
 // deflate returns data compressed, or as it is if that is no smaller.
 func deflate(data []byte) ([]byte, *dsmcc.Compression, error) {

@@ -54,6 +54,10 @@ func Sign(key crypto.Signer, data []byte) ([]byte, error) {
 		return key.Sign(rand.Reader, data, crypto.Hash(0))
 	}
 	digest := sha256.Sum256(data)
+	if key, ok := key.(*ecdsa.PrivateKey); ok {
+		// By RFC 6979, so that a head-end that starts again sends the same bytes.
+		return key.Sign(nil, digest[:], crypto.SHA256)
+	}
 	return key.Sign(rand.Reader, digest[:], crypto.SHA256)
 }
 

@@ -49,6 +49,11 @@ func Choose(size int64, loss float64) (Plan, error) {
 	return best, nil
 }
 
+// ForFile plans another file of the same group, which has the same block size.
+func (p Plan) ForFile(size int64, loss float64) (plan Plan, possible bool) {
+	return planBlocks(max(size, 1), (p.BlockSize+blockOverhead)/packetPayload, loss)
+}
+
 // planBlocks plans for blocks of so many packets each.
 func planBlocks(size int64, packets int, loss float64) (plan Plan, possible bool) {
 	plan.BlockSize = packets*packetPayload - blockOverhead

@@ -61,7 +61,7 @@ func (f *Folder) build() (carousel *headend.Carousel, err error) {
 	return carousel, nil
 }
 
-// Follow is an Options.Follow that puts each new version of the folder on air.
+// Follow is a Follower that puts each new version of the folder on air.
 func (f *Folder) Follow(ctx context.Context, apply func(Change) error, say func(string, ...any)) {
 	rebuild := func() error {
 		next, err := f.build()

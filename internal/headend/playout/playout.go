@@ -34,12 +34,14 @@ type Options struct {
 	Realtime bool
 	UDP      UDPOptions
 	Length   Length
-	// Follow, if set, runs beside the stream until ctx ends. apply waits for the
-	// change to be made, which it is while Length is endless or a Duration.
-	Follow func(ctx context.Context, apply func(Change) error, say func(string, ...any))
+	// Follow, if set, changes the stream while Length is endless or a Duration.
+	Follow Follower
 	// Say takes what Follow has to tell the operator.
 	Say func(string, ...any)
 }
+
+// Follower runs beside the stream until ctx ends. apply waits for the change to be made.
+type Follower func(ctx context.Context, apply func(Change) error, say func(string, ...any))
 
 // Change alters what is on air. After an error, that is as it was.
 type Change func(*headend.Muxer) error

@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"os"
 	"reflect"
-	"time"
 
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/headend"
@@ -52,7 +51,7 @@ func (n *Notification) check() error {
 	address, err := url.Parse(string(n.URI))
 	isWeb := err == nil && address.Host != "" && (address.Scheme == "http" || address.Scheme == "https")
 	switch {
-	case n.URI == "" && (n.HoldOff != 0 || n.PollInterval != 0):
+	case n.URI == "" && (n.HoldOff.Duration != 0 || n.PollInterval.Duration != 0):
 		return cli.Usagef("--hold-off and --poll-interval need --uri")
 	case n.URI != "" && !isWeb:
 		return cli.Usagef("--uri: %q is not an http or https address", n.URI)
@@ -81,7 +80,7 @@ func (n *Notification) operation() unt.Operation {
 		o.Method = methods[n.When]
 	}
 	if address, err := url.Parse(string(n.URI)); n.URI != "" && err == nil {
-		o.Server = &unt.Server{URI: address.String(), HoldOff: time.Duration(n.HoldOff), PollInterval: time.Duration(n.PollInterval)}
+		o.Server = &unt.Server{URI: address.String(), HoldOff: n.HoldOff.Duration, PollInterval: n.PollInterval.Duration}
 	}
 	for _, w := range n.Schedule {
 		o.Schedule = append(o.Schedule, unt.Window(w))

@@ -1,5 +1,6 @@
 // Package campaign turns what an operator says of software updates into a
-// broadcast. Each setting is declared once, as a flag of `stbcast update`.
+// broadcast. Each setting is declared once, as a flag of `stbcast update` and
+// a key of a plan.
 package campaign
 
 import (
@@ -10,6 +11,7 @@ import (
 	"slices"
 
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/tool/cli"
 )
@@ -25,65 +27,91 @@ type Update struct {
 
 // Broadcast is how an update is sent.
 type Broadcast struct {
-	SoftwareModel *uint16  `toml:"software_model" placeholder:"N" help:"The boxes' software model. It is signed, so a packed folder that has it needs none."`
-	Replaces      []uint16 `toml:"replaces" placeholder:"N" help:"Signal these installed versions in place of the new one."`
-	PublicKey     word     `toml:"public_key" placeholder:"FILE" help:"Check the signature against this key first."`
-	Unsigned      bool     `toml:"unsigned" help:"Send an update that has no signature."`
-	Revision      uint8    `toml:"revision" placeholder:"N" help:"Version of the modules and the UNT (default: from their content)."`
+	SoftwareModel   *uint16      `toml:"software_model" placeholder:"N" help:"The boxes' software model. It is signed, so a packed folder that has it needs none."`
+	Replaces        []uint16     `toml:"replaces" placeholder:"N" help:"Signal these installed versions in place of the new one."`
+	PublicKey       word         `toml:"public_key" placeholder:"FILE" help:"Check the signature against this key first."`
+	Unsigned        bool         `toml:"unsigned" help:"Send an update that has no signature."`
+	Revision        uint8        `toml:"revision" placeholder:"N" help:"Version of the modules and the UNT (default: from their content)."`
+	SurviveLoss     percent      `toml:"survive_loss" placeholder:"1%" help:"Choose block size and repair blocks so that one cycle is enough at this packet loss."`
+	CarouselBitRate numeral.Rate `toml:"carousel_bitrate" name:"carousel-bitrate" placeholder:"RATE" help:"Bit rate of the carousel's own PID (default: all that is left)."`
 }
 
-// Prepared is an update whose bundle is open.
-type Prepared struct {
+// ShapesCarousel reports whether anything is given that only a carousel can honour.
+func (b *Broadcast) ShapesCarousel() bool { return b.SurviveLoss.share > 0 || b.CarouselBitRate > 0 }
+
+// prepared is an update that is ready to go on air.
+type prepared struct {
 	headend.Update
 	audience string
 }
 
-// Prepare packs the update, unless it is a packed folder, and checks it. Close
-// its Bundle after use.
-func (u *Update) Prepare() (*Prepared, error) {
+// prepare takes the update's bundle from open, and checks it.
+func (u *Update) prepare(open func(*Update) (*headend.Bundle, error)) (prepared, error) {
 	boxes, err := u.readAudience()
 	if err != nil {
-		return nil, err
+		return prepared{}, err
 	}
 	entry, err := u.entry(boxes)
 	if err != nil {
-		return nil, err
+		return prepared{}, err
 	}
-	bundle, err := u.openBundle()
+	if err := u.checkInputs(); err != nil {
+		return prepared{}, err
+	}
+	bundle, err := open(u)
 	if err != nil {
-		return nil, err
+		return prepared{}, err
 	}
-	model := cmp.Or(u.SoftwareModel, bundle.Manifest.SoftwareModel)
-	err = u.checkSignature(bundle)
-	if model == nil {
-		err = errNoModel
+	m := bundle.Manifest
+	model := cmp.Or(u.SoftwareModel, m.SoftwareModel)
+	switch {
+	case model == nil:
+		return prepared{}, errNoModel
+	case u.CarouselBitRate < 0:
+		return prepared{}, cli.Usagef("--carousel-bitrate is negative")
+	case u.Format != nil && u.format() != m.Format:
+		return prepared{}, cli.Usagef("--format is %d, and the folder was packed in format %d", u.format(), m.Format)
 	}
-	if err != nil {
-		bundle.Close()
-		return nil, err
-	}
-	return &Prepared{audience: boxes.String(), Update: headend.Update{
+	return prepared{audience: boxes.String(), Update: headend.Update{
 		Bundle: bundle, SoftwareModel: *model, Replaces: u.Replaces, Notification: entry,
+		Loss: u.SurviveLoss.share, BitRate: int(u.CarouselBitRate),
 		Carousel: headend.DataOptions{Versioning: headend.Versioning{First: u.Revision}},
-	}}, nil
+	}}, cmp.Or(u.checkSignature(bundle), m.CheckSoftwareModel(*model))
 }
 
 var errNoModel = cli.Usagef("--software-model is needed")
 
-func (u *Update) openBundle() (*headend.Bundle, error) {
+func (u *Update) isPacked() bool {
 	info, err := os.Stat(u.Inputs[0])
-	isPacked := err == nil && info.IsDir()
-	switch {
-	case isPacked && (len(u.Inputs) > 1 || u.describesImages()):
-		return nil, cli.Usagef("a packed folder takes no images, --key or other manifest flags")
-	case isPacked:
-		return headend.OpenBundle(u.Inputs[0])
+	return err == nil && info.IsDir()
+}
+
+func (u *Update) checkInputs() error {
+	if len(u.Inputs) == 0 {
+		return cli.Usagef("input is needed: images, or a packed folder")
+	}
+	_, first := splitTarget(u.Inputs[0])
+	switch _, err := os.Stat(first); {
+	case u.isPacked() && (len(u.Inputs) > 1 || u.describesImages()):
+		return cli.Usagef("a packed folder takes no images, --key or other manifest flags")
+	case u.isPacked():
+		return nil
+	case err != nil:
+		return err
 	case u.SoftwareModel == nil:
-		return nil, errNoModel
+		return errNoModel
 	case u.URI != "":
-		return nil, cli.Usagef("--uri needs a folder made with --pack, which is what the server holds")
+		return cli.Usagef("--uri needs a folder made with --pack, which is what the server holds")
 	case u.Key == "" && !u.Unsigned:
-		return nil, cli.Usagef("give --key, or sign elsewhere with --pack, or give --unsigned")
+		return cli.Usagef("give --key, or sign elsewhere with --pack, or give --unsigned")
+	}
+	return nil
+}
+
+// openBundle packs the update, unless it is a packed folder.
+func (u *Update) openBundle() (*headend.Bundle, error) {
+	if u.isPacked() {
+		return headend.OpenBundle(u.Inputs[0])
 	}
 	folder, err := os.MkdirTemp("", "stbcast-update-")
 	if err != nil {
@@ -113,15 +141,24 @@ func (u *Update) checkSignature(bundle *headend.Bundle) error {
 }
 
 // Paths returns the files that the update reads.
-func (u *Update) Paths() (paths []string) {
+func (u *Update) Paths() []string {
+	paths := u.bundlePaths()
+	for _, path := range slices.Concat([]word{u.PublicKey}, u.SerialFile, u.MACFile, u.IPFile, u.SmartcardFile) {
+		paths = append(paths, string(path))
+	}
+	return paths
+}
+
+// bundlePaths returns the files of which its bundle is made, and "" for a key that is not given.
+func (u *Update) bundlePaths() []string {
+	paths := []string{string(u.Key), string(u.Encrypt)}
 	for _, input := range u.Inputs {
 		_, path := splitTarget(input)
 		paths = append(paths, filesOf(path)...)
 	}
-	for _, path := range slices.Concat([]word{u.Key, u.PublicKey}, u.SerialFile, u.MACFile, u.IPFile, u.SmartcardFile) {
-		if path != "" {
-			paths = append(paths, string(path))
-		}
+	for _, base := range u.Base {
+		_, path := splitTarget(string(base))
+		paths = append(paths, path)
 	}
 	return paths
 }
@@ -138,18 +175,4 @@ func filesOf(path string) (files []string) {
 		}
 	}
 	return files
-}
-
-// Addressees says whom the update is for.
-func (p *Prepared) Addressees() string {
-	m := p.Bundle.Manifest
-	text := fmt.Sprintf("version %d is for OUI %#06x, hardware model %d, hardware versions %v, software model %d",
-		m.SoftwareVersion, m.OUI, m.HardwareModel, m.HardwareVersions, p.SoftwareModel)
-	if m.SoftwareModel == nil {
-		text += " (not signed)"
-	}
-	if len(p.Replaces) > 0 {
-		text += fmt.Sprintf(", software versions %v", p.Replaces)
-	}
-	return text + ": " + p.audience
 }

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
+	"example.com/stbd/internal/format/repair"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/tool/cli"
 )
@@ -32,14 +34,29 @@ func oneOf(flag string, value word, choices ...string) error {
 	return nil
 }
 
-type duration time.Duration
+// duration is a struct, so that a plan's bare number is not taken for nanoseconds.
+type duration struct{ time.Duration }
 
 func (d *duration) UnmarshalText(text []byte) error {
 	parsed, err := time.ParseDuration(string(text))
 	if err != nil {
 		return fmt.Errorf("%q is not a duration such as 30m or 24h", text)
 	}
-	*d = duration(parsed)
+	d.Duration = parsed
+	return nil
+}
+
+// percent is a share that is written as "1%". A bare 1 could mean either.
+type percent struct{ share float64 }
+
+func (p *percent) UnmarshalText(text []byte) error {
+	digits, marked := strings.CutSuffix(string(text), "%")
+	value, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
+	inRange := value >= 0 && value <= 100*repair.MaxLoss
+	if err != nil || !inRange || (!marked && value != 0) {
+		return fmt.Errorf("%q is not a share from 0%% to %g%%, such as 1%% or 0.5%%", text, 100*repair.MaxLoss)
+	}
+	p.share = value / 100
 	return nil
 }
 
