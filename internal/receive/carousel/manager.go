@@ -35,6 +35,8 @@ type Options struct {
 	// InputWaits has reception wait for the workers rather than lose a block,
 	// so that the result is the same at any speed.
 	InputWaits bool
+	// FetchUpdates has a Live Manager fetch software updates unasked too.
+	FetchUpdates bool
 	// Quiet watches known DSIs and DIIs by negative match, so that a kernel
 	// demux does not wake the process for their repeats.
 	Quiet bool
@@ -79,7 +81,7 @@ func New(source demux.Source, l *loop.Loop, options Options) *Manager {
 	services := catalog.Lineup{IncludeAll: p.includesAll, OnInclude: func() { m.post(m.relink) }}
 	m.catalog = catalog.Catalog{
 		Lineup: services, Modules: m.modules, Log: log, Feeds: map[uint16]*catalog.Feed{},
-		KeepAll: !p.followsAir, BeforeChange: m.beforeChange,
+		KeepAll: !p.followsAir, FetchUpdates: !p.followsAir || options.FetchUpdates, BeforeChange: m.beforeChange,
 	}
 	return m
 }

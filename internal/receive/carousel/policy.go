@@ -38,7 +38,7 @@ type policy struct {
 
 func policyFor(options Options, source demux.Source) policy {
 	p := policy{
-		modules:             module.Policy{WaitForWorkers: options.InputWaits},
+		modules:             module.Policy{WaitForWorkers: options.InputWaits, Digests: options.Mode == Live || options.OnChange != nil},
 		keepsBlocksOpen:     options.InputWaits && !options.Quiet,
 		watchesVersionsOnly: options.Quiet,
 	}

@@ -80,7 +80,7 @@ func (h *head) take(c chunk) {
 // data that precedes its tables counts too. enough says when to stop early.
 func (r *Receiver) Prime(ctx context.Context, enough func() bool) error {
 	r.follow()
-	if r.Software == nil {
+	if r.head == nil {
 		return nil
 	}
 	h, buffer := r.head, make([]byte, primeChunk)

@@ -1,6 +1,6 @@
 // Package receiver opens a source, follows its signalling and runs the
-// reception loop. The daemon, extract and inspect differ only in what they
-// attach to it.
+// reception loop. The daemon, extract, inspect and carouselfs differ only in
+// what they attach to it.
 package receiver
 
 import (
@@ -52,7 +52,7 @@ type Receiver struct {
 	Source     demux.Source
 	Loop       *loop.Loop
 	Signalling *signalling.Follower
-	// Source is one of these two.
+	// Source is one of these two, unless New was given another kind.
 	Software *demux.Software
 	Kernel   *demux.Kernel
 	// Tuner is nil unless the source is an adapter.
@@ -80,14 +80,23 @@ func Adapter(source string) (adapter int, isAdapter bool, err error) {
 	return int(number), true, nil
 }
 
+// New returns a Receiver for a source that is open already, and that Close
+// leaves open. options.Source only names it in errors.
+func New(source demux.Source, options Options) *Receiver {
+	options.Log = cmp.Or(options.Log, zap.NewNop())
+	r := &Receiver{Source: source, Loop: loop.New(), options: options, stop: func() {}}
+	r.Software, _ = source.(*demux.Software)
+	r.Kernel, _ = source.(*demux.Kernel)
+	return r
+}
+
 // Open opens the source. Nothing is read before Prime or Run.
 func Open(options Options) (*Receiver, error) {
-	options.Log = cmp.Or(options.Log, zap.NewNop())
 	adapter, isAdapter, err := Adapter(options.Source)
 	if err != nil {
 		return nil, err
 	}
-	r := &Receiver{Loop: loop.New(), options: options}
+	r := New(nil, options)
 	if !isAdapter {
 		r.input, err = input.Open(options.Source, options.Input)
 		if err != nil {
@@ -123,7 +132,7 @@ func (r *Receiver) follow() {
 	if r.Signalling != nil {
 		return
 	}
-	options := signalling.Options{Text: r.options.Text, AllPMTs: r.Software != nil, Quiet: r.Kernel != nil, Log: r.options.Log}
+	options := signalling.Options{Text: r.options.Text, AllPMTs: r.Kernel == nil, Quiet: r.Kernel != nil, Log: r.options.Log}
 	r.Signalling = signalling.Follow(r.Source, r.Loop, options, signalling.Callbacks{
 		Multiplex: func(mux *si.Multiplex) { tell(r.callbacks.Multiplex, mux) },
 		Time:      func(utc time.Time) { tell(r.callbacks.Time, utc) },
@@ -156,7 +165,8 @@ func (r *Receiver) Run(ctx context.Context, callbacks Callbacks) error {
 			return err
 		}
 		// What a network sends may yet turn into a transport stream.
-		if r.options.Capture || !r.Live() || r.options.Input.Loop || !errors.Is(err, demux.ErrNotTransportStream) || r.head.ended.Load() {
+		goesOn := r.head != nil && r.Live() && !r.options.Input.Loop && !r.head.ended.Load()
+		if r.options.Capture || !goesOn || !errors.Is(err, demux.ErrNotTransportStream) {
 			return fmt.Errorf("%s: %w", r.options.Source, err)
 		}
 		r.options.Log.Warn("the input is not a transport stream", zap.String("source", r.options.Source))

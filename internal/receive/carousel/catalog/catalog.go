@@ -29,8 +29,10 @@ type Catalog struct {
 	Modules *module.Store
 	Log     *zap.Logger
 	// KeepAll holds on to the PIDs and DIIs that leave the air, and to their
-	// problems, and has software updates fetched unasked too.
+	// problems.
 	KeepAll bool
+	// FetchUpdates has software updates fetched unasked, like all else.
+	FetchUpdates bool
 	// Place tells multiplexes apart in the cache.
 	Place string
 	// BeforeChange is called while the version that is about to be replaced still stands.
@@ -104,7 +106,7 @@ func (c *Catalog) openSignalled() {
 	streams := c.Lineup.streams()
 	for _, pid := range slices.Sorted(maps.Keys(streams)) {
 		if f := c.Open(pid); f != nil {
-			f.signalled, f.updates = true, !c.KeepAll && c.Lineup.carriesUpdates(streams[pid])
+			f.signalled, f.updates = true, !c.FetchUpdates && c.Lineup.carriesUpdates(streams[pid])
 			f.wasOwned = c.KeepAll && f.Listed()
 			f.bootEarly(streams[pid].Carousel)
 		}

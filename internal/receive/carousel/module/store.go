@@ -34,6 +34,8 @@ type Policy struct {
 	// KeepAll fetches every module from the air and holds on to it, where
 	// otherwise the cache decides what stays, and may have it from an earlier run.
 	KeepAll bool
+	// Digests has content hashed, for entity tags and for telling what changed.
+	Digests bool
 	// WaitForWorkers holds reception up rather than lose a block, so that the
 	// result is the same at any speed.
 	WaitForWorkers bool
@@ -72,7 +74,7 @@ type Store struct {
 // NewStore returns an empty Store.
 func NewStore(options Options) *Store {
 	s := &Store{Options: options, all: map[*Module]bool{}, modules: map[Key][]*Module{}, workers: newWorkers(options.OnFinished)}
-	s.indexes.Digests, s.early.held = !s.KeepAll, map[earlyID]bool{}
+	s.indexes.Digests, s.early.held = s.Digests, map[earlyID]bool{}
 	if s.KeepAll && s.ScratchDir != "" {
 		s.early.file = s.newSpill()
 	}
