@@ -95,17 +95,6 @@ func Open(options Options) (*Cache, error) {
 	return c, nil
 }
 
-// Capacity returns the larger budget, which bounds what the cache can hold.
-func (c *Cache) Capacity() int64 { return max(c.memory.limit, c.disk.limit) }
-
-// Charge returns how much of Capacity content of this size takes.
-func (c *Cache) Charge(size int64) int64 {
-	if c.disk.limit >= c.memory.limit {
-		return c.disk.charge(size)
-	}
-	return c.memory.charge(size)
-}
-
 // Has reports whether this version of key is held. It does not count as a use.
 func (c *Cache) Has(key, version string) bool {
 	c.mu.Lock()

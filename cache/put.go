@@ -61,7 +61,7 @@ func (c *Cache) Put(key, version string, priority uint8, maxSize int64, content 
 func (c *Cache) makeRoom(e *entry, size int64) (inMemory, onDisk bool) {
 	c.mu.Lock()
 	defer c.unlock()
-	if size > c.Capacity() {
+	if size > c.largerTier().limit {
 		return false, false
 	}
 	if old := c.entries[e.key]; old != nil {

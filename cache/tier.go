@@ -49,6 +49,12 @@ func (c *Cache) reserve(t *tier, need int64, priority uint8) bool {
 	if !ok {
 		return false
 	}
+	c.evict(t, victims)
+	t.used += need
+	return true
+}
+
+func (c *Cache) evict(t *tier, victims []*entry) {
 	for _, e := range victims {
 		if t == &c.memory {
 			c.dropMemory(e)
@@ -60,8 +66,6 @@ func (c *Cache) reserve(t *tier, need int64, priority uint8) bool {
 			c.stats.Evictions++
 		}
 	}
-	t.used += need
-	return true
 }
 
 func (c *Cache) dropMemory(e *entry) {

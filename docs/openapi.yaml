@@ -175,7 +175,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /v1/updates/{id}/approve:
     post:
-      summary: Consent to an update. For root, the daemon's user and update.group.
+      summary: Consent to an update, or try one again that was rejected by the user or rolled back. For root, the daemon's user and update.group.
       parameters:
         - {$ref: "#/components/parameters/id"}
       responses:
@@ -186,7 +186,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /v1/updates/{id}/reject:
     post:
-      summary: Refuse an update. For root, the daemon's user and update.group.
+      summary: Refuse an update, or cancel one that is installed but not booted. For root, the daemon's user and update.group.
       parameters:
         - {$ref: "#/components/parameters/id"}
       responses:
@@ -206,6 +206,14 @@ paths:
   /v1/boot/confirm:
     post:
       summary: Mark this boot as good. For root, the daemon's user and update.group.
+      responses:
+        "200":
+          description: The slots afterwards.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Boot"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/boot/rollback:
+    post:
+      summary: Boot the other slot next, if it is whole. It does not reboot. For root, the daemon's user and update.group.
       responses:
         "200":
           description: The slots afterwards.
@@ -352,6 +360,9 @@ components:
         confirmed: {type: boolean}
         pending: {type: boolean}
         fell_back: {type: boolean}
+        leaving: {type: boolean, description: "The running slot has no tries left, as after a rollback, and the other has."}
+        ignored_boots: {type: integer, description: The boots in which the boot loader has passed over the pending slot.}
+        fault: {type: string, description: Why this system could not install an update.}
     CacheStats:
       type: object
       required: [entries, memory_bytes, memory_limit, disk_bytes, disk_limit, hits, misses, evictions, disk_writes]
@@ -603,6 +614,7 @@ components:
         state: {type: string}
         error: {type: string}
         locked: {type: boolean}
+        waiting_for: {type: array, items: {$ref: "#/components/schemas/Wait"}}
         signal: {$ref: "#/components/schemas/Signal"}
         tuner: {$ref: "#/components/schemas/Tuner"}
         demux: {$ref: "#/components/schemas/Demux"}
@@ -769,6 +781,13 @@ components:
         language: {type: string}
         name: {type: string}
         text: {type: string}
+    Wait:
+      type: object
+      description: Something that the daemon runs without, and keeps trying to open.
+      required: [setting, error]
+      properties:
+        setting: {type: string}
+        error: {type: string}
     Window:
       type: object
       required: [start, end, final]

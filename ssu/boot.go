@@ -20,6 +20,9 @@ type Boot struct {
 	// and used up its tries.
 	Pending  bool `json:"pending"`
 	FellBack bool `json:"fell_back"`
+	// Leaving tells that Booted has no tries left, as after a rollback, and
+	// that Other has.
+	Leaving bool `json:"leaving,omitempty"`
 	// Ignored counts, up to 9, the boots in which the boot loader has passed
 	// over the pending slot.
 	Ignored int `json:"ignored_boots,omitempty"`
@@ -64,6 +67,7 @@ func (u *Updater) Boot(ctx context.Context) (Boot, error) {
 		Booted: status.Booted, Other: status.Other,
 		Confirmed: status.Confirmed, Pending: status.Pending, FellBack: status.FellBack,
 	}
+	found.Leaving = status.Tries[status.Booted] == 0 && status.Tries[status.Other] > 0
 	if latest := status.Trials.Latest(); latest != nil && status.Pending {
 		found.Ignored = latest.Ignored
 	}

@@ -19,7 +19,7 @@ type commands struct {
 	Apps   appsCommand   `cmd:"" help:"List, start or stop the service's applications."`
 	Events eventsCommand `cmd:"" help:"Follow the daemon's events."`
 	Update updateCommand `cmd:"" help:"List, approve or reject software updates."`
-	Boot   bootCommand   `cmd:"" help:"Show or confirm the running slot."`
+	Boot   bootCommand   `cmd:"" help:"Show, confirm or leave the running slot."`
 
 	CheckConfig checkConfigCommand `cmd:"" help:"Check a configuration file and its channel list."`
 	Version     cli.VersionCommand `cmd:"" help:"Print the version."`

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"os/signal"
@@ -48,12 +49,13 @@ func (c *runCommand) Run(e *cli.Env) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
-	return daemon.Run(e.Ctx, daemon.Options{Version: e.Version, Load: c.load, Reload: reload})
+	return daemon.Run(e.Ctx, daemon.Options{Version: e.Version, Load: c.load, Reload: reload, Attended: c.Config == "" && c.Input != ""})
 }
 
 type checkConfigCommand struct {
-	File   string `arg:"" optional:"" help:"The configuration; /etc/stbd/stbd.toml by default."`
-	Config string `placeholder:"FILE" help:"The same, as for run."`
+	File    string `arg:"" optional:"" help:"The configuration; /etc/stbd/stbd.toml by default."`
+	Config  string `placeholder:"FILE" help:"The same, as for run."`
+	Offline bool   `help:"Leave out the check of the slots and boot variables, as on a build host."`
 	jsonFlag
 }
 
@@ -70,6 +72,15 @@ func (c *checkConfigCommand) Run(e *cli.Env) error {
 	err = errors.Join(settings.Validate(), err)
 	if err != nil {
 		return err
+	}
+	if settings.Device != nil && !c.Offline {
+		slots, err := settings.OpenSlots(settings.State)
+		if err == nil {
+			err = slots.Check(e.Ctx)
+		}
+		if err != nil {
+			return fmt.Errorf("this system could never install an update: %w\n--offline leaves this check out, for a file that is meant for another machine", err)
+		}
 	}
 	for _, fault := range channels.Faults(list) { // which must not hold up a reload
 		e.Say("%s; that channel cannot be tuned", fault)

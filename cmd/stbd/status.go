@@ -18,6 +18,7 @@ import (
 	"example.com/stbd/internal/source/tuner"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
+	"example.com/stbd/ssu"
 )
 
 type statusCommand struct {
@@ -33,6 +34,13 @@ func (c *statusCommand) Run(e *cli.Env) error {
 		}
 		if s.Signal != nil && s.Locked {
 			rows = append(rows, []string{"signal", describeSignal(*s.Signal)})
+		}
+		for _, wait := range s.WaitingFor {
+			rows = append(rows, []string{"waiting for", wait.Setting + ": " + wait.Error})
+		}
+		// A box that takes no updates has no slots to tell of.
+		if boot, err := client.Get[ssu.Boot](e.Ctx, c.client(), "/v1/boot"); err == nil {
+			rows = append(rows, []string{"boot", strings.Join(describeBoot(boot), "; ")})
 		}
 		carousels, err := client.Get[[]carousel.Status](e.Ctx, c.client(), "/v1/carousels")
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/stbd/internal/daemon/client"
@@ -17,7 +18,7 @@ import (
 
 type updateCommand struct {
 	Action string `arg:"" optional:"" enum:"list,approve,reject" default:"list" help:"list, approve or reject."`
-	ID     string `arg:"" optional:"" help:"The update. By default, the only one that awaits approval."`
+	ID     string `arg:"" optional:"" help:"The update. By default, the only one that awaits approval, or for reject the one that is installed but not booted."`
 	Wait   bool   `help:"Show progress until no update is downloading or installing."`
 	socketFlags
 }
@@ -40,14 +41,34 @@ func (c *updateCommand) decide(e *cli.Env) error {
 		if err != nil {
 			return err
 		}
-		updates = slices.DeleteFunc(updates, func(u ssu.Update) bool { return u.State != ssu.AwaitingApproval })
-		if len(updates) != 1 {
-			return fmt.Errorf("name the update: the number that await approval is %d", len(updates))
+		c.ID, err = onlyCandidate(updates, c.Action)
+		if err != nil {
+			return err
 		}
-		c.ID = updates[0].ID
 	}
 	_, err := c.client().Do(e.Ctx, http.MethodPost, "/v1/updates/"+url.PathEscape(c.ID)+"/"+c.Action, nil)
 	return err
+}
+
+// onlyCandidate finds the update that is meant where none is named. One that was
+// rolled back must be named, or a script that approves everything would loop.
+func onlyCandidate(updates []ssu.Update, action string) (string, error) {
+	var awaiting, unbooted, all []string
+	for _, u := range updates {
+		all = append(all, u.ID+" is "+describeUpdate(u))
+		if u.State == ssu.AwaitingApproval {
+			awaiting = append(awaiting, u.ID)
+		} else if u.State == ssu.Installed && !u.Running {
+			unbooted = append(unbooted, u.ID)
+		}
+	}
+	switch {
+	case len(awaiting) == 1:
+		return awaiting[0], nil
+	case len(awaiting) == 0 && len(unbooted) == 1 && action == "reject":
+		return unbooted[0], nil
+	}
+	return "", errors.New(strings.Join(append([]string{fmt.Sprint("name the update: the number that await approval is ", len(awaiting))}, all...), "\n"))
 }
 
 func isUnderWay(u ssu.Update) bool { return u.State == ssu.Downloading || u.State == ssu.Installing }
@@ -99,30 +120,4 @@ func showUpdates(e *cli.Env, updates []ssu.Update) error {
 		rows = append(rows, []string{u.ID, fmt.Sprint(u.SoftwareVersion), describeUpdate(u), cmp.Or(u.Detail, title)})
 	}
 	return table(e, rows)
-}
-
-type bootCommand struct {
-	Action string `arg:"" optional:"" enum:"status,confirm" default:"status" help:"status, or confirm: this boot is good."`
-	socketFlags
-}
-
-func (c *bootCommand) Run(e *cli.Env) error {
-	method, path := http.MethodGet, "/v1/boot"
-	if c.Action == "confirm" {
-		method, path = http.MethodPost, "/v1/boot/confirm"
-	}
-	return request(e, &c.socketFlags, method, path, nil, func(e *cli.Env, boot ssu.Boot) error {
-		if boot.Confirmed {
-			e.Print("slot %s is running, and confirmed", boot.Booted)
-		} else {
-			e.Print("slot %s is running, and not yet confirmed", boot.Booted)
-		}
-		if boot.Pending {
-			e.Print("slot %s boots next", boot.Other)
-		}
-		if boot.FellBack {
-			e.Print("slot %s used up its tries, and the box fell back", boot.Other)
-		}
-		return nil
-	})
 }

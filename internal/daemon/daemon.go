@@ -9,6 +9,7 @@ import (
 	"os"
 	"reflect"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -16,6 +17,7 @@ import (
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/daemon/events"
 	"example.com/stbd/internal/daemon/systemd"
+	"example.com/stbd/ssu"
 )
 
 // Options are what a daemon gets from its process.
@@ -24,6 +26,9 @@ type Options struct {
 	// Load returns the validated configuration: at the start, and on each Reload.
 	Load   func() (config.Config, error)
 	Reload <-chan os.Signal
+	// Attended is for a daemon that a person has started without a configuration
+	// file. It ends at once for a missing file or folder, where a box waits.
+	Attended bool
 	// Log, if nil, goes to standard error at the configured level.
 	Log *zap.Logger
 	// OnReady, if set, is called once the socket answers, with the page's URL if there is one.
@@ -54,7 +59,11 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	d.current, err = d.start(settings)
+	required := noPart
+	if d.Attended {
+		required = isLocal
+	}
+	d.current, err = d.start(settings, required)
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
@@ -64,18 +73,23 @@ func Run(ctx context.Context, options Options) error {
 	if d.OnReady != nil {
 		d.OnReady(d.current.pageURL)
 	}
-	for {
+	for err == nil {
+		var retry <-chan time.Time
+		if len(d.current.missing) > 0 {
+			retry = time.After(retryInterval)
+		}
 		select {
 		case <-ctx.Done():
 			d.notifier.Stopping()
 			d.current.stop()
 			return nil
 		case <-d.Reload:
-			if err := d.reload(); err != nil {
-				return err
-			}
+			err = d.reload()
+		case <-retry:
+			err = d.retry()
 		}
 	}
+	return err
 }
 
 func (d *daemon) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -85,8 +99,8 @@ func (d *daemon) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.handler.ServeHTTP(w, r)
 }
 
-// reload takes the configuration anew. A bad one changes nothing. Its error
-// means that not even the old one works any more.
+// reload takes the configuration anew. A bad one changes nothing, except that
+// the keys are read again in any case.
 func (d *daemon) reload() error {
 	d.notifier.Reloading()
 	defer d.notifier.Ready()
@@ -94,32 +108,53 @@ func (d *daemon) reload() error {
 	settings, err := d.Load()
 	if err != nil {
 		d.Log.Error("the configuration stays as it was", zap.Error(err))
-		return nil
+		if d.current.keys == digestKeys(old) {
+			return nil
+		}
+		return d.restart(old, "the keys have changed")
 	}
 	if settings.Socket != old.Socket {
 		d.Log.Warn("a new socket takes effect only after a restart")
 		settings.Socket = old.Socket
 	}
 	old.LogLevel = settings.LogLevel
-	if reflect.DeepEqual(settings, old) {
-		d.level.SetLevel(settings.Level())
-		d.current.reloadChannels()
-		d.Log.Info("reloaded")
+	if !reflect.DeepEqual(settings, old) || d.current.keys != digestKeys(settings) {
+		return d.restart(settings, "reloaded")
+	}
+	d.level.SetLevel(settings.Level())
+	d.current.reloadChannels()
+	d.Log.Info("reloaded")
+	return nil
+}
+
+// retry takes in a part that was missing, though not during an installation.
+func (d *daemon) retry() error {
+	if d.current.hasUpdate(ssu.Installing) {
 		return nil
 	}
+	if key, found := d.current.arrival(); found {
+		return d.restart(d.current.settings, key+" is there")
+	}
+	return nil
+}
+
+// restart replaces the instance. Its error means that not even the old
+// settings work any more.
+func (d *daemon) restart(settings config.Config, why string) error {
 	d.swap.Lock()
 	defer d.swap.Unlock()
-	d.current.stop()
-	next, err := d.start(settings)
+	old := d.current
+	old.stop()
+	next, err := d.start(settings, old.replaces)
 	if err != nil {
 		d.Log.Error("the configuration stays as it was", zap.Error(err))
-		next, err = d.start(old)
-		if err != nil {
-			return err
-		}
+		next, err = d.start(old.settings, noPart)
+	}
+	if err != nil {
+		return err
 	}
 	d.current = next
-	d.Log.Info("reloaded, and reception started again")
+	d.Log.Info(why + ", and reception started again")
 	return nil
 }
 

@@ -105,8 +105,8 @@ func receiveEveryWay(t *testing.T, units []byte) string {
 }
 
 func askDaemon(t *testing.T, settings config.Config) string {
-	d := &daemon{Options: Options{Log: zap.NewNop()}, notifier: systemd.NewNotifier(), events: events.NewHub()}
-	s := must(d.start(settings))
+	d := &daemon{Options: Options{Log: zap.NewNop()}, notifier: systemd.NewNotifier(), events: events.NewHub(), level: zap.NewAtomicLevel()}
+	s := must(d.start(settings, noPart))
 	defer s.stop()
 	for must(s.Status(t.Context())).State != "ended" {
 		time.Sleep(100 * time.Microsecond)

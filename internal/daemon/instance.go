@@ -3,10 +3,8 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net"
 	"net/http"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -14,9 +12,9 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/cache"
+	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/daemon/config"
-	"example.com/stbd/internal/daemon/launch"
 	"example.com/stbd/internal/daemon/mount"
 	"example.com/stbd/internal/daemon/page"
 	"example.com/stbd/internal/receive/apps"
@@ -37,6 +35,10 @@ type instance struct {
 	started  time.Time
 	ctx      context.Context
 	cleanups []func()
+	parts
+	keys keysDigest
+	// budget is held while the cache's budget is changed.
+	budget sync.Mutex
 
 	receiver  *receiver.Receiver
 	cache     *cache.Cache
@@ -59,16 +61,19 @@ type instance struct {
 	probeTimer *loop.Timer
 }
 
-func (d *daemon) start(settings config.Config) (*instance, error) {
+func (d *daemon) start(settings config.Config, required func(part) bool) (*instance, error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &instance{daemon: d, settings: settings, started: time.Now(), ctx: ctx}
+	s := &instance{daemon: d, settings: settings, started: time.Now(), ctx: ctx, parts: parts{required: required}}
 	s.onStop(cancel)
 	d.level.SetLevel(settings.Level())
 	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.chooseStart} {
-		if err := step(); err != nil {
+		if err := cmp.Or(step(), s.lacksRequired()); err != nil {
 			s.stop()
 			return nil, err
 		}
+	}
+	for _, missing := range s.missing {
+		s.Log.Error("the daemon runs without a part, and keeps trying", zap.String("setting", missing.key), zap.Error(missing.err))
 	}
 	s.serveAPI()
 	var receiving sync.WaitGroup
@@ -92,14 +97,18 @@ func (s *instance) openReceiver() error {
 	if err != nil {
 		return err
 	}
-	s.receiver, err = receiver.Open(receiver.Options{
+	options := receiver.Options{
 		Source: c.Input, Tuner: c.Tuner, Text: text, Log: s.Log,
 		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepFIFO: true},
-	})
-	if err == nil {
-		s.onStop(s.receiver.Close)
 	}
-	return err
+	r, ok := openPart(s, part{"input", c.Input}, func() (*receiver.Receiver, error) { return receiver.Open(options) }, (*receiver.Receiver).Close)
+	if !ok {
+		r = receiver.New(demux.NewSoftware(nil), options)
+		s.source.openErr = s.missing[len(s.missing)-1].err.Error()
+		s.onStop(r.Close)
+	}
+	s.receiver = r
+	return nil
 }
 
 func (s *instance) listenForPage() error {
@@ -110,11 +119,13 @@ func (s *instance) listenForPage() error {
 	if err != nil {
 		return err
 	}
-	s.pageListener, err = net.Listen("tcp", address)
-	if err != nil {
-		return err
+	listener, ok := openPart(s, part{"http", address},
+		func() (net.Listener, error) { return net.Listen("tcp", address) },
+		func(l net.Listener) { _ = l.Close() }) // the server may have closed it already
+	if !ok {
+		return nil
 	}
-	s.onStop(func() { _ = s.pageListener.Close() }) // the server may have closed it already
+	s.pageListener = listener
 	local := *s.pageListener.Addr().(*net.TCPAddr)
 	if local.IP.IsUnspecified() {
 		local.IP = net.IPv4(127, 0, 0, 1)
@@ -122,81 +133,6 @@ func (s *instance) listenForPage() error {
 	s.pageURL = "http://" + local.String()
 	s.Log.Info("serving the page", zap.String("url", s.pageURL))
 	return nil
-}
-
-func (s *instance) openConsumers() (err error) {
-	r, c := s.receiver, &s.settings
-	s.timelines = timeline.New(r.Source, r.Loop, s.Log, timeline.Options{}, func(event timeline.Event) { publish(s.daemon, event.Type(), event) })
-	s.onStop(s.timelines.Close)
-	s.openCarousels()
-	mpe := c.MPE
-	if c.Device != nil {
-		mpe.MAC = cmp.Or(mpe.MAC, c.Device.MAC)
-	}
-	s.streams, err = datacast.NewLive(r.Source, r.Loop, s.Log, mpe)
-	if err != nil {
-		return err
-	}
-	s.onStop(s.streams.Close)
-	if err := s.openApps(); err != nil {
-		return err
-	}
-	options := update.Options{
-		Config: c.Config, StateFolder: c.State, Source: r.Source, Loop: r.Loop, Log: s.Log,
-		Patient: r.Size() > 0, OnChange: s.onUpdate,
-	}
-	if r.Tuner != nil && !c.Tuner.Shared {
-		options.Tuner = s
-	}
-	s.updates, err = update.New(options)
-	if err != nil {
-		return err
-	}
-	s.onStop(s.updates.Close)
-	s.consumers = receiver.Consumers{s.carousels, s.apps, s.timelines, s.streams, s.updates}
-	if r.Software != nil {
-		s.survey = apps.NewSurvey(r.Source, c.Apps.Config)
-		s.consumers = append(s.consumers, s.survey)
-	}
-	return nil
-}
-
-func (s *instance) openApps() error {
-	r, c := s.receiver, &s.settings
-	launcher, err := launch.New(c.Apps.Settings, c.Socket, s.pageURL, s.Log)
-	if err != nil {
-		return err
-	}
-	if c.Apps.Mount != "" {
-		s.mount, err = mount.New(c.Apps.Mount, mount.Carousels(s.carousels), mount.Options{ForAll: c.Apps.MountForAll, Log: zap.NewStdLog(s.Log)})
-		if err != nil {
-			return fmt.Errorf("apps.mount: %w", err)
-		}
-		s.onStop(func() {
-			if err := s.mount.Close(); err != nil {
-				s.Log.Warn("the carousels stay mounted", zap.Error(err))
-			}
-		})
-	}
-	s.apps = apps.New(r.Source, r.Loop, s.Log, c.Apps.Config, apps.Options{Carousels: s.carousels, Launcher: launcher, Changed: s.onApp})
-	s.onStop(s.apps.Close)
-	return nil
-}
-
-func (s *instance) openCarousels() {
-	r := s.receiver
-	options := carousel.Options{
-		Cache: s.cache, InputWaits: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
-		OnState: s.onCarousel, OnChange: s.onFilesChanged, OnStreams: s.timelines.SetStreams,
-	}
-	if s.cache.Stats().DiskLimit > 0 {
-		options.ScratchDir = filepath.Join(s.settings.State, cacheFolder)
-	}
-	s.carousels = carousel.New(r.Source, r.Loop, options)
-	s.onStop(s.carousels.Close)
-	if r.Tuner == nil {
-		s.carousels.Reset(s.settings.Input)
-	}
 }
 
 func (s *instance) serveAPI() {

@@ -21,6 +21,7 @@ const silence = time.Second
 type sourceState struct {
 	state, err string
 	demuxErr   string
+	openErr    string // why the input is missing
 	locked     bool
 
 	following bool // priming is over
@@ -74,7 +75,7 @@ func (s *instance) watchSource() {
 
 // awaitPackets tells of the next packet at once, ahead of the events that it brings.
 func (s *instance) awaitPackets() {
-	s.setSource("waiting", "", false)
+	s.setSource("waiting", s.source.openErr, false)
 	if s.source.first == nil {
 		s.source.first = s.receiver.Source.OpenPackets(demux.AllPIDs, func(demux.Packet, bool) {
 			s.source.first.Close()
@@ -149,7 +150,7 @@ func (s *instance) Status(ctx context.Context) (api.Status, error) {
 			Version: s.Version, Source: s.settings.Input, State: s.source.state, Error: s.source.err, Locked: s.source.locked,
 			Service: s.service, ServiceName: s.serviceName, Channel: s.home.Name,
 			Cache: s.cache.Stats(), Reception: r.Source.Stats(), Timelines: s.timelines.Stats(), Data: s.streams.Stats(),
-			UptimeSeconds: int64(time.Since(s.started).Seconds()),
+			UptimeSeconds: int64(time.Since(s.started).Seconds()), WaitingFor: s.waitingFor(),
 		}
 		if r.Tuner != nil {
 			frontend, device := r.Tuner.Status(), r.Kernel.Status()

@@ -23,21 +23,19 @@ const (
 
 // openState locks the state folder, which two daemons would spoil for each
 // other, and opens the cache.
-func (s *instance) openState() error {
+func (s *instance) openState() (err error) {
 	dir := s.settings.State
-	if err := os.MkdirAll(dir, 0o750); err != nil {
-		return fmt.Errorf("state folder: %w", err)
-	}
-	lock, err := os.Open(dir)
-	if err != nil {
-		return fmt.Errorf("state folder: %w", err)
-	}
-	s.onStop(func() { _ = lock.Close() })
+	s.memory = &channelMemory{path: filepath.Join(dir, lastChannelFile), log: s.Log}
+	folder, hasFolder := openPart(s, part{"state", dir}, func() (*os.File, error) {
+		if err := os.MkdirAll(dir, 0o750); err != nil {
+			return nil, err
+		}
+		return os.Open(dir)
+	}, func(folder *os.File) { _ = folder.Close() })
 	// Some file systems have no locks, which is no reason to stay off the air.
-	if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+	if hasFolder && errors.Is(unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
 		return fmt.Errorf("another stbd uses the state folder %s; give this one its own with --state", dir)
 	}
-	s.memory = &channelMemory{path: filepath.Join(dir, lastChannelFile), log: s.Log}
 	s.onStop(s.memory.writers.Wait)
 
 	options := cache.Options{

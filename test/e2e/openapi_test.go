@@ -70,7 +70,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 		{"GET /v1/timelines", "", "", "", 200}, {"GET /v1/streams/{pid}", "0x200", "", "", 404},
 		{"GET /v1/updates", "", "", "", 200}, {"POST /v1/updates/{id}/reject", updateID, "", "", 200},
 		{"POST /v1/updates/{id}/approve", updateID, "", "", 200},
-		{"GET /v1/boot", "", "", "", 200}, {"POST /v1/boot/confirm", "", "", "", 200},
+		{"GET /v1/boot", "", "", "", 200}, {"POST /v1/boot/confirm", "", "", "", 200}, {"POST /v1/boot/rollback", "", "", "", 200},
 		{"POST /v1/idle", "", "", `{"idle":true}`, 200}, {"GET /metrics", "", "", "", 200},
 	}
 	called := map[string]bool{"GET /v1/events": true}

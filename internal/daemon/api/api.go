@@ -56,6 +56,8 @@ type Status struct {
 	State  string `json:"state"`
 	Error  string `json:"error,omitempty"`
 	Locked bool   `json:"locked"`
+	// WaitingFor lists what the daemon runs without, and keeps trying to open.
+	WaitingFor []Wait `json:"waiting_for,omitempty"`
 	// Signal, Tuner and Demux are set for an adapter.
 	Signal *dvbapi.Signal      `json:"signal,omitempty"`
 	Tuner  *tuner.Status       `json:"tuner,omitempty"`
@@ -71,6 +73,12 @@ type Status struct {
 	Timelines     timeline.Stats `json:"timelines"`
 	Data          datacast.Stats `json:"data"`
 	UptimeSeconds int64          `json:"uptime_seconds"`
+}
+
+// Wait says why what a setting names cannot be opened yet.
+type Wait struct {
+	Setting string `json:"setting"`
+	Error   string `json:"error"`
 }
 
 // Route is a pattern of http.ServeMux with its handler.
@@ -105,7 +113,8 @@ func (b *Backend) Routes() []Route {
 		{"POST /v1/updates/{id}/approve", b.privileged(b.onUpdate(b.Updates.Approve))},
 		{"POST /v1/updates/{id}/reject", b.privileged(b.onUpdate(b.Updates.Reject))},
 		{"GET /v1/boot", query(b.Updates.Boot)},
-		{"POST /v1/boot/confirm", b.privileged(b.confirmBoot)},
+		{"POST /v1/boot/confirm", b.privileged(b.onBoot(b.Updates.ConfirmBoot))},
+		{"POST /v1/boot/rollback", b.privileged(b.onBoot(b.Updates.Rollback))},
 		{"POST /v1/idle", b.setIdle},
 		{"GET /v1/events", b.streamEvents},
 		{"GET /metrics", b.getMetrics},

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"slices"
 
@@ -48,11 +49,13 @@ func (b *Backend) onUpdate(act func(id string) error) handler {
 	}
 }
 
-func (b *Backend) confirmBoot(w http.ResponseWriter, r *http.Request) error {
-	if err := b.Updates.ConfirmBoot(r.Context()); err != nil {
-		return err
-	}
-	return query(b.Updates.Boot)(w, r)
+func (b *Backend) onBoot(act func(context.Context) error) handler {
+	return query(func(ctx context.Context) (ssu.Boot, error) {
+		if err := act(ctx); err != nil {
+			return ssu.Boot{}, err
+		}
+		return b.Updates.Boot(ctx)
+	})
 }
 
 // Idle tells whether the box may reboot, or tune away, unnoticed.

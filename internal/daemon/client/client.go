@@ -15,6 +15,9 @@ import (
 	"time"
 )
 
+// ErrNoAnswer is wrapped by the error of a request that no daemon has answered.
+var ErrNoAnswer = errors.New("no daemon answers")
+
 // Client is a client of one socket.
 type Client struct {
 	socket string
@@ -42,9 +45,9 @@ func (c *Client) send(ctx context.Context, method, path string, body []byte) (io
 		if errors.Is(err, os.ErrPermission) {
 			return nil, fmt.Errorf("no permission for %s: join the socket's group, or run as root", c.socket)
 		}
-		return nil, fmt.Errorf("no daemon answers on %s (%w): start stbd run, or give --socket", c.socket, cause.Err)
-	} else if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w on %s (%w): start stbd run, or give --socket", ErrNoAnswer, c.socket, cause.Err)
+	} else if err != nil { // systemd keeps the socket open for a daemon that cannot start
+		return nil, fmt.Errorf("%w on %s: %w", ErrNoAnswer, c.socket, err)
 	}
 	if response.StatusCode < http.StatusBadRequest {
 		return response.Body, nil

@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/datacast"
 	"example.com/stbd/internal/receive/update"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/internal/source/receiver"
 	"example.com/stbd/internal/source/tuner"
 )
@@ -89,7 +90,10 @@ const minCache = 64 << 10
 
 // Validate names each setting that cannot work. It reads the public keys.
 func (c *Config) Validate() error {
-	_, _, inputErr := receiver.Adapter(c.Input)
+	_, isAdapter, inputErr := receiver.Adapter(c.Input)
+	if !isAdapter {
+		inputErr = input.Check(c.Input)
+	}
 	var levelErr error
 	if level, err := zapcore.ParseLevel(c.LogLevel); err != nil || level > zapcore.ErrorLevel {
 		levelErr = fmt.Errorf("%q is not debug, info, warn or error", c.LogLevel)

@@ -10,7 +10,6 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -153,7 +152,7 @@ func (c *Config) Updater(stateFolder string) (ssu.Config, error) {
 	}
 	return ssu.Config{
 		Device:        ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
-		Folder:        cmp.Or(s.Folder, filepath.Join(stateFolder, "update")),
+		Folder:        c.Folder(stateFolder),
 		SoftwareModel: new(d.SoftwareModel),
 		PublicKeys:    keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
 		Slots: c.Slots, Booted: c.Boot.Booted, BootFile: c.Boot.Path, UBootConfig: cmp.Or(c.Boot.EnvConfig, "/etc/fw_env.config"),

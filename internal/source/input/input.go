@@ -35,12 +35,28 @@ type Input struct {
 	Rewind func() error
 }
 
+// Check reports a source's name that could never be opened. It looks for no
+// file, host or interface, since those may come later.
+func Check(source string) error {
+	scheme, address, isURL := strings.Cut(source, "://")
+	if !isURL {
+		return nil
+	}
+	if scheme != "udp" && scheme != "rtp" {
+		return fmt.Errorf("%s: unknown kind of source; use a file, -, udp://HOST:PORT or dvb://adapterN", source)
+	}
+	if _, _, err := parseUDP(address); err != nil {
+		return fmt.Errorf("%s: %w", source, err)
+	}
+	return nil
+}
+
 // Open opens a path, "-" or udp://HOST:PORT.
 func Open(source string, options Options) (*Input, error) {
-	if scheme, address, isURL := strings.Cut(source, "://"); isURL {
-		if scheme != "udp" && scheme != "rtp" {
-			return nil, fmt.Errorf("%s: unknown kind of source; use a file, -, udp://HOST:PORT or dvb://adapterN", source)
-		}
+	if err := Check(source); err != nil {
+		return nil, err
+	}
+	if _, address, isURL := strings.Cut(source, "://"); isURL {
 		socket, err := listenUDP(address)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", source, err)

@@ -22,14 +22,35 @@ type udpSocket struct {
 	raw syscall.RawConn
 }
 
-// listenUDP takes HOST:PORT, and for multicast an optional ?interface=NAME.
-func listenUDP(address string) (*udpSocket, error) {
-	address, query, _ := strings.Cut(strings.TrimPrefix(address, "@"), "?")
-	local, err := net.ResolveUDPAddr("udp", address)
+// parseUDP takes HOST:PORT, and for multicast an optional ?interface=NAME.
+func parseUDP(text string) (address, interfaceName string, err error) {
+	address, query, _ := strings.Cut(strings.TrimPrefix(text, "@"), "?")
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = net.LookupPort("udp", port)
+	}
+	if err != nil {
+		return "", "", err
+	}
+	values, err := url.ParseQuery(query)
+	for key := range values {
+		if key != "interface" {
+			return "", "", fmt.Errorf("unknown option %q; the only one is interface", key)
+		}
+	}
+	return address, values.Get("interface"), err
+}
+
+func listenUDP(text string) (*udpSocket, error) {
+	address, interfaceName, err := parseUDP(text)
 	if err != nil {
 		return nil, err
 	}
-	device, err := chooseInterface(query)
+	local, err := net.ResolveUDPAddr("udp", address)
+	var device *net.Interface
+	if err == nil && interfaceName != "" {
+		device, err = net.InterfaceByName(interfaceName)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -48,22 +69,6 @@ func listenUDP(address string) (*udpSocket, error) {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return &udpSocket{conn, raw}, nil
-}
-
-func chooseInterface(query string) (*net.Interface, error) {
-	values, err := url.ParseQuery(query)
-	if err != nil {
-		return nil, err
-	}
-	for key := range values {
-		if key != "interface" {
-			return nil, fmt.Errorf("unknown option %q; the only one is interface", key)
-		}
-	}
-	if name := values.Get("interface"); name != "" {
-		return net.InterfaceByName(name)
-	}
-	return nil, nil
 }
 
 // Read waits for one datagram, and adds those that are queued behind it.

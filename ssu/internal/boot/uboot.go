@@ -3,6 +3,7 @@ package boot
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -47,7 +48,7 @@ type uboot string
 func (u uboot) Get(ctx context.Context, names []string) (Variables, error) {
 	output, err := u.command("fw_printenv", names...).Run(ctx)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", string(u), err)
 	}
 	return parseVariables(output), nil
 }

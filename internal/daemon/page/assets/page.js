@@ -34,7 +34,8 @@ function showLock(text, tone) {
 
 function showStatus(status, services) {
   byID("service").textContent = status.service_name || (status.service ? "Service " + status.service : "No service");
-  byID("source").textContent = joined(status.channel, status.source === "-" ? "standard input" : status.source, status.error);
+  byID("source").textContent = joined(status.channel, status.source === "-" ? "standard input" : status.source, status.error,
+    ...(status.waiting_for || []).filter(wait => wait.setting !== "input").map(wait => `${wait.setting}: ${wait.error}`));
   showLock(words(status.state), status.locked ? "good" : status.error ? "bad" : "busy");
   fill(byID("figures"), ...figureViews(status));
   show(byID("services"), services.map(({ id, name, provider, streams }) =>
