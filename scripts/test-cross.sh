@@ -27,12 +27,12 @@ check_binaries() {
 	: >"$source/empty"
 	head -c 300000 /dev/urandom >"$source/deep/er/random.bin"
 	scripts/cross.sh >/dev/null
-	"$dist/amd64/stbcast" carousel "$source" --pid 0x200 --cycles 1 -o "$work/native.ts" 2>"$work/log" || die "$(<"$work/log")"
+	"$dist/amd64/stbcast" carousel "$source" --pid 0x200 --cycles 1 --no-history -o "$work/native.ts" 2>"$work/log" || die "$(<"$work/log")"
 	for target in "${targets[@]}"; do
 		use_target "$target"
 		readelf -l "$dist/$target/stbd" >"$work/headers"
 		! grep -q INTERP "$work/headers" || die "$target: stbd is not static"
-		emulate "$dist/$target/stbcast" carousel "$source" --pid 0x200 --cycles 1 -o "$work/$target.ts" 2>"$work/log" || die "$target: $(<"$work/log")"
+		emulate "$dist/$target/stbcast" carousel "$source" --pid 0x200 --cycles 1 --no-history -o "$work/$target.ts" 2>"$work/log" || die "$target: $(<"$work/log")"
 		extract_both "$target" "$source"
 		echo "ok   $target: extracts a carousel; stbd is $(stat -c %s "$dist/$target/stbd") bytes"
 	done

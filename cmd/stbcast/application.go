@@ -9,7 +9,6 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/tool/cli"
 )
@@ -66,7 +65,7 @@ func (f *appFlags) signalOn(c *headend.Carousel) {
 	}
 }
 
-func (f *appFlags) components(serviceName string, c *headend.Carousel) ([]headend.Component, error) {
+func (f *appFlags) components(serviceName string, c *headend.Carousel, ledger *headend.Ledger) ([]headend.Component, error) {
 	if f.App == "" {
 		return nil, nil
 	}
@@ -83,12 +82,9 @@ func (f *appFlags) components(serviceName string, c *headend.Carousel) ([]headen
 		app.Transports = append(app.Transports, headend.AppTransport{Tag: c.Tags[0]})
 	}
 	table := headend.AIT{Type: f.appType(), Applications: []headend.Application{app}}
-	sections, err := table.Sections()
-	if err != nil {
+	if err := table.ChooseVersion(ledger); err != nil {
 		return nil, err
 	}
-	// A restart with other flags then shows as another version, 31 times in 32.
-	table.Version = uint8(wire.CRC(sections[0][:len(sections[0])-4]) % 32)
 	component, err := headend.AITComponent(f.AITPID, table)
 	return []headend.Component{component}, err
 }

@@ -64,16 +64,16 @@ func (f *buildFlags) check() error {
 	return nil
 }
 
-func (f *buildFlags) folder(fsys fs.FS, streams map[string]dsmcc.Stream, isdb bool) *playout.Folder {
+func (f *buildFlags) folder(fsys fs.FS, streams map[string]dsmcc.Stream, isdb bool, ledger *headend.Ledger) *playout.Folder {
 	tags := make([]uint8, f.PIDs)
 	for i := range tags {
 		tags[i] = headend.DefaultTag + uint8(i)
 	}
-	versioning := headend.Versioning{FromContent: true}
+	versioning := headend.Versioning{FromContent: true, Ledger: ledger}
 	if f.ModuleVersion != nil {
-		versioning = headend.Versioning{First: *f.ModuleVersion}
+		versioning = headend.Versioning{First: *f.ModuleVersion, Ledger: ledger}
 	}
-	folder := &playout.Folder{FS: fsys, PID: f.PID, BitRate: int(f.CarouselBitRate), ControlInterval: f.ControlInterval, Packed: f.Packed}
+	folder := &playout.Folder{FS: fsys, PID: f.PID, Ledger: ledger, BitRate: int(f.CarouselBitRate), ControlInterval: f.ControlInterval, Packed: f.Packed}
 	if f.isData() {
 		folder.Data = &headend.DataBuilder{Options: headend.DataOptions{
 			TwoLayers: !f.OneLayer, Layout: dsmcc.PrivateAfterGroups, ISDB: isdb,

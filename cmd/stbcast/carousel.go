@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
 	"example.com/stbd/internal/tool/cli"
 )
@@ -27,17 +28,19 @@ func (c *carouselCommand) Run(e *cli.Env) error {
 	if err := c.checkFlags(files); err != nil {
 		return err
 	}
-	folder := c.folder(files, c.objects(), c.System == "isdb")
+	c.Realtime = c.Realtime || c.Watch
+	options, err := c.options(e, c.length(playout.Length{Duration: c.span(), Cycles: 2}))
+	if err != nil {
+		return err
+	}
+	ledger := c.ledger(e)
+	folder := c.folder(files, c.objects(), c.System == "isdb", ledger)
 	carousel, err := folder.Start(c.bitRate())
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Dir, err)
 	}
-	c.signalOn(carousel)
-	app, appErr := c.appFlags.components(c.ServiceName, carousel)
-	events, eventErr := c.eventFlags.components()
-	c.Realtime = c.Realtime || c.Watch
-	options, err := c.options(e, c.length(playout.Length{Duration: c.span(), Cycles: 2}))
-	if err := cmp.Or(appErr, eventErr, err); err != nil {
+	m, err := c.describe(carousel, ledger)
+	if err != nil {
 		return err
 	}
 	if c.Watch {
@@ -45,7 +48,19 @@ func (c *carouselCommand) Run(e *cli.Env) error {
 	}
 	e.Say("%d modules, %d bytes on PID %#04x; a cycle takes about %v",
 		len(carousel.Modules), carousel.Size(), c.PID, carousel.CycleTime(c.bitRate()).Round(time.Millisecond))
-	return playout.Play(e.Ctx, c.multiplex(slices.Concat(carousel.Components(c.PID), app, events)...), options)
+	return playout.Play(e.Ctx, m, options)
+}
+
+func (c *carouselCommand) describe(carousel *headend.Carousel, ledger *headend.Ledger) (m headend.Multiplex, err error) {
+	c.signalOn(carousel)
+	err = ledger.Use(func() error {
+		app, appErr := c.appFlags.components(c.ServiceName, carousel, ledger)
+		events, eventErr := c.eventFlags.components(c.ifLive(ledger))
+		m = c.multiplex(slices.Concat(carousel.Components(c.PID), app, events)...)
+		return cmp.Or(appErr, eventErr)
+	})
+	m.Ledger = c.ifLive(ledger)
+	return m, err
 }
 
 func (c *carouselCommand) checkFlags(folder fs.FS) error {

@@ -98,10 +98,12 @@ func (f *eventFlags) objects() map[string]dsmcc.Stream {
 	return map[string]dsmcc.Stream{f.EventObject: object}
 }
 
-func (f *eventFlags) components() ([]headend.Component, error) {
+func (f *eventFlags) components(ledger *headend.Ledger) ([]headend.Component, error) {
 	var components []headend.Component
 	if len(f.Event) > 0 || f.NPT {
-		c, err := f.eventStream().Component(f.EventPID)
+		stream := f.eventStream()
+		stream.Ledger = ledger
+		c, err := stream.Component(f.EventPID)
 		if err != nil {
 			return nil, err
 		}

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,6 +18,15 @@ import (
 	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/tool/cli"
 )
+
+func TestMain(m *testing.M) {
+	state, err := os.MkdirTemp("", "stbcast-test-")
+	if err := errors.Join(err, os.Setenv("XDG_STATE_HOME", state)); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(state)
+	m.Run()
+}
 
 // invoke runs a command line in which DIR stands for a folder.
 func invoke(ctx context.Context, dir, stdin, line string) (status int, stdout []byte, stderr string) {

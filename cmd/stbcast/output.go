@@ -35,6 +35,9 @@ type multiplexFlags struct {
 type outputFlags struct {
 	multiplexFlags `embed:""`
 
+	History   string `placeholder:"DIR" env:"STBCAST_HISTORY" group:"Versions" help:"Where to remember the versions that were sent, so that none is reused for other content (default: ~/.local/state/stbcast)."`
+	NoHistory bool   `group:"Versions" help:"Remember nothing, and derive versions from the content alone."`
+
 	Cycles uint16 `xor:"length" placeholder:"N" group:"Output" help:"End after this many cycles (default: 2, or endless when paced)."`
 }
 
@@ -86,4 +89,23 @@ func (f *outputFlags) length(usual playout.Length) playout.Length {
 		return playout.Length{Cycles: int(f.Cycles)}
 	}
 	return usual
+}
+
+func (f *outputFlags) ledger(e *cli.Env) *headend.Ledger {
+	if f.NoHistory {
+		return new(headend.Ledger)
+	}
+	path, err := headend.LedgerPath(f.History, f.NetworkID, f.TransportStreamID)
+	if err != nil {
+		e.Say("versions may repeat those of other runs, as %v; give --history", err)
+	}
+	return &headend.Ledger{File: path, Say: e.Say}
+}
+
+// ifLive is for the versions that start at zero, as they always do in a file.
+func (f *outputFlags) ifLive(ledger *headend.Ledger) *headend.Ledger {
+	if f.paced() {
+		return ledger
+	}
+	return nil
 }

@@ -61,9 +61,9 @@ func (c *updatesCommand) Run(e *cli.Env) error {
 }
 
 func (f *stationFlags) station(e *cli.Env) *campaign.Station {
-	m := f.multiplex()
-	m.BitRate = int(f.BitRate)
-	return &campaign.Station{Multiplex: m, Lineup: headend.Lineup{PID: f.PID, Ledger: new(headend.Ledger)}, Say: e.Say}
+	m, ledger := f.multiplex(), f.ledger(e)
+	m.BitRate, m.Ledger = int(f.BitRate), f.ifLive(ledger)
+	return &campaign.Station{Multiplex: m, Lineup: headend.Lineup{PID: f.PID, Ledger: ledger}, Say: e.Say}
 }
 
 func (f *stationFlags) send(e *cli.Env, station *campaign.Station, updates []campaign.Update, follow playout.Follower) error {

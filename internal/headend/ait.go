@@ -86,3 +86,12 @@ func AITComponent(pid uint16, tables ...AIT) (Component, error) {
 		Tables:      []Table{repeated},
 	}, nil
 }
+
+// ChooseVersion derives the table's version from its content.
+func (t *AIT) ChooseVersion(ledger *Ledger) error {
+	t.Version = 0
+	sections, err := t.Sections()
+	content := digestOf(nil).withSections(sections)
+	t.Version = uint8(ledger.assign(fmt.Sprintf("ait %04x", t.Type), content, uint16(content.crc), tableVersionCount))
+	return err
+}

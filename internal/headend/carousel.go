@@ -59,6 +59,8 @@ type Module struct {
 	// Paths names the objects or the file in it.
 	Paths   []string
 	Content io.ReaderAt
+
+	digest digest
 }
 
 func (m Module) blockID(number uint16) dsmcc.BlockID {

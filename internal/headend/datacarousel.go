@@ -170,7 +170,7 @@ func (d *dataBuild) addDII(g DataGroup, modules []Module) (err error) {
 		dii.Modules = append(dii.Modules, m.Module)
 		size += int64(m.Size)
 	}
-	dii.TransactionID, err = d.history.transactionID(identification, dii, d.groupVersioning())
+	dii.TransactionID, err = d.history.transactionID(identification, dii, modules, d.groupVersioning())
 	if err != nil {
 		return err
 	}
@@ -214,7 +214,7 @@ func (d *dataBuild) addDSI() error {
 		return err
 	}
 	dsi := &dsmcc.DSI{PrivateData: list}
-	dsi.TransactionID, err = d.history.transactionID(0, dsi, d.Versioning)
+	dsi.TransactionID, err = d.history.transactionID(0, dsi, nil, d.Versioning)
 	if err != nil {
 		return err
 	}

@@ -111,7 +111,7 @@ func (d *dataBuild) module(file DataFile, downloadID uint32, chain []uint16, par
 	if d.CRC && !file.NoCRC {
 		attributes.CRC = &sum.crc
 	}
-	m.Size, m.Content = uint32(sum.size), content
+	m.Size, m.Content, m.digest = uint32(sum.size), content, sum
 	m.Version = uint8(d.history.version(historyKey{download: downloadID, id: m.ID}, sum, d.groupVersioning()))
 	m.Info, err = attributes.Bytes()
 	if err == nil && len(m.Info) > 0xFF {

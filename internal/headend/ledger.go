@@ -10,6 +10,11 @@ const maxRemembered = 255
 // that a receiver may still hold is not given to other content. The zero value
 // is empty, and a nil Ledger remembers nothing.
 type Ledger struct {
+	// File, if set, carries it from one run to the next; see Use.
+	File string
+	// Say is told when the File cannot be used.
+	Say func(string, ...any)
+
 	// sent has the oldest first.
 	sent map[string][]sending
 }
@@ -44,6 +49,7 @@ func (l *Ledger) assignFree(name string, content digest, preferred uint16, count
 
 // record notes a version, and returns it. It forgets the oldest, so that one is always free.
 func (l *Ledger) record(name string, content digest, version uint16, count int) uint16 {
+	version %= uint16(count)
 	if l == nil {
 		return version
 	}
@@ -54,4 +60,16 @@ func (l *Ledger) record(name string, content digest, version uint16, count int) 
 	sent = append(sent, sending{version, content.number()})
 	l.sent[name] = sent[max(len(sent)-min(count-1, maxRemembered), 0):]
 	return version
+}
+
+// reserve returns the first of so many versions that follow those of the last call.
+func (l *Ledger) reserve(name string, versions, count int) (first uint16) {
+	if l == nil {
+		return 0
+	}
+	if sent := l.sent[name]; len(sent) > 0 {
+		first = sent[len(sent)-1].Version + 1
+	}
+	l.record(name, digest{}, first+uint16(versions)-1, count)
+	return first
 }

@@ -55,6 +55,8 @@ type Multiplex struct {
 	// ClockStart is the programme clock at stream time zero. Encoders of
 	// timestamps need the same value.
 	ClockStart Clock
+	// Ledger, if set, keeps the versions of PSI and SI apart from those of earlier runs.
+	Ledger *Ledger
 	// NoClock leaves out the PCR.
 	NoClock bool
 	// NoSignalling leaves out the PAT, the PMTs and all service information.

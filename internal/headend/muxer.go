@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"time"
 )
@@ -25,9 +24,9 @@ type Muxer struct {
 	packets    int64
 	now        time.Duration
 
-	lanes    []*lane
-	clocks   []*pcrSchedule
-	versions tableVersions
+	lanes  []*lane
+	clocks []*pcrSchedule
+	ledger *Ledger
 }
 
 type pcrSchedule struct {
@@ -37,8 +36,8 @@ type pcrSchedule struct {
 
 // NewMuxer returns a Muxer at stream time zero. Close it after use.
 func NewMuxer(w io.Writer, m Multiplex) (*Muxer, error) {
-	x := &Muxer{w: w, bitRate: cmp.Or(m.BitRate, DefaultBitRate), clockStart: m.ClockStart, versions: tableVersions{}}
-	if err := x.Update(m); err != nil {
+	x := &Muxer{w: w, bitRate: cmp.Or(m.BitRate, DefaultBitRate), clockStart: m.ClockStart, ledger: cmp.Or(m.Ledger, new(Ledger))}
+	if err := x.ledger.Use(func() error { return x.Update(m) }); err != nil {
 		x.Close()
 		return nil, err
 	}
@@ -62,15 +61,13 @@ func (x *Muxer) Now() time.Duration { return x.now }
 func (x *Muxer) Update(m Multiplex) error {
 	m = m.withDefaults()
 	m.BitRate = x.bitRate
-	versions := maps.Clone(x.versions)
-	components, err := m.plan(versions)
+	components, err := m.plan(x.ledger)
 	if err == nil {
 		err = x.load(components, false)
 	}
 	if err != nil {
 		return err
 	}
-	x.versions = versions
 	for _, l := range x.lanes {
 		if !slices.ContainsFunc(components, func(c Component) bool { return c.PID == l.PID }) {
 			l.close()

@@ -91,7 +91,7 @@ func (o *ObjectOptions) bind(n *node) dsmcc.Binding {
 
 func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carousel, error) {
 	c := &Carousel{ID: o.CarouselID, Object: true, Tags: o.Tags, BroadcastID: si.BroadcastObjectCarousel}
-	listed := make([][]dsmcc.Module, o.diiIndex(uint16(len(bins)))+1)
+	listed := make([][]Module, o.diiIndex(uint16(len(bins)))+1)
 	for i, b := range bins {
 		if len(b.nodes) == 0 {
 			continue
@@ -101,7 +101,7 @@ func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carouse
 			return nil, fmt.Errorf("%s: %w", b.nodes[0].path, err)
 		}
 		dii := o.diiIndex(m.ID)
-		c.Modules, listed[dii] = append(c.Modules, m), append(listed[dii], m.Module)
+		c.Modules, listed[dii] = append(c.Modules, m), append(listed[dii], m)
 	}
 	for i, modules := range listed {
 		if err := o.addDII(c, i, modules, h); err != nil {
@@ -113,14 +113,14 @@ func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carouse
 		return nil, err
 	}
 	dsi := &dsmcc.DSI{PrivateData: info}
-	dsi.TransactionID, err = h.transactionID(0, dsi, o.Versioning)
+	dsi.TransactionID, err = h.transactionID(0, dsi, nil, o.Versioning)
 	if err != nil {
 		return nil, err
 	}
 	return c, c.setDSI(dsi)
 }
 
-func (o *ObjectOptions) addDII(c *Carousel, index int, modules []dsmcc.Module, h history) (err error) {
+func (o *ObjectOptions) addDII(c *Carousel, index int, modules []Module, h history) (err error) {
 	const maxDIIs = 1<<15 - 1
 	if len(modules) == 0 {
 		return nil
@@ -128,8 +128,11 @@ func (o *ObjectOptions) addDII(c *Carousel, index int, modules []dsmcc.Module, h
 	if index >= maxDIIs {
 		return fmt.Errorf("the carousel needs more than %d DIIs", maxDIIs)
 	}
-	dii := &dsmcc.DII{DownloadID: o.CarouselID, BlockSize: uint16(o.BlockSize), Modules: modules}
-	dii.TransactionID, err = h.transactionID(uint16(index+1), dii, o.Versioning)
+	dii := &dsmcc.DII{DownloadID: o.CarouselID, BlockSize: uint16(o.BlockSize)}
+	for _, m := range modules {
+		dii.Modules = append(dii.Modules, m.Module)
+	}
+	dii.TransactionID, err = h.transactionID(uint16(index+1), dii, modules, o.Versioning)
 	if err != nil {
 		return err
 	}
@@ -159,8 +162,8 @@ func (o *ObjectOptions) module(id uint16, nodes []*node, h history) (m Module, e
 	if limit := maxModuleSize(m.BlockSize); int64(len(data)) > limit {
 		return m, fmt.Errorf("its module has %d bytes, over the %d that blocks can number", len(data), limit)
 	}
-	m.ID, m.Size, m.Content = id, uint32(len(data)), bytes.NewReader(data)
-	m.Version = uint8(h.version(historyKey{id: id}, digestOf(data), o.Versioning))
+	m.ID, m.Size, m.Content, m.digest = id, uint32(len(data)), bytes.NewReader(data), digestOf(data)
+	m.Version = uint8(h.version(historyKey{id: id}, m.digest, o.Versioning))
 	m.Info, err = info.Bytes()
 	return m, err
 }

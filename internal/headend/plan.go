@@ -48,11 +48,11 @@ func (m Multiplex) clockPIDs() []uint16 {
 }
 
 // plan returns what each PID carries, signalling included.
-func (m Multiplex) plan(versions tableVersions) ([]Component, error) {
+func (m Multiplex) plan(ledger *Ledger) ([]Component, error) {
 	if err := m.checkServices(); err != nil {
 		return nil, err
 	}
-	all, err := m.signalling(versions)
+	all, err := m.signalling(ledger)
 	if err != nil {
 		return nil, err
 	}
@@ -154,7 +154,7 @@ func (m Multiplex) fixedLoad(components []Component) (tables, capped int64, err 
 func (m Multiplex) spareRate() (int, error) {
 	m = m.withDefaults()
 	m.BitRate = cmp.Or(m.BitRate, DefaultBitRate)
-	components, err := m.plan(tableVersions{})
+	components, err := m.plan(nil)
 	if err != nil {
 		return 0, err
 	}

@@ -1,9 +1,7 @@
 package headend
 
 import (
-	"bytes"
 	"fmt"
-	"slices"
 	"time"
 
 	"example.com/stbd/internal/format/si"
@@ -14,9 +12,6 @@ const (
 	// psiInterval leaves room for jitter within the 100 ms of BT.1300.
 	psiInterval = 70 * time.Millisecond
 )
-
-// tableVersions remembers each table as last sent, to notice a change.
-type tableVersions map[tableKey]sentTable
 
 type tableKey struct {
 	id        uint8
@@ -30,38 +25,36 @@ type sentTable struct {
 
 // signaller gathers the tables of a multiplex, and their first error.
 type signaller struct {
-	versions   tableVersions
+	ledger     *Ledger
 	components []Component
 	err        error
 }
 
-// add encodes a table under its last version, or the next if it has changed.
+// add encodes a table under the first version that other content has not had.
 func (s *signaller) add(pid uint16, interval time.Duration, key tableKey, encode func(si.Section) ([][]byte, error)) sentTable {
-	last, known := s.versions[key]
-	header := si.Section{TableID: key.id, Extension: key.extension, Version: last.version}
+	header := si.Section{TableID: key.id, Extension: key.extension}
 	sections, err := encode(header)
-	if known && err == nil && !slices.EqualFunc(sections, last.sections, bytes.Equal) {
-		header.Version = (header.Version + 1) % 32
+	if err == nil {
+		name := fmt.Sprintf("table %02x %04x", key.id, key.extension)
+		header.Version = uint8(s.ledger.assign(name, digestOf(nil).withSections(sections), 0, tableVersionCount))
 		sections, err = encode(header)
 	}
 	if err != nil {
 		s.err = fmt.Errorf("signalling on PID %#04x: %w", pid, err)
-		return last
 	}
-	s.versions[key] = sentTable{header.Version, sections}
 	s.repeat(pid, Table{Interval: interval, Sections: sections})
-	return s.versions[key]
+	return sentTable{header.Version, sections}
 }
 
 func (s *signaller) repeat(pid uint16, table Table) {
 	s.components = append(s.components, Component{PID: pid, Tables: []Table{table}})
 }
 
-func (m Multiplex) signalling(versions tableVersions) ([]Component, error) {
+func (m Multiplex) signalling(ledger *Ledger) ([]Component, error) {
 	if m.NoSignalling {
 		return nil, nil
 	}
-	s := signaller{versions: versions}
+	s := signaller{ledger: ledger}
 	s.add(si.PIDPAT, psiInterval, tableKey{si.TablePAT, m.TransportStreamID}, m.pat)
 	for _, service := range m.Services {
 		if m.System == ATSC {

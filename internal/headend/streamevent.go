@@ -110,6 +110,9 @@ type EventStream struct {
 	Events     []StreamEvent
 	// NPT sends NPT references even when no event is scheduled.
 	NPT bool
+	// Ledger, if set, lets the events' versions go on from an earlier run's. A
+	// receiver takes an event under the version that it last saw for a repeat.
+	Ledger *Ledger
 }
 
 func (s EventStream) hasNPT() bool {
@@ -158,8 +161,9 @@ func (s EventStream) units() ([]Unit, error) {
 	}
 	var units []Unit
 	for _, id := range ids {
+		first := int(s.Ledger.reserve(fmt.Sprintf("event %04x", id), len(byID[id]), tableVersionCount))
 		for i, e := range byID[id] {
-			section, err := EventSection(id, uint8(i%32), e.npt(), e.Data)
+			section, err := EventSection(id, uint8((first+i)%tableVersionCount), e.npt(), e.Data)
 			if err != nil {
 				return nil, fmt.Errorf("the event at %v: %w", e.At, err)
 			}

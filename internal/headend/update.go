@@ -120,7 +120,7 @@ type Airing struct {
 func (u Update) stream(pid uint16, tag uint8, bitRate int, ledger *Ledger) (Component, *updateCycle, error) {
 	options := u.Carousel
 	options.SSU, options.CRC, options.Tags = true, true, []uint8{tag}
-	options.Versioning = Versioning{First: u.revision(ledger), FromContent: options.Versioning.First == 0}
+	options.Versioning = Versioning{First: u.revision(ledger), FromContent: options.Versioning.First == 0, Ledger: ledger}
 	group := DataGroup{Compatibility: u.compatibility()}
 	if u.Notification != nil {
 		group.Compatibility, group.Attributes.Subgroup = unt.Wrap(group.Compatibility), u.subgroup()
@@ -148,7 +148,7 @@ func (u Update) stream(pid uint16, tag uint8, bitRate int, ledger *Ledger) (Comp
 func (u Update) signalledVersion(pid uint16, content digest, ledger *Ledger) uint8 {
 	name := fmt.Sprintf("update_version %04x", pid)
 	if chosen := u.Carousel.Versioning.First; chosen != 0 {
-		return uint8(ledger.record(name, content, uint16(chosen)%tableVersionCount, tableVersionCount))
+		return uint8(ledger.record(name, content, uint16(chosen), tableVersionCount))
 	}
 	return uint8(ledger.assign(name, content, uint16(content.crc), tableVersionCount))
 }

@@ -43,9 +43,7 @@ func notificationTable(pid uint16, entries []tableEntry, multiplexRate int, ledg
 	if err != nil {
 		return Component{}, err
 	}
-	for _, section := range unversioned {
-		content = content.with(withoutCRC(section))
-	}
+	content = content.withSections(unversioned)
 	first := entries[0].Update
 	if len(entries) > 1 {
 		first.Carousel.Versioning.First = 0 // one update's revision cannot speak for the others

@@ -2,6 +2,7 @@ package headend
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"maps"
 
@@ -11,10 +12,11 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-// How many versions a table and a module can have.
+// How many versions a table, a module and a control message can have.
 const (
-	tableVersionCount  = 1 << 5
-	moduleVersionCount = 1 << 8
+	tableVersionCount   = 1 << 5
+	moduleVersionCount  = 1 << 8
+	controlVersionCount = 1 << 14
 )
 
 // Versioning chooses the first version of each module and control message.
@@ -22,8 +24,11 @@ const (
 type Versioning struct {
 	First uint8
 	// FromContent derives it from the content instead, so that receivers notice
-	// a change across a restart of the head-end, but for one module in 256.
+	// a change across a restart of the head-end. Without a Ledger, one module
+	// in 256 then keeps its version all the same.
 	FromContent bool
+	// Ledger notes every version, and keeps those from content apart.
+	Ledger *Ledger
 }
 
 // history remembers the last version of everything that a builder has sent,
@@ -56,6 +61,13 @@ func (d digest) with(more []byte) digest {
 	return digest{d.size + int64(len(more)), wire.UpdateCRC(d.crc, more)}
 }
 
+func (d digest) withSections(sections [][]byte) digest {
+	for _, section := range sections {
+		d = d.with(withoutCRC(section))
+	}
+	return d
+}
+
 // fork returns a copy, so that a failed build leaves no trace.
 func (h history) fork() history {
 	fork := history{}
@@ -64,26 +76,38 @@ func (h history) fork() history {
 }
 
 func (h history) version(key historyKey, d digest, policy Versioning) uint16 {
+	name, count := fmt.Sprintf("module %04x", key.id), moduleVersionCount
+	if key.control {
+		name, count = fmt.Sprintf("control %04x", key.id), controlVersionCount
+	}
 	last, known := h[key]
 	switch {
-	case !known && policy.FromContent:
-		last.version = uint16(d.crc)
-	case !known:
-		last.version = uint16(policy.First)
-	case last.digest != d:
-		last.version++
+	case known && last.digest == d:
+	case known && policy.FromContent:
+		last.version = policy.Ledger.assignFree(name, d, last.version+1, count)
+	case known:
+		last.version = policy.Ledger.record(name, d, last.version+1, count)
+	case policy.FromContent:
+		last.version = policy.Ledger.assign(name, d, uint16(d.crc), count)
+	default:
+		last.version = policy.Ledger.record(name, d, uint16(policy.First), count)
 	}
 	h[key] = revision{d, last.version}
 	return last.version
 }
 
-// transactionID versions a control message whose own id is not yet set.
-func (h history) transactionID(identification uint16, message dsmcc.Control, policy Versioning) (dsmcc.TransactionID, error) {
+// transactionID versions a control message whose own id is not yet set. A DII's
+// follows its modules' content, so that it changes even where their versions collide.
+func (h history) transactionID(identification uint16, message dsmcc.Control, modules []Module, policy Versioning) (dsmcc.TransactionID, error) {
 	section, err := message.Section()
 	if err != nil {
 		return 0, err
 	}
-	version := h.version(historyKey{control: true, id: identification}, digestOf(withoutCRC(section)), policy)
+	content := digestOf(withoutCRC(section))
+	for _, m := range modules {
+		content = content.with(binary.BigEndian.AppendUint32(nil, m.digest.crc))
+	}
+	version := h.version(historyKey{control: true, id: identification}, content, policy)
 	return dsmcc.NewTransactionID(identification, version), nil
 }
 

@@ -24,7 +24,7 @@ func TestExtractReadsWhatStbcastSends(t *testing.T) {
 	files := map[string]string{"index.html": "<p>", "a/b/页 c": strings.Repeat("long ", 9000), "esc\x1b[2J": ""}
 	writeFiles(t, filepath.Join(dir, "app"), files)
 	stream, out := filepath.Join(dir, "app.ts"), filepath.Join(dir, "out")
-	runProgram(t, 0, stbcast, "carousel", filepath.Join(dir, "app"), "-o", stream, "--pid", "0x321", "--cycles", "3")
+	runProgram(t, 0, stbcast, "carousel", filepath.Join(dir, "app"), "-o", stream, "--pid", "0x321", "--cycles", "3", "--no-history")
 
 	stdout, stderr := runProgram(t, 0, stbd, "extract", stream, "-o", out)
 	if requireText(t, stdout, "0321/  3 files", "complete"); stderr != "" {

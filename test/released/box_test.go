@@ -120,7 +120,7 @@ func (b *box) command(from programs, line string) *exec.Cmd {
 	words := strings.Fields(line)
 	command := exec.Command(filepath.Join(string(from), words[0]), words[1:]...)
 	command.Dir = b.dir
-	command.Env = append(os.Environ(), "STBD_SOCKET="+b.path("sock"))
+	command.Env = append(os.Environ(), "STBD_SOCKET="+b.path("sock"), "STBCAST_HISTORY="+b.path("history"))
 	return command
 }
 

@@ -19,6 +19,8 @@ type Folder struct {
 	Objects headend.ObjectBuilder
 
 	PID uint16
+	// Ledger is the one in the builder's options.
+	Ledger *headend.Ledger
 	// These are as in headend.Carousel.
 	BitRate         int
 	ControlInterval time.Duration
@@ -49,11 +51,14 @@ func (f *Folder) Start(multiplexRate int) (carousel *headend.Carousel, err error
 }
 
 func (f *Folder) build() (carousel *headend.Carousel, err error) {
-	if f.Data != nil {
-		carousel, err = f.Data.BuildFolder(f.FS)
-	} else {
-		carousel, err = f.Objects.Build(f.FS)
-	}
+	err = f.Ledger.Use(func() (err error) {
+		if f.Data != nil {
+			carousel, err = f.Data.BuildFolder(f.FS)
+		} else {
+			carousel, err = f.Objects.Build(f.FS)
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

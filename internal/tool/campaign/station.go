@@ -47,10 +47,14 @@ func (s *Station) Load(updates []Update, start func(headend.Multiplex) error) er
 	s.Multiplex.BitRate = cmp.Or(s.Multiplex.BitRate, roomFor(onAir))
 	m, lineup := s.Multiplex, s.Lineup
 	m.Services = slices.Clone(m.Services)
-	airings, err := lineup.AddTo(&m, onAir...)
-	if err == nil {
-		err = start(m)
-	}
+	var airings []headend.Airing
+	err := lineup.Ledger.Use(func() (err error) {
+		airings, err = lineup.AddTo(&m, onAir...)
+		if err != nil {
+			return err
+		}
+		return start(m)
+	})
 	if err != nil {
 		return err
 	}
