@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+stbcast keygen vendor
+seq 1000 >v42.img
