@@ -14,6 +14,7 @@ hot=(
 	hash/... crypto/internal/fips140/{sha256,aes/...,subtle} crypto/internal/fips140deps/...
 	github.com/klauspost/{compress/...,reedsolomon}
 	./demux ./cache ./internal/format/{wire,dsmcc,download} ./internal/receive/carousel/...
+	./internal/format/repair ./internal/receive/update/group
 )
 flags=(-gcflags=all=-l)
 for package in "${hot[@]}"; do

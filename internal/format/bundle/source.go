@@ -2,6 +2,9 @@ package bundle
 
 import "context"
 
+// MaxTries is how often a Source collects a chunk that fails its hash, before it gives up.
+const MaxTries = 3
+
 // Source is what the source of an update offers beside whole files, so that a
 // box needs no room to store them. Its methods block until they are done or ctx ends.
 type Source interface {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/wire"
@@ -158,4 +159,23 @@ func TestWhatOneMultiplexListedIsNotSoughtOnTheNext(t *testing.T) {
 		b.send(a.blocks...)
 		b.expectUntouched()
 	})
+}
+
+func TestBlocksThatPrecedeTheirDIIAreKeptForAWhile(t *testing.T) {
+	for wait, kept := range map[time.Duration]bool{5 * time.Second: true, 9 * time.Second: false} {
+		onBox(t, func(t *testing.T, b *box) {
+			a := takeApart(headend.DataOptions{SSU: true}, groupOf(pack(t, firmware(11, image))))
+			b.feed(a.tables)
+			b.send(a.blocks...)
+			if b.wait(wait); (b.source.blockFilters == 1) != kept {
+				t.Errorf("after %v, %d block filters are open", wait, b.source.blockFilters)
+			}
+			b.send(a.control...)
+			if kept {
+				b.expectOnlyInstalled()
+			} else {
+				b.expectUntouched()
+			}
+		})
+	}
 }

@@ -96,6 +96,7 @@ func (o *offerer) announce() {
 	for _, g := range unused {
 		g.Close()
 	}
+	o.reception.Expect(o.watcher.awaitedPIDs())
 	o.timer.Stop()
 	if len(o.known) > 0 || !o.hasSettled() {
 		o.timer = o.loop.After(o.untilChange(), o.announce)
@@ -239,6 +240,7 @@ func (o *offerer) close() {
 	o.timer.Stop()
 	o.ageing.Stop()
 	o.watcher.close()
+	o.reception.Expect(nil)
 	for _, g := range o.groups {
 		g.Close()
 	}

@@ -1,6 +1,8 @@
 package update_test
 
 import (
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -135,6 +137,7 @@ func TestAnAttemptWithoutAConnectionLeavesThePollingInterval(t *testing.T) {
 			s.requests.Add(1)
 		}
 	}
+	untrusted.Config.ErrorLog = log.New(io.Discard, "", 0)
 	untrusted.StartTLS()
 	defer untrusted.Close()
 	s.uri = untrusted.URL + "/manifest.json"

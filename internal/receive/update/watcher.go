@@ -92,6 +92,20 @@ func (w *watcher) age() {
 	}
 }
 
+// awaitedPIDs returns those on which a DII for the box may be about to come.
+func (w *watcher) awaitedPIDs() (pids []uint16) {
+	for pid, c := range w.carousels {
+		lacksDII := func(g dsmcc.Group) bool {
+			return g.Attributes.Location == nil && c.needs(g.ID) && c.listing(g.ID) == nil
+		}
+		isSilent := c.dsi == nil && len(c.diis) == 0
+		if isSilent || slices.ContainsFunc(c.listed, lacksDII) {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
+}
+
 func (w *watcher) isWatching() bool { return len(w.tables)+len(w.carousels) > 0 }
 
 // streams returns those under the box's own OUI first, and other makers' last.

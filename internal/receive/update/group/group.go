@@ -18,9 +18,13 @@ import (
 	"example.com/stbd/internal/source/loop"
 )
 
-// earlyTime is how long a new group's blocks are kept unasked, which spares a
-// cycle while the updater reads the manifest and checks the slot.
-const earlyTime = 8 * time.Second
+const (
+	// earlyTime is how long a new group's blocks are kept unasked, which spares
+	// a cycle while the updater checks the slots. It is drawn out while the
+	// updater waits for the manifest or the index, up to maxEarlyTime.
+	earlyTime    = 8 * time.Second
+	maxEarlyTime = 10 * time.Minute
+)
 
 // Reception is what the groups of one receiver share.
 type Reception struct {
@@ -31,11 +35,12 @@ type Reception struct {
 	InputWaits bool
 	Room       staging.Room
 
-	queued atomic.Int32 // bytes, in all groups
+	queued   atomic.Int32 // bytes, in all groups
+	unlisted unlisted
 }
 
 // Group is one version of a group, as its DIIs describe it. It is an
-// ssu.Source. Apart from that interface's, its methods belong to the loop.
+// ssu.Source and a bundle.Source. Apart from those interfaces', its methods belong to the loop.
 type Group struct {
 	reception *Reception
 	modules   []*Module
@@ -52,7 +57,15 @@ type Group struct {
 func New(reception *Reception, modules []*Module) *Group {
 	g := &Group{reception: reception, modules: modules, filters: map[uint16]openFilter{}}
 	g.queue.init(g)
-	g.earlyTimer = reception.Loop.After(earlyTime, func() {
+	for _, block := range reception.unlisted.blocks {
+		g.queue.offer(block.pid, block.DDB)
+	}
+	began := time.Now()
+	g.earlyTimer = reception.Loop.Every(earlyTime, func() {
+		if g.queue.isInUse() && time.Since(began) < maxEarlyTime {
+			return
+		}
+		g.earlyTimer.Stop()
 		if g.queue.dropEarly() {
 			g.closeFilters()
 			g.setFilters()

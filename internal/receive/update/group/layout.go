@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sort"
 
 	"example.com/stbd/internal/format/download"
 	"example.com/stbd/internal/format/dsmcc"
@@ -45,6 +46,33 @@ type layout struct {
 	size, plainSize int64
 	blocks          int
 	compressed      bool
+	// inPool is the number of its first block in a request's pool.
+	inPool int
+}
+
+// locate returns the module that has a block of the file, and the block's number there.
+func (l *layout) locate(block int) (*piece, uint16) {
+	p := &l.pieces[sort.Search(len(l.pieces), func(i int) bool { return l.pieces[i].firstBlock > block })-1]
+	return p, uint16(block - p.firstBlock)
+}
+
+// span returns a block's place in the file.
+func (l *layout) span(block int) (offset int64, length int) {
+	p, number := l.locate(block)
+	return p.offset + p.Offset(number), p.BlockLength(number)
+}
+
+// blockAt returns the block that has a byte of the file.
+func (l *layout) blockAt(offset int64) int {
+	p := &l.pieces[sort.Search(len(l.pieces), func(i int) bool { return l.pieces[i].offset > offset })-1]
+	return p.firstBlock + int((offset-p.offset)/int64(p.BlockSize))
+}
+
+// hasEvenBlocks reports whether the file is sent as it is, in blocks of which only the last is shorter.
+func (l *layout) hasEvenBlocks(blockSize int) bool {
+	return !l.compressed && !slices.ContainsFunc(l.pieces, func(p piece) bool {
+		return int(p.BlockSize) != blockSize || p.offset != int64(p.firstBlock)*int64(blockSize)
+	})
 }
 
 // key tells this version of the file from any other. It is stored with a download.

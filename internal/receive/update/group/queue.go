@@ -11,28 +11,35 @@ import (
 )
 
 const (
-	// Bytes that all groups may queue: of blocks that nobody has asked for,
-	// with those of modules small enough to be a manifest, and in all.
-	earlyBudget = 2 << 20
-	smallBudget = earlyBudget + 512<<10
-	queueBudget = 4 << 20
-
-	// blockOverhead keeps tiny blocks from being queued by the million.
-	blockOverhead = 128
+	// blockOverhead is about what holding a block costs beside its bytes. It
+	// keeps tiny blocks from being held by the million.
+	blockOverhead = 64
 
 	// maxStall is how long an input that can wait is held up for one block.
 	maxStall = 5 * time.Second
 )
 
-type bitmap []byte
+// lane is a kind of queued block.
+type lane int
 
-func newBitmap(bits int) bitmap   { return make(bitmap, (bits+7)/8) }
-func (b bitmap) has(bit int) bool { return b[bit/8]&(1<<(bit%8)) != 0 }
-func (b bitmap) set(bit int)      { b[bit/8] |= 1 << (bit % 8) }
+const (
+	early lane = iota // nobody has asked for it yet
+	small             // the same, of a module that may be a manifest
+	asked
+	unwanted
+)
+
+// budgets are the bytes in all groups' queues up to which each kind is welcome.
+var budgets = [unwanted]int32{early: 2 << 20, small: 2<<20 + 512<<10, asked: 4 << 20}
 
 type blockKey struct{ module, number uint16 }
 
-// queue carries blocks from the loop to the request in progress.
+type block struct {
+	blockKey
+	data []byte
+}
+
+// queue carries blocks from the loop to the request in progress, in the order of their arrival.
 type queue struct {
 	group   *Group
 	modules map[uint16]*Module
@@ -40,17 +47,19 @@ type queue struct {
 	taken   chan struct{}
 
 	mu     sync.Mutex
-	blocks map[blockKey][]byte
-	// spare has the request's used buffers, so that a fast download makes no garbage.
-	spare [][]byte
+	lanes  [unwanted][]block
+	queued map[blockKey]bool
+	spare  buffers
 	// keepsEarly admits blocks that no request has asked for yet.
 	keepsEarly bool
-	// held has, for each module of the request, the blocks that it has taken.
-	held map[uint16]bitmap
+	// wanted has, for each module of the request, the blocks that it waits for.
+	wanted map[uint16]bitmap
+	// lastAsked is when the last request began or ended.
+	lastAsked time.Time
 }
 
 func (q *queue) init(g *Group) {
-	q.group, q.keepsEarly, q.blocks, q.modules = g, true, map[blockKey][]byte{}, map[uint16]*Module{}
+	q.group, q.keepsEarly, q.queued, q.modules = g, true, map[blockKey]bool{}, map[uint16]*Module{}
 	q.arrived, q.taken = make(chan struct{}, 1), make(chan struct{}, 1)
 	for _, m := range slices.Backward(g.modules) { // the first of an id counts
 		q.modules[m.ID] = m
@@ -64,35 +73,39 @@ func signal(c chan struct{}) {
 	}
 }
 
-// budget returns the bytes in the queue up to which a block is welcome, or 0.
-func (q *queue) budget(pid uint16, id dsmcc.BlockID) int32 {
+// admit returns the lane for a block that is on air.
+func (q *queue) admit(pid uint16, id dsmcc.BlockID) lane {
 	m, key := q.modules[id.ModuleID], blockKey{id.ModuleID, id.Number}
 	switch {
 	case m == nil || m.PID != pid || m.DownloadID != id.DownloadID || m.Version != id.Version:
-		return 0
-	case m.BlockLength(id.Number) == 0 || !q.needs(key) || q.blocks[key] != nil:
-		return 0
-	case q.held[id.ModuleID] != nil:
-		return queueBudget
-	case m.Size <= manifest.MaxSize:
-		return smallBudget
+		return unwanted
+	case m.BlockLength(id.Number) == 0 || q.queued[key]:
+		return unwanted
+	}
+	return q.laneOf(key)
+}
+
+func (q *queue) laneOf(key blockKey) lane {
+	wanted, isAsked := q.wanted[key.module]
+	switch {
+	case isAsked && wanted.has(int(key.number)):
+		return asked
+	case isAsked || !q.keepsEarly:
+		return unwanted
+	case q.modules[key.module].Size <= manifest.MaxSize:
+		return small
 	default:
-		return earlyBudget
+		return early
 	}
 }
 
-func (q *queue) needs(key blockKey) bool {
-	if held, asked := q.held[key.module]; asked {
-		return !held.has(int(key.number))
-	}
-	return q.keepsEarly
-}
+func (q *queue) hasRoom(l lane) bool { return q.group.reception.queued.Load() < budgets[l] }
 
 func (q *queue) wants(pid uint16, id dsmcc.BlockID) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget := q.budget(pid, id)
-	return budget > 0 && (q.group.reception.InputWaits || q.group.reception.queued.Load() < budget)
+	l := q.admit(pid, id)
+	return l != unwanted && (q.group.reception.InputWaits || l == early || q.hasRoom(l))
 }
 
 func (q *queue) put(pid uint16, block dsmcc.DDB) {
@@ -112,65 +125,85 @@ func (q *queue) put(pid uint16, block dsmcc.DDB) {
 }
 
 // offer returns false if the block is wanted and there is no room for it.
-func (q *queue) offer(pid uint16, block dsmcc.DDB) bool {
+func (q *queue) offer(pid uint16, ddb dsmcc.DDB) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	budget := q.budget(pid, block.BlockID)
-	if budget == 0 {
+	l := q.admit(pid, ddb.BlockID)
+	if l == unwanted {
 		return true
 	}
-	data := q.modules[block.ModuleID].Payload(block)
+	data := q.modules[ddb.ModuleID].Payload(ddb)
 	if data == nil {
 		return true
 	}
-	queued := &q.group.reception.queued
-	if queued.Load() >= budget {
+	// The oldest give way, as the next cycle brings them first.
+	for l == early && !q.group.reception.InputWaits && !q.hasRoom(early) && len(q.lanes[early]) > 0 {
+		q.spare.free(q.pop(early).data)
+	}
+	if !q.hasRoom(l) {
 		return false
 	}
-	var buffer []byte
-	if last := len(q.spare) - 1; last >= 0 {
-		buffer, q.spare = q.spare[last], q.spare[:last]
-	}
-	buffer = append(buffer[:0], data...)
-	queued.Add(int32(cap(buffer) + blockOverhead))
-	q.blocks[blockKey{block.ModuleID, block.Number}] = buffer
-	if q.held[block.ModuleID] != nil {
+	b := block{blockKey{ddb.ModuleID, ddb.Number}, q.spare.copyOf(data)}
+	q.group.reception.queued.Add(int32(costOf(b.data)))
+	q.lanes[l], q.queued[b.blockKey] = append(q.lanes[l], b), true
+	if l == asked {
 		signal(q.arrived)
 	}
 	return true
 }
 
-// ask starts a request, which owns held no more; nil ends it. After a request
-// for images, nothing else will be needed.
-func (q *queue) ask(held map[uint16]bitmap, last bool) {
+func (q *queue) pop(l lane) block {
+	b := q.lanes[l][0]
+	q.lanes[l][0], q.lanes[l] = block{}, q.lanes[l][1:]
+	q.forget(b)
+	return b
+}
+
+func (q *queue) forget(b block) {
+	q.group.reception.queued.Add(-int32(costOf(b.data)))
+	delete(q.queued, b.blockKey)
+}
+
+// ask starts a request, which then changes wanted only under mu; nil ends it.
+// After a request for images, nothing else will be needed.
+func (q *queue) ask(wanted map[uint16]bitmap, last bool) {
 	q.mu.Lock()
-	q.held, q.keepsEarly, q.spare = held, q.keepsEarly && !last, nil
-	q.dropUnwanted()
+	q.wanted, q.keepsEarly, q.lastAsked = wanted, q.keepsEarly && !last, time.Now()
+	q.sortIntoLanes()
 	q.mu.Unlock()
 	signal(q.arrived)
 	q.group.reception.Loop.Post(q.group.setFilters)
+}
+
+// isInUse reports whether a request is in progress, or has been of late.
+func (q *queue) isInUse() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.keepsEarly && (q.wanted != nil || time.Since(q.lastAsked) < earlyTime)
 }
 
 func (q *queue) dropEarly() (keptEarly bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	keptEarly, q.keepsEarly = q.keepsEarly, false
-	q.dropUnwanted()
+	q.sortIntoLanes()
 	return keptEarly
 }
 
-func (q *queue) dropUnwanted() {
-	for key := range q.blocks {
-		if !q.needs(key) {
-			q.remove(key)
+func (q *queue) sortIntoLanes() {
+	blocks := slices.Concat(q.lanes[:]...)
+	q.lanes, q.spare = [unwanted][]block{}, buffers{}
+	for _, b := range blocks {
+		if l := q.laneOf(b.blockKey); l == unwanted {
+			q.forget(b)
+		} else {
+			q.lanes[l] = append(q.lanes[l], b)
 		}
 	}
+	if len(q.queued) == 0 {
+		q.queued = map[blockKey]bool{} // a map never shrinks
+	}
 	signal(q.taken)
-}
-
-func (q *queue) remove(key blockKey) {
-	q.group.reception.queued.Add(-int32(cap(q.blocks[key]) + blockOverhead))
-	delete(q.blocks, key)
 }
 
 // wantedModules returns them by PID.
@@ -179,20 +212,15 @@ func (q *queue) wantedModules() map[uint16][]*Module {
 	defer q.mu.Unlock()
 	wanted := map[uint16][]*Module{}
 	for id, m := range q.modules {
-		if q.keepsEarly || q.held[id] != nil {
+		if q.keepsEarly || q.wanted[id] != nil {
 			wanted[m.PID] = append(wanted[m.PID], m)
 		}
 	}
 	return wanted
 }
 
-type block struct {
-	blockKey
-	data []byte
-}
-
 // take waits for blocks of the request, and returns a few in the place of
-// batch, whose buffers it reuses.
+// batch, whose buffers it reuses. They are then no longer wanted.
 func (q *queue) take(ctx context.Context, batch []block) ([]block, error) {
 	for ctx.Err() == nil {
 		batch = q.takeQueued(batch)
@@ -212,18 +240,13 @@ func (q *queue) takeQueued(batch []block) []block {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, used := range batch {
-		q.spare = append(q.spare, used.data)
+		q.spare.free(used.data)
 	}
 	batch = batch[:0]
-	for key, data := range q.blocks {
-		if len(batch) == cap(batch) {
-			break
-		}
-		if held := q.held[key.module]; held != nil {
-			held.set(int(key.number))
-			batch = append(batch, block{key, data})
-			q.remove(key)
-		}
+	for len(batch) < cap(batch) && len(q.lanes[asked]) > 0 {
+		b := q.pop(asked)
+		q.wanted[b.module].put(int(b.number), false)
+		batch = append(batch, b)
 	}
 	return batch
 }

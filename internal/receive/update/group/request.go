@@ -1,18 +1,12 @@
 package group
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 
-	"example.com/stbd/ssu"
+	"example.com/stbd/internal/format/repair"
 )
 
 const (
@@ -22,58 +16,45 @@ const (
 	maxBlocks = 1 << 22
 )
 
-// target is a file that is being collected.
-type target struct {
-	layout
-	out  io.WriterAt
-	held bitmap
-}
-
 // request collects the missing blocks of some files.
 type request struct {
 	group   *Group
+	targets []*target
 	places  map[uint16]place
-	held    map[uint16]bitmap
+	wanted  map[uint16]bitmap
 	blocks  int
-	missing int
-	ssu.Progress
-	// sum is the XOR of the blocks' digests, which their order does not change.
-	sum [sha256.Size]byte
+
+	pool pool
+	// codeword has a buffer for each data block, for rebuilding.
+	codeword [repair.MaxCodeword][]byte
 }
 
+// place is where a module's blocks go.
 type place struct {
-	piece
-	target *target
+	target     *target
+	firstBlock int
+	isRepair   bool
 }
 
 func (g *Group) newRequest() *request {
-	return &request{group: g, places: map[uint16]place{}, held: map[uint16]bitmap{}}
+	return &request{group: g, places: map[uint16]place{}, wanted: map[uint16]bitmap{}, pool: pool{blocks: map[int32]pooled{}}}
 }
 
-// add asks for a file's blocks, less those that it already holds.
-func (r *request) add(t *target) error {
-	r.blocks += t.blocks
-	if r.blocks > maxBlocks {
+// include gives the modules of a file their place, and its blocks their numbers in the pool.
+func (r *request) include(l *layout, t *target) error {
+	if r.blocks+l.blocks > maxBlocks {
 		return fmt.Errorf("the update has more than %d blocks", maxBlocks)
 	}
-	if len(t.held) != (t.blocks+7)/8 {
-		t.held = newBitmap(t.blocks)
-	}
-	r.Total += t.size
-	for _, p := range t.pieces {
+	for _, p := range l.pieces {
 		if _, taken := r.places[p.ID]; taken || r.group.queue.modules[p.ID] != p.Module {
 			return errors.New("two files of the group share a module id")
 		}
-		r.places[p.ID], r.held[p.ID] = place{p, t}, newBitmap(p.Blocks())
-		for number := range p.Blocks() {
-			if t.held.has(p.firstBlock + number) {
-				r.held[p.ID].set(number)
-				r.Done += int64(p.BlockLength(uint16(number)))
-			} else {
-				r.missing++
-			}
-		}
 	}
+	for _, p := range l.pieces {
+		r.places[p.ID], r.wanted[p.ID] = place{t, p.firstBlock, l != &t.layout}, newBitmap(p.Blocks())
+	}
+	l.inPool = r.blocks
+	r.blocks += l.blocks
 	return nil
 }
 
@@ -81,19 +62,16 @@ func (r *request) add(t *target) error {
 func (r *request) run(ctx context.Context, last bool, stored func() error) (err error) {
 	r.group.turn.Lock()
 	defer r.group.turn.Unlock()
-	r.group.queue.ask(r.held, last)
+	r.begin(last)
 	defer r.group.queue.ask(nil, last)
 	batch := make([]block, 0, batchSize)
-	for r.missing > 0 {
+	for !r.isWhole() {
 		batch, err = r.group.queue.take(ctx, batch)
 		if err != nil {
 			return err
 		}
-		slices.SortFunc(batch, func(a, b block) int {
-			return cmp.Or(cmp.Compare(a.module, b.module), cmp.Compare(a.number, b.number))
-		})
 		for _, b := range batch {
-			if err := r.store(b); err != nil {
+			if err := r.receive(b); err != nil {
 				return err
 			}
 		}
@@ -104,21 +82,38 @@ func (r *request) run(ctx context.Context, last bool, stored func() error) (err 
 	return nil
 }
 
-func (r *request) store(b block) error {
-	p := r.places[b.module]
-	if p.target.out != nil {
-		if _, err := p.target.out.WriteAt(b.data, p.offset+p.Offset(b.number)); err != nil {
-			return err
-		}
+func (r *request) begin(last bool) {
+	for _, t := range r.targets {
+		t.begin()
 	}
-	p.target.held.set(p.firstBlock + int(b.number))
-	r.missing--
-	r.Done += int64(len(b.data))
-
-	digest := sha256.Sum256(b.data)
-	digest = sha256.Sum256(binary.BigEndian.AppendUint32(digest[:], uint32(b.module)<<16|uint32(b.number)))
-	subtle.XORBytes(r.sum[:], r.sum[:], digest[:])
-	return nil
+	r.group.queue.ask(r.wanted, last)
 }
 
-func (r *request) fingerprint() string { return hex.EncodeToString(r.sum[:]) }
+func (r *request) isWhole() bool {
+	return !slices.ContainsFunc(r.targets, func(t *target) bool { return !t.store.isWhole() })
+}
+
+func (r *request) receive(b block) error {
+	if r.pool.bytes > poolBudget {
+		old := r.pool.old()
+		slices.Sort(old)
+		for _, t := range r.targets {
+			t.evict(old)
+		}
+	}
+	p := r.places[b.module]
+	if p.isRepair {
+		return p.target.receiveRepair(p.firstBlock+int(b.number), b.data)
+	}
+	return p.target.receiveData(p.firstBlock+int(b.number), b.data)
+}
+
+// want tells the queue which of a run of a file's blocks to let through.
+func (r *request) want(l *layout, first, end int, isWanted func(block int) bool) {
+	r.group.queue.mu.Lock()
+	defer r.group.queue.mu.Unlock()
+	for block := first; block < end; block++ {
+		p, number := l.locate(block)
+		r.wanted[p.ID].put(int(number), isWanted(block))
+	}
+}

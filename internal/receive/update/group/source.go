@@ -34,62 +34,68 @@ func (g *Group) names() (names []string) {
 	return names
 }
 
-type memory []byte
-
-func (m memory) WriteAt(p []byte, offset int64) (int, error) { return copy(m[offset:], p), nil }
-
 func (g *Group) readIndex(ctx context.Context) (ssu.Index, error) {
 	files := []ssu.File{{Name: manifest.FileName, MaxSize: manifest.MaxSize}}
 	if g.firstModule(manifest.SignatureName) != nil {
 		files = append(files, ssu.File{Name: manifest.SignatureName, MaxSize: manifest.MaxSignatureSize})
 	}
-	r := g.newRequest()
-	targets, err := r.addAll(files)
+	contents, err := g.read(ctx, files...)
 	if err != nil {
 		return ssu.Index{}, err
 	}
-	raw := make([]memory, len(targets))
-	for i, t := range targets {
-		raw[i] = make(memory, t.size)
-		t.out = raw[i]
-	}
-	if err := r.run(ctx, false, nothing); err != nil {
-		return ssu.Index{}, err
-	}
-	var contents [2][]byte
-	for i, t := range targets {
-		plain := bytes.NewBuffer([]byte{})
-		if err := t.unpack(ctx, bytes.NewReader(raw[i]), plain); err != nil {
-			return ssu.Index{}, err
-		}
-		contents[i] = plain.Bytes()
-	}
+	contents = append(contents, nil) // where there is no signature
 	return ssu.Index{Manifest: contents[0], Signature: contents[1]}, nil
 }
 
-func (r *request) addAll(files []ssu.File) ([]*target, error) {
-	targets := make([]*target, len(files))
+// ReadFile implements bundle.Source.
+func (g *Group) ReadFile(ctx context.Context, name string, maxSize int64) ([]byte, error) {
+	contents, err := g.read(ctx, ssu.File{Name: name, MaxSize: maxSize})
+	if err != nil {
+		return nil, err
+	}
+	return contents[0], nil
+}
+
+// read collects small files in memory.
+func (g *Group) read(ctx context.Context, files ...ssu.File) (contents [][]byte, err error) {
+	r := g.newRequest()
+	stores := make([]*fileStore, len(files))
 	for i, file := range files {
-		l, err := r.group.layoutOf(file)
+		l, err := g.layoutOf(file)
+		if err == nil {
+			stores[i], err = r.addFile(l, make(memory, l.size), nil, new(tally))
+		}
 		if err != nil {
 			return nil, err
 		}
-		targets[i] = &target{layout: l}
-		if err := r.add(targets[i]); err != nil {
+	}
+	if err := r.run(ctx, false, nothing); err != nil {
+		return nil, err
+	}
+	for _, f := range stores {
+		plain := bytes.NewBuffer([]byte{})
+		if err := f.unpack(ctx, f.medium, plain); err != nil {
 			return nil, err
 		}
+		contents = append(contents, plain.Bytes())
 	}
-	return targets, nil
+	return contents, nil
 }
 
 // Fingerprint implements ssu.Source. It takes a cycle.
 func (g *Group) Fingerprint(ctx context.Context, files []ssu.File) (string, error) {
-	r := g.newRequest()
-	if _, err := r.addAll(files); err != nil {
-		return "", err
+	r, seen := g.newRequest(), new(tally)
+	for _, file := range files {
+		l, err := g.layoutOf(file)
+		if err == nil {
+			_, err = r.addFile(l, nil, nil, seen)
+		}
+		if err != nil {
+			return "", err
+		}
 	}
 	err := r.run(ctx, true, nothing)
-	return r.fingerprint(), err
+	return seen.fingerprint(), err
 }
 
 // Fetch implements ssu.Source.

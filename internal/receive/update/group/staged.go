@@ -11,13 +11,14 @@ import (
 // stagedRequest is a request whose files go to disk.
 type stagedRequest struct {
 	*request
+	tally
 	files []stagedFile
 	// inflated is the room that unpacking compressed modules takes.
 	inflated int64
 }
 
 type stagedFile struct {
-	*target
+	*layout
 	path string
 	raw  *staging.File
 }
@@ -36,10 +37,11 @@ func (d *stagedRequest) open(want ssu.File) error {
 	if err != nil {
 		return err
 	}
-	t := &target{layout: l, out: raw, held: raw.Held}
-	d.files = append(d.files, stagedFile{target: t, path: want.Path, raw: raw})
-	err = d.add(t)
-	raw.Held = t.held
+	d.files = append(d.files, stagedFile{layout: &l, path: want.Path, raw: raw})
+	store, err := d.addFile(l, raw, raw.Held, &d.tally)
+	if err == nil {
+		raw.Held = store.held
+	}
 	return err
 }
 
@@ -69,7 +71,7 @@ func (d *stagedRequest) finish(ctx context.Context) error {
 
 func (f stagedFile) finish(ctx context.Context) error {
 	if !f.compressed {
-		if err := f.unpack(ctx, f.raw, io.Discard); err != nil {
+		if err := f.unpack(ctx, f.raw, nil); err != nil {
 			return err
 		}
 		return f.raw.Finish()

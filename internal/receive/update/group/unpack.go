@@ -23,7 +23,8 @@ func (r interruptible) ReadAt(p []byte, offset int64) (int, error) {
 	return r.ReaderAt.ReadAt(p, offset)
 }
 
-// unpack checks the modules and writes them out, inflated.
+// unpack checks the modules and writes them out, inflated. plain may be nil if
+// none is compressed.
 func (l *layout) unpack(ctx context.Context, raw io.ReaderAt, plain io.Writer) error {
 	for _, p := range l.pieces {
 		err := p.unpack(interruptible{raw, ctx.Err}, plain)
@@ -44,6 +45,8 @@ func (p piece) unpack(raw io.ReaderAt, plain io.Writer) error {
 		return err
 	}
 	defer content.Close()
-	_, err = io.Copy(plain, content)
+	if plain != nil {
+		_, err = io.Copy(plain, content)
+	}
 	return err
 }

@@ -127,7 +127,7 @@ func readAll(response *http.Response, limit int64) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", address, err)
 	}
 	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s is larger than %d bytes", address, limit)
+		return nil, fmt.Errorf("%w: %s is larger than %d bytes", ssu.ErrCorrupt, address, limit)
 	}
 	return data, nil
 }
