@@ -21,6 +21,8 @@ type Survey struct {
 	watcher *watcher
 	client  *web.Client
 	now     time.Time
+	// previews are by the keys of their groups.
+	previews map[string]*group.Preview
 }
 
 // Sighting is one update that a multiplex signals.
@@ -36,6 +38,8 @@ type Sighting struct {
 	Targets       []Target      `json:"targets"`
 	// Group is nil unless a carousel lists the update.
 	Group *Group `json:"group,omitempty"`
+	// Bundle is nil unless the group's manifest has come. No server is asked.
+	Bundle *Bundle `json:"bundle,omitempty"`
 	// ForThisBox is nil without a device to match. Why explains it.
 	ForThisBox *bool  `json:"for_this_box,omitempty"`
 	Why        string `json:"why,omitempty"`
@@ -70,9 +74,11 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := newWatcher(source, box, func() {})
+	s := &Survey{client: web.NewClient(config.Update.AllowedHosts)}
+	w := newWatcher(source, box, s.preview)
 	w.surveys, w.isOthers = true, func(string) bool { return true } // any may be
-	return &Survey{watcher: w, client: web.NewClient(config.Update.AllowedHosts)}, nil
+	s.watcher = w
+	return s, nil
 }
 
 // Follow watches the whole multiplex.
@@ -82,7 +88,12 @@ func (s *Survey) Follow(multiplex *si.Multiplex, _ ...uint16) { s.watcher.update
 func (s *Survey) SetTime(utc time.Time) { s.now = utc }
 
 // Close closes the filters. What was found can still be listed.
-func (s *Survey) Close() { s.watcher.close() }
+func (s *Survey) Close() {
+	s.watcher.close()
+	for _, p := range s.previews {
+		p.Close()
+	}
+}
 
 // Sightings returns what has been found so far.
 func (s *Survey) Sightings() []Sighting {
@@ -90,6 +101,7 @@ func (s *Survey) Sightings() []Sighting {
 	for i := range s.watcher.findings {
 		f := &s.watcher.findings[i]
 		sighting := f.sighting()
+		sighting.Bundle = bundleOf(s.previews[f.groupKey()])
 		if s.watcher.box != nil {
 			sighting.ForThisBox, sighting.Why = new(f.mismatch == nil), s.explain(f)
 		} else if f.mismatch != nil {

@@ -1,15 +1,21 @@
 package update_test
 
 import (
+	"bytes"
+	"crypto/sha256"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/google/go-cmp/cmp"
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/repair"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/format/wire"
@@ -87,4 +93,28 @@ func sealed(data []byte) []byte {
 	w.Bytes(section)
 	w.Uint32(wire.CRC(section))
 	return w.Data()
+}
+
+func TestTheSurveyShowsWhatTheManifestsSay(t *testing.T) {
+	key := must(bundle.ParseKey(bytes.Repeat([]byte{0xAB}, 32)))
+	f := firmware(11, image)
+	f.Format, f.Cipher, f.Images[0].Base = 2, &key, bytes.NewReader(imageOf(2, 9000))
+	delta, m := pack(t, f), multiplexOf()
+	delta.Loss = 0.01
+	must((&headend.Lineup{PID: carouselPID}).AddTo(&m, delta, pack(t, firmware(11, image))))
+	sightings := survey(t, update.Config{}, must(m.Cycles(1)))
+	if len(sightings) != 2 || sightings[0].Bundle == nil {
+		t.Fatalf("got %+v", sightings)
+	}
+	plan := must(repair.Choose(delta.Bundle.Manifest.Chunks.Size, 0.01))
+	want := []*update.Bundle{{
+		Format: 2, Delta: true, Encrypted: true, KeyID: delta.Bundle.Manifest.KeyID,
+		Images: []update.Image{{Target: "rootfs", Size: int64(len(image)), BaseSHA256: fmt.Sprintf("%x", sha256.Sum256(imageOf(2, 9000)))}},
+		Repair: &update.Repair{DataBlocks: plan.Code.Data, RepairBlocks: plan.Code.Repair, Depth: plan.Code.Depth, BlockSize: plan.BlockSize},
+	}, {
+		Format: 1, Images: []update.Image{{Target: "rootfs", Size: int64(len(image))}},
+	}}
+	if diff := cmp.Diff(want, []*update.Bundle{sightings[0].Bundle, sightings[1].Bundle}); diff != "" {
+		t.Error(diff)
+	}
 }

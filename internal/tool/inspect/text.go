@@ -124,6 +124,9 @@ func updateBranch(s update.Sighting) branch {
 	for _, need := range s.Compatibility {
 		b.children = append(b.children, line(fmt.Sprintf("%s model %d version %d", need.Type, need.Model, need.Version)))
 	}
+	if s.Bundle != nil {
+		b.children = append(b.children, bundleBranch(s.Bundle))
+	}
 	for _, target := range s.Targets {
 		b.children = append(b.children, line("target "+target.Type+" "+target.Data))
 	}
@@ -132,6 +135,19 @@ func updateBranch(s update.Sighting) branch {
 	}
 	if s.ForThisBox != nil {
 		b.children = append(b.children, line(when(!*s.ForThisBox, "not ")+"for this box"+when(s.Why != "", ": "+s.Why)))
+	}
+	return b
+}
+
+func bundleBranch(bundle *update.Bundle) branch {
+	b := line(fmt.Sprint("format ", bundle.Format), when(bundle.Delta, "delta"), when(bundle.Encrypted, "encrypted with key "+bundle.KeyID))
+	for _, image := range bundle.Images {
+		base := when(image.BaseSHA256 != "", fmt.Sprintf("needs the base %.16s", image.BaseSHA256))
+		b.children = append(b.children, line(image.Target, terminal.Bytes(image.Size), base))
+	}
+	if r := bundle.Repair; r != nil {
+		b.children = append(b.children, line(fmt.Sprintf("%d repair blocks for every %d of data", r.RepairBlocks, r.DataBlocks),
+			fmt.Sprint(r.Depth, " interleaved"), fmt.Sprintf("blocks of %d bytes", r.BlockSize)))
 	}
 	return b
 }
