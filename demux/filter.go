@@ -48,6 +48,10 @@ func (f SectionFilter) OtherVersion(version uint8) SectionFilter {
 
 // accepts reports whether the section that begins with head passes.
 func (f *SectionFilter) accepts(pid uint16, head []byte) bool {
+	return f.matches(head) && (f.Wanted == nil || f.Wanted(pid, head))
+}
+
+func (f *SectionFilter) matches(head []byte) bool {
 	var negated, differing byte
 	for i, mask := range &f.Mask {
 		if mask == 0 {
@@ -67,5 +71,5 @@ func (f *SectionFilter) accepts(pid uint16, head []byte) bool {
 		negated |= mask & f.Negate[i]
 		differing |= difference
 	}
-	return (negated == 0 || differing != 0) && (f.Wanted == nil || f.Wanted(pid, head))
+	return negated == 0 || differing != 0
 }

@@ -8,21 +8,25 @@ import (
 )
 
 const (
-	tableFirstDSMCC = 0x3A
-	tableLastDSMCC  = 0x3E
-	tableStuffing   = 0x72
-	tableTimeOffset = 0x73
+	tablePAT             = 0x00
+	tableFirstDSMCC      = 0x3A
+	tableDownloadControl = 0x3B
+	tableLastDSMCC       = 0x3E
+	tableStuffing        = 0x72
+	tableTimeOffset      = 0x73
 
 	minLongSection = 12 // the long header and a CRC
 )
 
+func hasCRC(section []byte) bool { return section[1]&0x80 != 0 }
+
 // intact reports whether a whole section passes the check that it carries.
 func intact(section []byte) bool {
-	table, hasCRC := section[0], section[1]&0x80 != 0
+	table := section[0]
 	switch {
 	case table == tableStuffing:
 		return true
-	case hasCRC || table == tableTimeOffset:
+	case hasCRC(section) || table == tableTimeOffset:
 		return len(section) >= minLongSection && wire.CRC(section) == 0
 	case table >= tableFirstDSMCC && table <= tableLastDSMCC:
 		return len(section) >= minLongSection && checksumHolds(section)
@@ -34,7 +38,7 @@ func intact(section []byte) bool {
 // 9.2.2.1). Zero means unchecked. Readings of the clause differ between a
 // one's-complement sum and an exclusive or, so both pass.
 func checksumHolds(section []byte) bool {
-	body := section[:len(section)-4]
+	body := section[:len(section)-crcSize]
 	stated := binary.BigEndian.Uint32(section[len(body):])
 	if stated == 0 {
 		return true

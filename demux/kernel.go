@@ -40,6 +40,9 @@ type KernelOptions struct {
 // packet and clock filters always take the software path. Order is kept within
 // a filter, but not between filters.
 //
+// A carousel's PID that loses packets takes the software path too, for as long
+// as a filter passes its blocks, so that its sections can be mended.
+//
 // Changes reach the device when the handler or task that made them has returned.
 type Kernel struct {
 	options KernelOptions

@@ -54,7 +54,7 @@ func (m match) mayPass(tables ...byte) bool {
 
 func (m match) bulky() bool { return m.mayPass(tableDownloadData, tableDatagram, tableAddressable) }
 
-func (m match) dsmcc() bool { return m.bulky() || m.mayPass(0x3A, 0x3B, 0x3D) }
+func (m match) dsmcc() bool { return m.bulky() || m.mayPass(0x3A, tableDownloadControl, 0x3D) }
 
 // on returns the device's filter. DSM-CC is left unchecked, so that a block we
 // hold costs no CRC. Tables are checked because the first filter on a PID

@@ -108,6 +108,7 @@ func (k *Kernel) placeSections(pid uint16, m match) *refusal {
 	}
 	file := &sectionFile{deviceFile: opened, pid: pid}
 	file.take = func(data []byte) { k.takeSection(file, data) }
+	file.forget = func() { file.loss = lossDetector{} } // The signal is not to blame.
 	if err := file.set(m); err != nil {
 		file.close()
 		return refused(stepSections, err)

@@ -61,7 +61,9 @@ func (k *Kernel) demandOn(pid uint16) demand {
 		// Any change to a PID's filters costs the block in flight, and so a whole
 		// cycle. While blocks are wanted the PID stays put, and passes everything.
 		d.matches, d.penalty = []match{{}}, penaltyLoading
-		d.inSoftware = d.inSoftware || k.packets.lists(pid)
+		// It moves only to have its sections mended, which takes the packets.
+		needsMending := k.losesPackets(pid) && !d.barred
+		d.inSoftware = d.inSoftware || k.packets.lists(pid) || needsMending
 	case slices.ContainsFunc(d.matches, match.dsmcc):
 		d.penalty = penaltyWatched
 	}

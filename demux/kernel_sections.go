@@ -1,17 +1,20 @@
 package demux
 
+import "example.com/stbd/internal/format/dsmcc"
+
 // sectionFile is one of the device's section filters.
 type sectionFile struct {
 	*deviceFile
 	pid   uint16
 	match match
+	loss  lossDetector
 }
 
 func (f *sectionFile) set(m match) error {
 	if err := f.device.FilterSections(m.on(f.pid)); err != nil {
 		return err
 	}
-	f.match, f.partial = m, nil
+	f.match, f.partial, f.loss = m, nil, lossDetector{}
 	return nil
 }
 
@@ -22,6 +25,9 @@ func (k *Kernel) takeSection(file *sectionFile, data []byte) {
 		return
 	}
 	k.stats.Sections++
+	if block, ok := dsmcc.PeekDDB(data); ok && file.loss.missedBefore(block) {
+		k.suspectLoss(file)
+	}
 	k.deliver(file, data[:sectionSize(data)])
 }
 
@@ -36,7 +42,11 @@ func (k *Kernel) deliver(file *sectionFile, section []byte) {
 		}
 		if !checked && !intact(section) {
 			k.stats.CRCErrors++
+			k.suspectLoss(file)
 			return
+		}
+		if !checked && k.software != nil {
+			k.software.pieces.note(file.pid, section) // A DII may tell of blocks on another PID.
 		}
 		checked, r.file = true, file
 		r.onSection(file.pid, section)

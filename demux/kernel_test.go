@@ -36,6 +36,7 @@ func behave(t *testing.T, start func(*testing.T, KernelOptions) (*rig, *Kernel))
 	t.Run("idle carousel", func(t *testing.T) { behaveIdle(start(t, KernelOptions{Filters: 4})) })
 	t.Run("budget", func(t *testing.T) { behaveBudget(start(t, KernelOptions{Filters: 2})) })
 	t.Run("overflow", func(t *testing.T) { behaveOverflow(start(t, KernelOptions{BufferSize: 8192})) })
+	t.Run("weak signal", func(t *testing.T) { behaveWeakSignal(start(t, KernelOptions{})) })
 	t.Run("reopen", func(t *testing.T) { behaveReopen(start(t, KernelOptions{})) })
 }
 

@@ -19,6 +19,10 @@ type pidState struct {
 
 	section partialSection
 	pes     partialPES
+
+	trail     *trail // nil unless packets were lost since a section last started
+	unwanted  unwantedSection
+	hadPieces bool // a carousel section on it has been damaged
 }
 
 // route hands one packet to the filters on its PID.
@@ -42,32 +46,36 @@ func (s *Software) route(packet Packet) {
 		stream = s.stream(pid)
 	}
 	stream.stats.Packets++
-	gap := false
+	missing := 0
 	if packet.hasPayload() {
 		var duplicate bool
-		gap, duplicate = s.checkContinuity(stream, packet)
+		missing, duplicate = s.checkContinuity(stream, packet)
 		if duplicate {
 			return
 		}
 	}
+	gap := missing > 0
 	if len(s.all.taps[packetTap])+len(stream.taps[packetTap])+len(stream.taps[clockTap]) > 0 {
 		s.deliverPacket(stream, packet, gap)
+	}
+	if gap {
+		s.noteLoss(stream, missing)
 	}
 	s.readPayload(stream, packet, gap)
 }
 
 // checkContinuity follows ISO/IEC 13818-1, 2.4.3.3: a packet may come twice,
-// but not three times.
-func (s *Software) checkContinuity(stream *pidState, packet Packet) (gap, duplicate bool) {
+// but not three times. The counter tells of missing packets modulo 16.
+func (s *Software) checkContinuity(stream *pidState, packet Packet) (missing int, duplicate bool) {
 	last := stream.last
 	if last != nil && packet.counter() != (last[3]+1)&0x0F {
 		if !stream.repeated && packet.counter() == last[3]&0x0F && bytes.Equal(packet.Payload(), Packet(last[:]).Payload()) {
 			stream.repeated = true
 			stream.stats.Duplicates++
-			return false, true
+			return 0, true
 		}
-		gap = !packet.discontinuity()
-		if gap {
+		if !packet.discontinuity() {
+			missing = int((packet.counter() - last[3] - 1) & 0x0F)
 			stream.stats.ContinuityErrors++
 		}
 	}
@@ -75,7 +83,7 @@ func (s *Software) checkContinuity(stream *pidState, packet Packet) (gap, duplic
 		s.borrowing = append(s.borrowing, stream)
 	}
 	stream.last, stream.repeated = (*[PacketSize]byte)(packet), false
-	return gap, false
+	return missing, false
 }
 
 // saveLastPackets copies one packet for each PID when the input is about to be
@@ -113,9 +121,13 @@ func (s *Software) readPayload(stream *pidState, packet Packet, gap bool) {
 	}
 	if packet.Scrambled() {
 		stream.stats.Scrambled++
+		s.dropTrail(stream)
 		return
 	}
 	unitStart := packet.UnitStart()
+	if stream.trail != nil && len(packet.Payload()) > 0 {
+		s.extendTrail(stream, packet.Payload(), unitStart)
+	}
 	startsSection := unitStart && len(s.all.taps[sectionTap])+len(stream.taps[sectionTap]) > 0
 	wantsSection := stream.section.have > 0 || startsSection
 	wantsPES := len(stream.taps[pesTap]) > 0

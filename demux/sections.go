@@ -28,19 +28,19 @@ func (s *Software) readSections(stream *pidState, payload []byte, unitStart bool
 		s.extendSection(stream, payload)
 		return
 	}
-	pointer := 1 + int(payload[0])
-	if pointer > len(payload) || bytes.HasPrefix(payload, pesStartCode) {
+	ending, payload, ok := splitAtPointer(payload)
+	if !ok {
 		s.dropSection(stream)
 		return
 	}
 	if stream.section.have > 0 {
-		s.extendSection(stream, payload[1:pointer])
+		s.extendSection(stream, ending)
 		if stream.section.body != nil {
 			stream.stats.CRCErrors++ // it is shorter than it claims
 		}
 		s.dropSection(stream)
 	}
-	for payload = payload[pointer:]; len(payload) > 0 && payload[0] != stuffingByte; {
+	for len(payload) > 0 && payload[0] != stuffingByte {
 		if len(payload) < 3 || sectionSize(payload) > len(payload) {
 			s.extendSection(stream, payload)
 			return
@@ -51,6 +51,16 @@ func (s *Software) readSections(stream *pidState, payload []byte, unitStart bool
 		}
 		payload = payload[len(section):]
 	}
+}
+
+// splitAtPointer parts the payload of a packet in which a section starts. It
+// fails for a pointer that leads out of the packet, and for a PES packet.
+func splitAtPointer(payload []byte) (ending, starting []byte, ok bool) {
+	pointer := 1 + int(payload[0])
+	if pointer > len(payload) || bytes.HasPrefix(payload, pesStartCode) {
+		return nil, nil, false
+	}
+	return payload[1:pointer], payload[pointer:], true
 }
 
 // extendSection adds data to the partial section, or starts one.
@@ -64,6 +74,7 @@ func (s *Software) extendSection(stream *pidState, data []byte) {
 			return
 		}
 		if !s.startBody(stream) {
+			stream.unwanted = unwantedSection{sectionSize(partial.head[:]) - partial.have - len(data), stream.stats.Packets}
 			partial.have = 0
 			return
 		}
@@ -82,6 +93,7 @@ func (s *Software) startBody(stream *pidState) bool {
 	size := sectionSize(partial.head[:])
 	partial.have = min(partial.have, size)
 	if size > maxSectionSize || !s.chooseReaders(stream, partial.head[:partial.have]) {
+		s.pieces.drop(stream.pid, partial.head[:])
 		return false
 	}
 	switch last := len(s.spareBuffers) - 1; {
@@ -125,6 +137,7 @@ func (s *Software) deliverSection(stream *pidState, section []byte) {
 		return
 	}
 	stream.stats.Sections++
+	s.pieces.note(stream.pid, section)
 	for _, t := range stream.section.readers {
 		if !t.closed {
 			t.onSection(stream.pid, section)

@@ -32,12 +32,16 @@ type Software struct {
 
 	buffers      int
 	spareBuffers []*sectionBuffer
+
+	pieces       pieceStore
+	trailing     []*pidState // those with a trail, the oldest first
+	filterClosed bool        // since the pieces were last looked through
 }
 
 // NewSoftware returns a Source whose Run reads input. With a nil input, Run
 // only serves tasks, and the stream comes through Feed.
 func NewSoftware(input io.Reader) *Software {
-	s := &Software{input: input}
+	s := &Software{input: input, pieces: pieceStore{limit: defaultMendingBytes}}
 	s.framer = framer{deliver: s.route, release: s.saveLastPackets}
 	return s
 }
@@ -58,6 +62,7 @@ func (s *Software) stream(pid uint16) *pidState {
 func (s *Software) Feed(data []byte) {
 	s.framer.lockIfAligned(data)
 	s.framer.feed(data)
+	s.dropUnfiltered()
 }
 
 // Flush ends the stream: it delivers the last packets, and PES packets that
@@ -65,10 +70,12 @@ func (s *Software) Feed(data []byte) {
 func (s *Software) Flush() {
 	s.framer.flush()
 	for _, stream := range s.streams {
+		s.flushTrail(stream)
 		stream.endPES()
 		stream.pes.gap = false
 		s.forget(stream)
 	}
+	s.pieces.clear()
 }
 
 // ResetStats sets all counts to zero.

@@ -19,7 +19,8 @@ const AllPIDs uint16 = 0x2000
 // open, and delivers again once the device can.
 type Source interface {
 	// OpenSections delivers each whole matching section whose CRC, or DSM-CC
-	// checksum, is right.
+	// checksum, is right. A carousel section with a CRC may have been mended
+	// from the packets of several cycles.
 	OpenSections(filter SectionFilter, handle func(pid uint16, section []byte)) Filter
 
 	// OpenPES delivers each whole PES packet, from its start code. gap tells
@@ -69,6 +70,8 @@ type Stats struct {
 	Scrambled        uint64 `json:"scrambled"`
 	// Overflows counts the times that a kernel buffer ran over.
 	Overflows uint64 `json:"overflows"`
+	// Mended counts the Sections that were joined from several cycles.
+	Mended uint64 `json:"mended_sections"`
 }
 
 func (s *Stats) add(more Stats) {
@@ -81,4 +84,5 @@ func (s *Stats) add(more Stats) {
 	s.Duplicates += more.Duplicates
 	s.Scrambled += more.Scrambled
 	s.Overflows += more.Overflows
+	s.Mended += more.Mended
 }

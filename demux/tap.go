@@ -66,6 +66,7 @@ func (s *Software) attach(pid uint16, t *tap) Filter {
 func (s *Software) forget(stream *pidState) {
 	stream.last = nil
 	s.dropSection(stream)
+	s.dropTrail(stream)
 	if stream == &s.all {
 		for _, other := range s.streams {
 			if other.open == 0 {
@@ -84,5 +85,6 @@ func (t *tap) Close() {
 	stream := t.stream
 	stream.taps[t.kind] = slices.DeleteFunc(slices.Clone(stream.taps[t.kind]), func(other *tap) bool { return other == t })
 	stream.open--
+	t.source.filterClosed = true
 	stream.closedAt = t.source.totals.Packets
 }

@@ -568,7 +568,7 @@ components:
         total: {type: integer}
     ReceptionStats:
       type: object
-      required: [packets, sections, sync_losses, transport_errors, continuity_errors, crc_errors, duplicates, scrambled, overflows]
+      required: [packets, sections, sync_losses, transport_errors, continuity_errors, crc_errors, duplicates, scrambled, overflows, mended_sections]
       properties:
         packets: {type: integer}
         sections: {type: integer}
@@ -579,6 +579,7 @@ components:
         duplicates: {type: integer}
         scrambled: {type: integer}
         overflows: {type: integer}
+        mended_sections: {type: integer, description: Carousel sections that were joined from the packets of several cycles.}
     Service:
       type: object
       required: [id, name, provider, type, scrambled, streams, apps]

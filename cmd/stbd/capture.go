@@ -65,6 +65,7 @@ func describeDamage(stats demux.Stats) string {
 	}{
 		{stats.TransportErrors, "damaged packet"}, {stats.ContinuityErrors, "continuity error"}, {stats.CRCErrors, "CRC error"},
 		{stats.SyncLosses, "sync error"}, {stats.Duplicates, "duplicate packet"}, {stats.Overflows, "overflow"},
+		{stats.Mended, "mended section"},
 	} {
 		if count.n > 0 {
 			parts = append(parts, terminal.Count(count.n, count.noun))

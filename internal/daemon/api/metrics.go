@@ -62,6 +62,7 @@ func (b *Backend) getMetrics(w http.ResponseWriter, r *http.Request) error {
 func (e *exposition) reception(s Status) {
 	metric(e, "packets_total", "Transport packets read.", s.Reception.Packets)
 	metric(e, "sections_total", "Sections that reached the process.", s.Reception.Sections)
+	metric(e, "mended_sections_total", "Sections that were joined from several cycles.", s.Reception.Mended)
 	metric(e, "sync_losses_total", "Times that packets had to be found again.", s.Reception.SyncLosses)
 	metric(e, "transport_errors_total", "Packets flagged as damaged.", s.Reception.TransportErrors)
 	metric(e, "continuity_errors_total", "Breaks in a continuity counter.", s.Reception.ContinuityErrors)

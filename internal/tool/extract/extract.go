@@ -24,6 +24,8 @@ const (
 	// spoolLimit bounds the decoded modules that wait in the output folder.
 	spoolLimit       = 16 << 30
 	progressInterval = 200 * time.Millisecond
+	// mendingLimit is more than a box can spare, as a capture has few cycles.
+	mendingLimit = 16 << 20
 )
 
 // Options say what to extract, and where to.
@@ -86,6 +88,7 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (Summary, e
 	if err := r.Prime(ctx, func() bool { return r.Signalling.Settled() }); err != nil {
 		return Summary{}, err
 	}
+	r.Software.LimitMending(mendingLimit)
 	if err := os.MkdirAll(options.Dir, 0o777); err != nil {
 		return Summary{}, err
 	}

@@ -7,10 +7,14 @@ type Status struct {
 	Locked      bool
 	Channel     string
 	ServiceName string `json:"service_name"`
-	Reception   struct{ Overflows int }
-	Demux       struct {
+	Reception   struct {
+		Packets, Overflows int
+		Mended             int `json:"mended_sections"`
+	}
+	Demux struct {
 		Reads          int
 		SectionFilters int `json:"section_filters"`
+		SoftwarePIDs   int `json:"software_pids"`
 		Waiting        int
 	}
 }
