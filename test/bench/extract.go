@@ -55,13 +55,9 @@ func extractContenders(s *harness, stream string, files fstest.MapFS) ([]contend
 		name:    "plain read",
 		command: []string{"dd", "if=" + stream, "of=" + os.DevNull, "bs=256k"},
 	}}
-	peer := os.Getenv(peerVariable)
+	peer, err := findPeer(s)
 	if peer == "" {
-		fmt.Fprintf(s.out, "  set %s to libdsmcc's dsmcc_reader to compare with it\n", peerVariable)
-		return contenders, nil
-	}
-	if _, err := os.Lstat(peerCache); err == nil {
-		return nil, fmt.Errorf("%s is left from an earlier run of the peer: remove it", peerCache)
+		return contenders, err
 	}
 	out := filepath.Join(s.dir, "out")
 	return append(contenders, contender{
@@ -70,4 +66,15 @@ func extractContenders(s *harness, stream string, files fstest.MapFS) ([]contend
 		leftovers: []string{out, peerCache},
 		verify:    func() error { return compareTree(out, files) },
 	}), nil
+}
+
+// findPeer returns the path of libdsmcc's reader, which is empty without one.
+func findPeer(s *harness) (string, error) {
+	peer := os.Getenv(peerVariable)
+	if peer == "" {
+		fmt.Fprintf(s.out, "  set %s to libdsmcc's dsmcc_reader to compare with it\n", peerVariable)
+	} else if _, err := os.Lstat(peerCache); err == nil {
+		return "", fmt.Errorf("%s is left from an earlier run of the peer: remove it", peerCache)
+	}
+	return peer, nil
 }

@@ -26,6 +26,7 @@ var benchmarks = []benchmark{
 	{"memory", "the daemon's resident memory", benchMemory},
 	{"size", "the stripped ARMv7 binary", benchSize},
 	{"cycles", "the wait for an application after tuning in, in carousel cycles", benchCycles},
+	{"mending", "the cycles that a whole carousel takes on a weak signal, against libdsmcc", benchMending},
 	{"latency", "a cached file over the socket, against a trivial server", benchLatency},
 	{"scaling", "ten times the files, and ten times the input", benchScaling},
 	{"update", "the daemon's resident memory over a large signed update", benchUpdate},
