@@ -112,18 +112,6 @@ func syncAndDropCache(file *durable.File) error {
 	return dropCache(file.Fd())
 }
 
-func (t blockTarget) Read(w io.Writer, size int64) error {
-	file, err := os.Open(t.path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	if err := dropCache(file.Fd()); err != nil {
-		return err
-	}
-	return copyExactly(w, file, size)
-}
-
 // dropCache evicts a file's synced pages. Unlike BLKFLSBUF it needs no privilege,
 // and unlike O_DIRECT it works on every file system.
 func dropCache(fd uintptr) error {

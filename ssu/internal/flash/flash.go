@@ -24,8 +24,6 @@ type Target interface {
 	Capacity() (int64, error)
 	// Write stores exactly size bytes, and returns once they are on the medium.
 	Write(image io.Reader, size int64) error
-	// Read copies the first size bytes to w, from the medium and not from a cache.
-	Read(w io.Writer, size int64) error
 
 	// patch and clearFrom are Patcher's WriteAt and Finish.
 	patch(piece []byte, offset int64) error
@@ -94,7 +92,6 @@ type unwritable struct{ err error }
 
 func (u unwritable) Capacity() (int64, error)     { return 0, u.err }
 func (u unwritable) Write(io.Reader, int64) error { return u.err }
-func (u unwritable) Read(io.Writer, int64) error  { return u.err }
 func (u unwritable) patch([]byte, int64) error    { return u.err }
 func (u unwritable) clearFrom(int64) error        { return u.err }
 
@@ -119,11 +116,4 @@ func eachChunk(r io.Reader, size int64, buffer []byte, use func(chunk []byte) er
 		size -= int64(len(chunk))
 	}
 	return nil
-}
-
-func copyExactly(w io.Writer, r io.Reader, size int64) error {
-	return eachChunk(r, size, make([]byte, chunkSize), func(chunk []byte) error {
-		_, err := w.Write(chunk)
-		return err
-	})
 }

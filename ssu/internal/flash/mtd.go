@@ -19,8 +19,8 @@ type mtdChip struct {
 	size int64
 }
 
-func openMTD(path string) (chip, geometry, error) {
-	file, err := os.OpenFile(path, os.O_RDWR, 0)
+func openMTD(path string, flag int) (chip, geometry, error) {
+	file, err := os.OpenFile(path, flag, 0)
 	if err != nil {
 		return nil, geometry{}, err
 	}

@@ -3,7 +3,6 @@ package flash
 import (
 	"bytes"
 	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,7 +24,7 @@ func cut(size, length int) []piece {
 }
 
 // patchUntilWhole writes the pieces that differ, as a direct install does, and returns the rounds that it took.
-func patchUntilWhole(patcher *Patcher, medium io.ReaderAt, image []byte, pieces []piece) (int, error) {
+func patchUntilWhole(patcher *Patcher, image []byte, pieces []piece) (int, error) {
 	missing := pieces
 	for round := 1; round <= MaxFailuresInARow+1; round++ {
 		for _, p := range missing {
@@ -38,7 +37,7 @@ func patchUntilWhole(patcher *Patcher, medium io.ReaderAt, image []byte, pieces 
 		}
 		missing = slices.DeleteFunc(slices.Clone(pieces), func(p piece) bool {
 			stored := make([]byte, p.end-p.start)
-			_, err := medium.ReadAt(stored, int64(p.start))
+			_, err := patcher.ReadAt(stored, int64(p.start))
 			return err == nil && bytes.Equal(stored, image[p.start:p.end])
 		})
 		if len(missing) == 0 {
@@ -46,13 +45,6 @@ func patchUntilWhole(patcher *Patcher, medium io.ReaderAt, image []byte, pieces 
 		}
 	}
 	return 0, errors.New("the image never became whole")
-}
-
-// dumped reads a faultyChip's good blocks.
-type dumped struct{ *faultyChip }
-
-func (d dumped) ReadAt(p []byte, offset int64) (int, error) {
-	return bytes.NewReader(d.dump()).ReadAt(p, offset)
 }
 
 func TestPiecesInAnyOrderOnFaultyFlash(t *testing.T) {
@@ -69,7 +61,7 @@ func TestPiecesInAnyOrderOnFaultyFlash(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		rounds, err := patchUntilWhole(patcher, dumped{chip}, image, pieces)
+		rounds, err := patchUntilWhole(patcher, image, pieces)
 		if err != nil || !chip.holds(image) || chip.breaches != nil {
 			t.Fatalf("got %v, breaches %v, content %x", err, chip.breaches, chip.dump())
 		}
@@ -96,7 +88,7 @@ func TestPatchingFails(t *testing.T) {
 		}
 	}
 	for _, length := range []int{testBlock, testPage} {
-		if _, err := patchUntilWhole(patcher, dumped{chip}, testImage(all), cut(all, length)); !errors.Is(err, errTooFewBlocks) {
+		if _, err := patchUntilWhole(patcher, testImage(all), cut(all, length)); !errors.Is(err, errTooFewBlocks) {
 			t.Errorf("with no spare block, pieces of %d bytes give %v", length, err)
 		}
 	}

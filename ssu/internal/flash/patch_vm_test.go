@@ -62,7 +62,7 @@ func TestPatchRealDevices(t *testing.T) {
 			}
 			backwards := cut(len(image), 150_000)
 			slices.Reverse(backwards)
-			if rounds, err := patchUntilWhole(patcher, patcher, image, backwards); err != nil || rounds != c.rounds {
+			if rounds, err := patchUntilWhole(patcher, image, backwards); err != nil || rounds != c.rounds {
 				t.Fatalf("it took %d rounds, want %d: %v", rounds, c.rounds, err)
 			}
 			rest, found := bytes.CutPrefix([]byte(shell(c.dump)), image)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 )
 
@@ -30,7 +31,7 @@ type geometry struct {
 // as nandwrite leaves it and U-Boot's `nand read` expects it.
 type rawTarget struct {
 	path string
-	open func(path string) (chip, geometry, error)
+	open func(path string, flag int) (chip, geometry, error)
 }
 
 // rawFlash is an open rawTarget.
@@ -41,17 +42,25 @@ type rawFlash struct {
 	good []int64 // the offsets of the good blocks
 }
 
-func (t rawTarget) with(do func(rawFlash) error) error {
-	c, g, err := t.open(t.path)
+func (t rawTarget) openFlash(flag int) (rawFlash, error) {
+	c, g, err := t.open(t.path, flag)
 	if err != nil {
-		return err
+		return rawFlash{}, err
 	}
 	f := rawFlash{chip: c, geometry: g, path: t.path}
 	f.good, err = f.goodBlocks()
-	if err == nil {
-		err = do(f)
+	if err != nil {
+		return rawFlash{}, errors.Join(err, c.Close())
 	}
-	return errors.Join(err, c.Close())
+	return f, nil
+}
+
+func (t rawTarget) with(do func(rawFlash) error) error {
+	f, err := t.openFlash(os.O_RDWR)
+	if err != nil {
+		return err
+	}
+	return errors.Join(do(f), f.Close())
 }
 
 func (f rawFlash) goodBlocks() ([]int64, error) {
@@ -84,10 +93,6 @@ func (t rawTarget) Write(image io.Reader, size int64) error {
 		return err
 	}
 	return t.with(func(f rawFlash) error { return newRawWriter(f).write(image, size) })
-}
-
-func (t rawTarget) Read(w io.Writer, size int64) error {
-	return t.with(func(f rawFlash) error { return copyExactly(w, io.NewSectionReader(rawReader{f}, 0, size), size) })
 }
 
 func (t rawTarget) patch(piece []byte, offset int64) error {

@@ -49,7 +49,7 @@ func newFaultyChip(nand bool, faults map[int]fault) *faultyChip {
 }
 
 func (c *faultyChip) target() Target {
-	return rawTarget{path: "chip", open: func(string) (chip, geometry, error) { return c, c.geometry, nil }}
+	return rawTarget{path: "chip", open: func(string, int) (chip, geometry, error) { return c, c.geometry, nil }}
 }
 
 func (c *faultyChip) require(ok bool, breach string) {
@@ -126,7 +126,7 @@ func (c *faultyChip) dump() []byte {
 func (c *faultyChip) holds(image []byte) bool {
 	var back bytes.Buffer
 	rest, found := bytes.CutPrefix(c.dump(), image)
-	return found && isErased(rest) && c.target().Read(&back, int64(len(image))) == nil && bytes.Equal(back.Bytes(), image)
+	return found && isErased(rest) && Device{Target: c.target()}.Read(&back, int64(len(image))) == nil && bytes.Equal(back.Bytes(), image)
 }
 
 func isErased(p []byte) bool { return bytes.Count(p, []byte{erased}) == len(p) }

@@ -1,8 +1,6 @@
 package flash
 
 import (
-	"errors"
-	"fmt"
 	"io"
 	"os"
 )
@@ -16,22 +14,30 @@ type Reader interface {
 // OpenReader opens a device for reading alone, so it serves for the running
 // slot too, which may be mounted or write-protected.
 func (d Device) OpenReader() (Reader, error) {
-	file, err := os.Open(d.Path)
+	raw, isRaw := d.Target.(rawTarget)
+	if !isRaw {
+		return os.Open(d.Path)
+	}
+	f, err := raw.openFlash(os.O_RDONLY)
+	return rawReader{f}, err
+}
+
+// Read copies the first size bytes to w, from the medium and not from a cache.
+func (d Device) Read(w io.Writer, size int64) error {
+	reader, err := d.OpenReader()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if _, isRaw := d.Target.(rawTarget); !isRaw {
-		return file, nil
+	defer reader.Close()
+	if _, hasCache := d.Target.(blockTarget); hasCache {
+		if err := dropCache(reader.(*os.File).Fd()); err != nil {
+			return err
+		}
 	}
-	g, err := mtdGeometry(file)
-	f := rawFlash{chip: mtdChip{file, g.size}, geometry: g, path: d.Path}
-	if err == nil {
-		f.good, err = f.goodBlocks()
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", d.Path, err), file.Close())
-	}
-	return rawReader{f}, nil
+	return eachChunk(io.NewSectionReader(reader, 0, size), size, make([]byte, chunkSize), func(chunk []byte) error {
+		_, err := w.Write(chunk)
+		return err
+	})
 }
 
 // rawReader passes over bad blocks.

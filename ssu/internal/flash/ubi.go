@@ -145,12 +145,3 @@ func (v ubiBlocks) eraseBlock(index int64) error {
 		return nil
 	})
 }
-
-func (t ubiTarget) Read(w io.Writer, size int64) error {
-	file, err := os.Open(t.path) // a character device, so there is no cache
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	return copyExactly(w, file, size)
-}
