@@ -170,6 +170,10 @@ func (l *life) cutPowerDuring(step func()) {
 	plan := powercut.Plan{At: 1 + l.random.IntN(45), Damage: pick(l, powercut.Damages()...)}
 	l.note("power cut %+v during:", plan)
 	l.record(l.running).excused = true
+	installs := map[*release]int{}
+	for r, record := range l.records {
+		installs[r] = record.installs
+	}
 	run := powercut.Start(plan)
 	step()
 	l.stop()
@@ -177,6 +181,9 @@ func (l *life) cutPowerDuring(step func()) {
 	check(l.t, err)
 	if len(ops) == plan.At {
 		l.seen["cuts in mid-change"]++
+		for r, record := range l.records {
+			record.installs = min(record.installs, installs[r]) // the cut may have undone one
+		}
 	}
 	l.checkRules()
 	l.goodBoot()
