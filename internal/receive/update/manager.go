@@ -25,9 +25,9 @@ type Options struct {
 	Source      demux.Source
 	Loop        *loop.Loop
 	Log         *zap.Logger
-	// Patient tells that the input can wait, as a regular file can. A download
+	// InputWaits tells that the input can wait, as a regular file can. A download
 	// then holds it up, where otherwise it drops blocks.
-	Patient bool
+	InputWaits bool
 	// OnChange, if set, is called on the loop with each change of an update.
 	OnChange func(ssu.Update)
 	// MakeRoom, if set, is told before a download how many bytes it is to write
@@ -66,7 +66,7 @@ func New(o Options) (*Manager, error) {
 	commandVerifies := len(settings.InstallCommand) > 0 && len(settings.PublicKeys) == 0
 	m.offers = &offerer{
 		loop: o.Loop, client: web.NewClient(settings.AllowedHosts), bundles: settings.AllowUnsigned || commandVerifies,
-		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.Patient, Room: o.MakeRoom},
+		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.InputWaits, Room: o.MakeRoom},
 	}
 	m.offers.watcher = newWatcher(o.Source, box, m.offers.announce)
 	m.offers.watcher.isOthers = m.offers.isOthers

@@ -51,7 +51,7 @@ func TestAFileInstallsFromOneCycleAtAnySpeed(t *testing.T) {
 	onBox(t, func(t *testing.T, b *box) {
 		content, stream := largeUpdate(t, b)
 		time.AfterFunc(time.Second, stallDisk(t, ".part"))
-		b.options.Patient = true
+		b.options.InputWaits = true
 		check(t, b.tryStart(demux.NewSoftware(bytes.NewReader(stream))))
 		check(t, b.source.Run(t.Context(), b.options.Loop.Tasks()))
 		b.expectInstalled(content)
