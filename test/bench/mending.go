@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"testing/fstest"
+	"time"
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
@@ -149,14 +151,48 @@ func (w *weakSignal) yieldsAll(e extractor, capture []byte) (bool, error) {
 	for _, path := range e.leftovers {
 		defer os.RemoveAll(path)
 	}
-	err := exec.CommandContext(w.ctx, e.command[0], e.command[1:]...).Run()
+	isStbd, run := e.command[0] == w.stbd, runUntilIdle
+	if isStbd {
+		run = (*exec.Cmd).Run
+	}
+	err := run(exec.CommandContext(w.ctx, e.command[0], e.command[1:]...))
 	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
 		return false, err
 	}
 	difference := compareTree(e.tree, w.files)
-	claimsAll := err == nil && e.command[0] == w.stbd // libdsmcc's status tells nothing
-	if claimsAll && difference != nil {
-		return false, difference
+	if isStbd && err == nil && difference != nil {
+		return false, fmt.Errorf("extract told of no problem, but: %w", difference)
 	}
 	return difference == nil, w.ctx.Err()
+}
+
+// runUntilIdle ends a command once all its threads stay asleep. libdsmcc's
+// reader waits for a minute after a capture that is too short.
+func runUntilIdle(command *exec.Cmd) error {
+	const poll, idlePolls = 20 * time.Millisecond, 5
+	if err := command.Start(); err != nil {
+		return err
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- command.Wait() }()
+	for idle := 0; idle < idlePolls; idle++ {
+		select {
+		case err := <-ended:
+			return err
+		case <-time.After(poll):
+		}
+		if !isAsleep(command.Process.Pid) {
+			idle = 0
+		}
+	}
+	_ = command.Process.Kill() // It may just have ended.
+	return <-ended
+}
+
+func isAsleep(pid int) bool {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid)) // the pattern is sound
+	return !slices.ContainsFunc(threads, func(path string) bool {
+		stat, err := os.ReadFile(path)
+		return err != nil || !bytes.Contains(stat, []byte(") S "))
+	})
 }
