@@ -34,6 +34,14 @@ func (s *Software) route(packet Packet) {
 	if pid == nullPID || unfiltered {
 		return
 	}
+	if stream != nil && stream.continues(packet) && s.readsOnlySections(stream) {
+		stream.stats.Packets++
+		stream.last, stream.repeated = (*[PacketSize]byte)(packet), false
+		if stream.section.have > 0 {
+			s.extendSection(stream, packet[4:])
+		}
+		return
+	}
 	if packet.damaged() { // its PID may be wrong too, so continuity is left to show the loss
 		if stream == nil {
 			s.totals.TransportErrors++
@@ -62,6 +70,18 @@ func (s *Software) route(packet Packet) {
 		s.noteLoss(stream, missing)
 	}
 	s.readPayload(stream, packet, gap)
+}
+
+// continues reports whether a packet is sound, clear and all payload, starts
+// nothing, and follows one of the same input. Most are, and take a short cut.
+func (stream *pidState) continues(packet Packet) bool {
+	const damagedOrStart, onlyPayload = 0xC0, 0x10
+	last := stream.last
+	return last != nil && last != &stream.saved && packet[1]&damagedOrStart == 0 && packet[3] == onlyPayload|(last[3]+1)&0x0F
+}
+
+func (s *Software) readsOnlySections(stream *pidState) bool {
+	return stream.trail == nil && len(s.all.taps[packetTap])+len(stream.taps[packetTap])+len(stream.taps[pesTap]) == 0
 }
 
 // checkContinuity follows ISO/IEC 13818-1, 2.4.3.3: a packet may come twice,

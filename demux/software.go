@@ -14,8 +14,8 @@ const (
 	maxLeadingJunk = 1 << 20
 	// readSize is large enough to make the system call cheap, and small
 	// enough to stay in the processor's cache.
-	readSize    = 128 << 10
-	readBuffers = 3
+	readSize    = 256 << 10
+	readBuffers = 2
 )
 
 // Software is a Source that demultiplexes bytes itself. It takes packets of
