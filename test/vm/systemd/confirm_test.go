@@ -3,6 +3,7 @@
 package systemd
 
 import (
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -65,4 +66,18 @@ func TestEnvironmentOnTheWholeCard(t *testing.T) {
 	if !strings.HasPrefix(shell(t, "dd if=/dev/mmcblk0p2 bs=64k count=2"), string(image)) {
 		t.Error("the slot does not hold the image")
 	}
+
+	// On the next boot no daemon runs, and the first attempt finds no environment.
+	systemctl(t, "stop", confirmUnit, "stbd.service", "stbd.socket")
+	systemctl(t, "mask", "--runtime", "stbd.service", "stbd.socket")
+	t.Cleanup(func() { systemctl(t, "unmask", "--runtime", "stbd.service", "stbd.socket") })
+	writeFile(t, configPath, strings.NewReplacer(`booted = "A"`, `booted = "B"`, "version = 10", "version = 11").Replace(cardConfig))
+	shell(t, "fw_setenv BOOT_B_LEFT 2; mv /etc/fw_env.config .")
+	systemctl(t, "start", "--no-block", confirmUnit)
+	guest.Eventually(t, "an attempt to fail", func() bool {
+		return exec.Command("journalctl", "--identifier=confirm-boot", "--grep=fw_env.config|fw_printenv").Run() == nil
+	})
+	shell(t, "mv fw_env.config /etc/")
+	systemctl(t, "start", confirmUnit)
+	expectVariables(t, "B A/3/3")
 }
