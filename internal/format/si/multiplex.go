@@ -1,6 +1,7 @@
 package si
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -90,6 +91,17 @@ func (m *Multiplex) Is(networkID, transportStreamID uint16) bool {
 	return sameStream && sameNetwork
 }
 
+// Replaces reports whether m is another multiplex than the one before it, which
+// may be nil, as where two recordings are joined. An id that has only just
+// become known is no change.
+func (m *Multiplex) Replaces(before *Multiplex) bool {
+	if before == nil {
+		return false
+	}
+	sameTable := before.HasPAT && m.HasPAT || !before.HasPAT && !m.HasPAT && before.HasSDT && m.HasSDT
+	return sameTable && m.TransportStreamID != before.TransportStreamID || !m.Is(before.OriginalNetworkID, 0)
+}
+
 // ServiceIDs returns the id of each service.
 func (m *Multiplex) ServiceIDs() []uint16 {
 	ids := make([]uint16, len(m.Services))
@@ -117,10 +129,29 @@ func (s *Service) Stream(pid uint16) *Stream {
 
 // Component returns the stream with this component tag, or nil.
 func (s *Service) Component(tag uint8) *Stream {
+	return s.tagged(func(stream *Stream) bool { return stream.HasComponent(tag) })
+}
+
+// tagged settles a tag that a PMT gives twice: a carousel's stream comes first,
+// then any of DSM-CC.
+func (s *Service) tagged(hasTag func(*Stream) bool) *Stream {
 	if s == nil {
 		return nil
 	}
-	return first(s.Streams, func(stream *Stream) bool { return stream.HasComponentTag && stream.ComponentTag == tag })
+	ofType := func(types ...uint8) *Stream {
+		return first(s.Streams, func(stream *Stream) bool { return hasTag(stream) && slices.Contains(types, stream.Type) })
+	}
+	return cmp.Or(ofType(StreamCarousel), ofType(StreamDSMCC), ofType(StreamEvents, StreamMPE), first(s.Streams, hasTag))
+}
+
+// HasComponent reports whether s, which may be nil, has this component tag.
+func (s *Stream) HasComponent(tag uint8) bool {
+	return s != nil && s.HasComponentTag && s.ComponentTag == tag
+}
+
+// HasAssociationTag reports whether a descriptor of s, which may be nil, gives it this tag.
+func (s *Stream) HasAssociationTag(tag uint16) bool {
+	return s != nil && slices.Contains(s.AssociationTags, tag)
 }
 
 // Resolve returns the stream that an association tag names in the service's
@@ -134,10 +165,7 @@ func (s *Service) Resolve(tag uint16) *Stream {
 }
 
 func (s *Service) associated(tag uint16) *Stream {
-	if s == nil {
-		return nil
-	}
-	return first(s.Streams, func(stream *Stream) bool { return slices.Contains(stream.AssociationTags, tag) })
+	return s.tagged(func(stream *Stream) bool { return stream.HasAssociationTag(tag) })
 }
 
 // Deferral returns where the service's PMT defers an association tag to.

@@ -117,6 +117,35 @@ func TestResolve(t *testing.T) {
 	}
 }
 
+func TestATagThatIsGivenTwiceGoesToDSMCC(t *testing.T) {
+	service := new(Service)
+	for _, streamType := range []uint8{0x04, StreamEvents, StreamDSMCC, StreamCarousel} {
+		service.Streams = append(service.Streams, &Stream{Type: streamType, HasComponentTag: true, ComponentTag: 5, AssociationTags: []uint16{0x100}})
+		if a, b := service.Resolve(5).Type, service.Resolve(0x100).Type; a != streamType || b != streamType {
+			t.Errorf("types %#x and %#x go before %#x", a, b, streamType)
+		}
+	}
+}
+
+func TestReplaces(t *testing.T) {
+	known := Multiplex{HasPAT: true, TransportStreamID: 1, OriginalNetworkID: 1}
+	for what, c := range map[string]struct {
+		before, after Multiplex
+		want          bool
+	}{
+		"the first PAT":       {Multiplex{}, known, false},
+		"a PAT after an SDT":  {Multiplex{HasSDT: true, TransportStreamID: 2}, known, false},
+		"the first SDT":       {Multiplex{HasPAT: true, TransportStreamID: 1}, known, false},
+		"another stream":      {known, Multiplex{HasPAT: true}, true},
+		"another network":     {known, Multiplex{HasPAT: true, TransportStreamID: 1, OriginalNetworkID: 2}, true},
+		"another SDT, no PAT": {Multiplex{HasSDT: true, TransportStreamID: 2}, Multiplex{HasSDT: true}, true},
+	} {
+		if got := c.after.Replaces(&c.before); got != c.want {
+			t.Errorf("%s: %t", what, got)
+		}
+	}
+}
+
 func TestSystems(t *testing.T) {
 	const dvbT, isdbT = "5a0b 02d34440 1f 82 5a ffffffff", "fa04 5a56 0cf0"
 	bml := oneService(PMTStream{0x0D, 0x200, loop("fd02 000c")}).PMTs
