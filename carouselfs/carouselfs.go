@@ -18,8 +18,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"example.com/stbd/cache"
@@ -49,7 +51,8 @@ type Options struct {
 
 // Carousel describes a carousel.
 type Carousel struct {
-	// ID is the PID on which it starts, as four lower-case hex digits.
+	// ID is the PID on which it starts, as four lower-case hex digits. In a
+	// file that joins several multiplexes, an earlier one's may end in "~1" or the like.
 	ID string
 	// Complete tells that all of it has been received.
 	Complete bool
@@ -176,12 +179,15 @@ func (r *Receiver) follow(mux *si.Multiplex) {
 // is at least one. A source that is still playing may bring more later.
 func (r *Receiver) Carousels(ctx context.Context) (list []Carousel, err error) {
 	err = r.await(ctx, func() bool {
-		for _, c := range r.carousels.Carousels() {
-			complete := c.Status().Complete
-			if captured := r.captured[c.ID()]; captured != nil {
-				complete = captured.complete
+		for _, id := range slices.Sorted(maps.Keys(r.captured)) {
+			if captured := r.captured[id]; !captured.contents.Undescribed {
+				list = append(list, Carousel{id, captured.complete})
 			}
-			list = append(list, Carousel{c.ID(), complete})
+		}
+		for _, c := range r.carousels.Carousels() {
+			if !r.isCapture {
+				list = append(list, Carousel{c.ID(), c.Status().Complete})
+			}
 		}
 		return len(list) > 0
 	})

@@ -77,6 +77,7 @@ func (s *instance) openCarousels() {
 		Cache: s.cache, InputWaits: !r.Live(), Quiet: r.Kernel != nil, Log: s.Log,
 		OnState: s.onCarousel, OnChange: s.onFilesChanged, OnStreams: s.timelines.SetStreams,
 	}
+	options.AuditInterval, _ = s.settings.Cache.Audit() // Validate has checked it
 	if s.cache.Stats().DiskLimit > 0 {
 		options.ScratchDir = filepath.Join(s.settings.State, cacheFolder)
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"go.uber.org/zap/zapcore"
 
@@ -52,8 +53,18 @@ type Apps struct {
 
 // Cache is the table [cache].
 type Cache struct {
-	Memory Size `toml:"memory"`
-	Disk   Size `toml:"disk"`
+	Memory        Size   `toml:"memory"`
+	Disk          Size   `toml:"disk"`
+	AuditInterval string `toml:"audit_interval"`
+}
+
+// Audit returns how often the cache is compared with the broadcast.
+func (c Cache) Audit() (time.Duration, error) {
+	interval, err := time.ParseDuration(c.AuditInterval)
+	if err != nil || interval < time.Second {
+		return 0, fmt.Errorf(`cache.audit_interval: %q is not a time of at least a second, such as "15m"`, c.AuditInterval)
+	}
+	return interval, nil
 }
 
 // Text is the table [text].
@@ -66,7 +77,7 @@ type Text struct {
 func Default() Config {
 	return Config{
 		Input: "dvb://adapter0", Socket: DefaultSocket(), State: defaultState(), LogLevel: "info",
-		Cache: Cache{Memory: 16 << 20, Disk: 64 << 20},
+		Cache: Cache{Memory: 16 << 20, Disk: 64 << 20, AuditInterval: "15m"},
 		Tuner: tuner.Config{Channels: DefaultChannels},
 	}
 }
@@ -99,8 +110,9 @@ func (c *Config) Validate() error {
 		levelErr = fmt.Errorf("%q is not debug, info, warn or error", c.LogLevel)
 	}
 	_, textErr := c.Text.Decoder()
+	_, auditErr := c.Cache.Audit()
 	problems := []error{
-		under("input", inputErr), under("log_level", levelErr), textErr,
+		under("input", inputErr), under("log_level", levelErr), textErr, auditErr,
 		c.Tuner.Validate(), c.Apps.Config.Validate(), c.Apps.Settings.Validate(), c.MPE.Validate(), c.Config.Validate(),
 	}
 	if c.HTTP != "" {

@@ -23,7 +23,7 @@ func TestFilesAsEditorsSaveThem(t *testing.T) {
 			t.Fatal(err)
 		}
 		c, err := Load(path)
-		if err != nil || c.Input != filepath.Join(filepath.Dir(path), "capture.ts") || c.Service != 16 || c.Cache != (Cache{3 << 19, 1e6}) {
+		if err != nil || c.Input != filepath.Join(filepath.Dir(path), "capture.ts") || c.Service != 16 || c.Cache != (Cache{3 << 19, 1e6, "15m"}) {
 			t.Errorf("%s: %+v, %v", name, c, err)
 		}
 	}
@@ -40,6 +40,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		"[cache]\nmemory = 'lots'":              "not a size",
 		"[cache]\nmemory = 16\ndisk = 64":       "at least 64 KiB",
 		"input = 'dvb://tuner1'":                "input:",
+		"[cache]\naudit_interval = '15'":        "cache.audit_interval:",
+		"[cache]\naudit_interval = '0s'":        "at least a second",
 		"log_level = 'loud'":                    "log_level:",
 		"http = 'port'":                         "http:",
 		"[text]\ndefault = 'klingon'":           "text.default:",

@@ -14,6 +14,7 @@ type Survey struct {
 	config     Config
 	aits       *collector
 	everywhere bool
+	multiplex  *si.Multiplex
 }
 
 // NewSurvey returns a Survey that listens where Follow tells it to. Of config
@@ -31,6 +32,12 @@ func (s *Survey) ListenEverywhere() {
 
 // Follow listens to the AIT streams of every service.
 func (s *Survey) Follow(m *si.Multiplex, _ ...uint16) {
+	if m.Replaces(s.multiplex) {
+		for key := range s.aits.tables {
+			s.aits.forget(key)
+		}
+	}
+	s.multiplex = m
 	if !s.everywhere {
 		s.aits.listen(aitStreams(m.Services...))
 	}

@@ -14,10 +14,16 @@ import (
 	"example.com/stbd/internal/receive/carousel/tree"
 )
 
-const maxCapturedProblems = 5000
+const (
+	maxCapturedProblems = 5000
+	// MaxParts is how many multiplexes of one capture are kept apart. The last takes in all later ones.
+	MaxParts = 64
+)
 
 // Contents is a carousel as a capture leaves it.
 type Contents struct {
+	// ID is as a Carousel's. If a later multiplex of the capture has it too, "~"
+	// and the number of its own multiplex follow.
 	ID   string
 	PIDs []uint16
 	// Items are its folders and whole files, each folder before its content.
@@ -25,8 +31,11 @@ type Contents struct {
 	Problems []Problem
 	// Outdated tells that a later version had begun but was not complete.
 	Outdated bool
+	// Undescribed tells that there are only pieces, without the DSI or DII that makes a carousel of them.
+	Undescribed bool
 
 	unfinished bool
+	part       int
 }
 
 // Item is a folder, or a file if File is set.
@@ -63,21 +72,66 @@ func (c *Contents) addProblem(path string, err error) {
 
 // Finish ends a capture, on the loop or after it. It returns each carousel in
 // its last complete version, or failing that, what is whole of the last one.
-func (m *Manager) Finish() (all []*Contents) {
+// Those of earlier multiplexes come first.
+func (m *Manager) Finish() []*Contents {
 	m.Settle()
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	all, taken := slices.Concat(m.earlier, m.contents(nil)), map[string]bool{}
+	m.earlier = nil
+	for _, contents := range slices.Backward(all) {
+		if taken[contents.ID] {
+			contents.ID += fmt.Sprintf("~%d", contents.part)
+		}
+		taken[contents.ID] = true
+	}
+	return all
+}
+
+// startAfresh lets nothing of one multiplex pass for a part of the next.
+func (m *Manager) startAfresh() {
+	if !m.policy.keepsVersions {
+		m.catalog.Clear()
+		return
+	}
+	m.parts++
+	if m.parts >= MaxParts {
+		return
+	}
+	m.modules.Settle()
+	m.review()
+	// A recording starts some way before its first PAT. So what has only just
+	// begun, on PIDs that the old multiplex does not list, is taken for the new one's.
+	begun := slices.DeleteFunc(m.catalog.SortedFeeds(), (*catalog.Feed).Signalled)
+	for _, c := range m.allCarousels() {
+		if c.found.Files > 0 || len(c.kept) > 0 || c.air.Feed.Signalled() {
+			pids := c.air.PIDs()
+			begun = slices.DeleteFunc(begun, func(f *catalog.Feed) bool { return slices.Contains(pids, f.PID) })
+		}
+	}
+	for _, contents := range m.contents(begun) {
+		contents.part = m.parts
+		m.earlier = append(m.earlier, contents)
+	}
+	m.catalog.Clear(begun...)
+}
+
+// contents opens the carousels of the present multiplex, but for those on some PIDs.
+func (m *Manager) contents(except []*catalog.Feed) (all []*Contents) {
 	used := map[uint16]bool{}
+	for _, f := range except {
+		used[f.PID] = true
+	}
 	for _, c := range m.allCarousels() {
 		for _, pid := range c.air.PIDs() {
 			used[pid] = true
 		}
-		if c.air.Feed.Listed() {
+		if c.air.Feed.Listed() && !slices.Contains(except, c.air.Feed) {
 			all = append(all, c.finish())
 		}
 	}
 	lost := func(pid uint16, why error) {
-		all = append(all, &Contents{ID: fmt.Sprintf("%04x", pid), PIDs: []uint16{pid}, Problems: []Problem{{".", why, true}}})
+		all = append(all, &Contents{ID: fmt.Sprintf("%04x", pid), PIDs: []uint16{pid}, Problems: []Problem{{".", why, true}}, Undescribed: true})
 	}
 	for _, f := range m.catalog.SortedFeeds() {
 		switch {
@@ -99,7 +153,7 @@ func (m *Manager) Finish() (all []*Contents) {
 func (c *Carousel) finish() *Contents {
 	units := c.gather()
 	for name, kept := range c.kept {
-		if current := units[name]; current == nil || current.unfinished {
+		if current := units[name]; current == nil || current.unfinished && !kept.unfinished {
 			current.Close()
 			units[name], kept.Outdated = kept, current != nil
 		} else {
@@ -131,11 +185,13 @@ func (c *Carousel) finish() *Contents {
 // keepComplete sets aside whatever is complete now.
 func (c *Carousel) keepComplete() {
 	for name, unit := range c.gather() {
-		if unit.unfinished || !c.air.HasObjects() && name == "" {
+		old, isObjects := c.kept[name], c.air.HasObjects()
+		// A download that is about to leave is kept as far as it has come, for want of better.
+		if unit.unfinished && (isObjects || old != nil && !old.unfinished) || !isObjects && name == "" {
 			unit.Close()
 			continue
 		}
-		c.kept[name].Close()
+		old.Close()
 		c.kept[name] = unit
 	}
 }

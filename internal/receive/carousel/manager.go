@@ -40,7 +40,10 @@ type Options struct {
 	// Quiet watches known DSIs and DIIs by negative match, so that a kernel
 	// demux does not wake the process for their repeats.
 	Quiet bool
-	Log   *zap.Logger
+	// AuditInterval is how often a live carousel is compared with one cycle on
+	// air, to find a change that nothing announces. Zero is 15 minutes.
+	AuditInterval time.Duration
+	Log           *zap.Logger
 
 	// OnState reports that a carousel appeared, went, or changed its State.
 	OnState func(c *Carousel, state State)
@@ -66,22 +69,26 @@ type Manager struct {
 	reviews   reviews
 	tickTimer *loop.Timer
 	tickBusy  bool
+	lastAudit time.Time
+	earlier   []*Contents // what a capture has of the multiplexes before this one
+	parts     int         // those multiplexes
 }
 
 // New returns a Manager that follows nothing yet.
 func New(source demux.Source, l *loop.Loop, options Options) *Manager {
 	log, p := cmp.Or(options.Log, zap.NewNop()), policyFor(options, source)
-	m := &Manager{loop: l, options: options, policy: p, carousels: map[*catalog.Carousel]*Carousel{}}
+	m := &Manager{loop: l, options: options, policy: p, lastAudit: time.Now(), carousels: map[*catalog.Carousel]*Carousel{}}
 	m.changed.L = &m.mu
 	m.filters = filter.Bank{Source: source, OnControl: m.onControl, OnBlock: m.onBlock, WantsBlock: m.wantsBlock}
 	m.modules = module.NewStore(module.Options{
 		Policy: p.modules, Cache: options.Cache, ScratchDir: options.ScratchDir, Log: log,
-		HasDSI: m.catalog.HasDSI, OnChange: m.touch, OnFinished: func() { m.post(m.modules.Collect) },
+		HasDSI: m.catalog.HasDSI, Related: m.catalog.Related, BeforeDiscard: m.beforeDiscard,
+		OnChange: m.touch, OnFinished: func() { m.post(m.modules.Collect) },
 	})
 	services := catalog.Lineup{IncludeAll: p.includesAll, OnInclude: func() { m.post(m.relink) }}
 	m.catalog = catalog.Catalog{
 		Lineup: services, Modules: m.modules, Log: log, Feeds: map[uint16]*catalog.Feed{},
-		KeepAll: !p.followsAir, FetchUpdates: !p.followsAir || options.FetchUpdates, BeforeChange: m.beforeChange,
+		KeepAll: !p.followsAir, FetchUpdates: p.fetchesUpdates, BeforeChange: m.beforeChange,
 	}
 	return m
 }
@@ -96,6 +103,9 @@ func (m *Manager) after(delay time.Duration, task func()) *loop.Timer {
 // whenever they or the signalling change.
 func (m *Manager) Follow(mux *si.Multiplex, services ...uint16) {
 	m.locked(func() {
+		if mux.Replaces(m.catalog.Lineup.Mux) {
+			m.startAfresh()
+		}
 		m.catalog.Follow(mux, services)
 		m.relink()
 	})
@@ -144,6 +154,9 @@ func (m *Manager) Close() {
 		m.filters.EndDiscovery()
 		m.catalog.Clear()
 		m.relink()
+		for _, contents := range m.earlier {
+			contents.Close()
+		}
 		m.modules.Close()
 		m.reviews.timer.Stop()
 		m.tickTimer.Stop()

@@ -1,9 +1,14 @@
 package carousel
 
 import (
+	"cmp"
+	"time"
+
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/receive/carousel/module"
 )
+
+const defaultAuditInterval = 15 * time.Minute
 
 // Mode says what a Manager is for.
 type Mode int
@@ -29,18 +34,24 @@ type policy struct {
 	// includesAll receives every service, since a capture cannot go back for
 	// one that a folder turns out to refer to.
 	includesAll bool
+	// fetchesUpdates treats software updates as any other carousel.
+	fetchesUpdates bool
 	// keepsBlocksOpen never closes a block filter. When one closes depends on
 	// the workers' speed, which an input that can wait must not show.
 	keepsBlocksOpen bool
 	// watchesVersionsOnly keeps the repeats of known DSIs and DIIs out.
 	watchesVersionsOnly bool
+	// auditInterval applies with followsAir. A capture compares every repeat.
+	auditInterval time.Duration
 }
 
 func policyFor(options Options, source demux.Source) policy {
 	p := policy{
 		modules:             module.Policy{WaitForWorkers: options.InputWaits, Digests: options.Mode == Live || options.OnChange != nil},
+		fetchesUpdates:      options.FetchUpdates || options.Mode != Live,
 		keepsBlocksOpen:     options.InputWaits && !options.Quiet,
 		watchesVersionsOnly: options.Quiet,
+		auditInterval:       cmp.Or(options.AuditInterval, defaultAuditInterval),
 	}
 	switch options.Mode {
 	case Live:

@@ -106,7 +106,7 @@ func (m *Manager) adjustFilters() {
 	}
 	wanted := map[uint16]bool{} // has each PID that carries a module
 	for mod := range m.modules.All() {
-		wanted[mod.PID] = wanted[mod.PID] || mod.Wanted()
+		wanted[mod.PID] = wanted[mod.PID] || mod.Wanted() || mod.Checking()
 		everywhere = everywhere || mod.Unlocated && mod.Wanted()
 	}
 	needs, busy := map[uint16]filter.Need{}, everywhere
@@ -131,7 +131,7 @@ func (m *Manager) scheduleTick(busy bool) {
 		return
 	}
 	m.tickTimer.Stop()
-	delay := idleTick
+	delay := min(idleTick, m.policy.auditInterval)
 	if busy {
 		delay = busyTick
 	}
@@ -146,8 +146,15 @@ func (m *Manager) tick() {
 			m.relink()
 		}
 	}
+	auditDue := time.Since(m.lastAudit) >= m.policy.auditInterval
+	if auditDue {
+		m.lastAudit = time.Now()
+	}
 	for _, c := range m.allCarousels() {
 		c.stalled = c.isStalled()
+		if auditDue {
+			c.check()
+		}
 	}
 	m.adjustFilters()
 	m.reportStates()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/receive/carousel/catalog"
+	"example.com/stbd/internal/receive/carousel/module"
 	"example.com/stbd/internal/source/loop"
 )
 
@@ -52,13 +53,31 @@ func (m *Manager) beforeChange(f *catalog.Feed) {
 	if m.policy.modules.WaitForWorkers {
 		m.modules.Settle()
 	}
-	if m.reviews.names <= promptReviewNames {
+	if m.reviews.names <= promptReviewNames || m.policy.keepsVersions {
 		m.review() // changes are told against what was known until now
 	}
 	for _, c := range m.allCarousels() {
-		if m.policy.keepsVersions && slices.Contains(c.air.PIDs(), f.PID) {
-			c.keepComplete()
+		if !slices.Contains(c.air.PIDs(), f.PID) {
+			continue
 		}
+		if m.policy.keepsVersions {
+			c.keepComplete()
+		} else {
+			c.check() // what the change leaves alone may have changed too
+		}
+	}
+}
+
+// beforeDiscard lets a capture keep a version whose end nothing has announced.
+func (m *Manager) beforeDiscard(mod *module.Module) {
+	if m.policy.keepsVersions {
+		m.beforeChange(m.catalog.Feeds[mod.ControlPID])
+	}
+}
+
+func (c *Carousel) check() {
+	for _, mod := range c.air.Modules() {
+		mod.Recheck()
 	}
 }
 
@@ -76,8 +95,8 @@ func (m *Manager) review() {
 	for _, c := range m.allCarousels() {
 		c.review(reached)
 	}
+	m.noteUnreferenced(reached)
 	if m.policy.followsAir {
-		m.ignoreUnreferenced(reached)
 		m.reportStates()
 	}
 	m.adjustFilters()
@@ -89,9 +108,6 @@ func (c *Carousel) review(reached map[*catalog.DII]bool) {
 	found, changes := c.tree.Review(reached, m.options.OnChange != nil)
 	c.found, c.diiTimeout = found, 0
 	m.reviews.names += found.Names
-	for _, d := range c.air.DIIs() {
-		reached[d] = reached[d] || !found.Whole || !c.air.HasObjects()
-	}
 	for _, tap := range found.Taps {
 		c.diiTimeout = max(c.diiTimeout, tap.Timeout)
 		if pid, ok := c.air.Feed.Tags.Resolve(tap.AssociationTag); ok {
@@ -114,12 +130,23 @@ func (c *Carousel) setStreams(streams []Stream) {
 	}
 }
 
-// ignoreUnreferenced stops collecting for DIIs that a whole tree does not lead to.
-func (m *Manager) ignoreUnreferenced(reached map[*catalog.DII]bool) {
+// noteUnreferenced retires the DIIs that a whole tree has let go of, and stops
+// collecting for all that it does not lead to.
+func (m *Manager) noteUnreferenced(reached map[*catalog.DII]bool) {
+	mayBeNeeded := map[*catalog.DII]bool{}
+	for _, c := range m.allCarousels() {
+		for _, d := range c.air.DIIs() {
+			mayBeNeeded[d] = mayBeNeeded[d] || !c.found.Whole || !c.air.HasObjects()
+		}
+	}
 	changed := false
-	for d, isReached := range reached {
-		changed = changed || d.Unreferenced == isReached
-		d.Unreferenced = !isReached
+	for d, undecided := range mayBeNeeded {
+		if reached[d] || !undecided {
+			d.SetReached(reached[d])
+		}
+		unreferenced := m.policy.followsAir && !reached[d] && !undecided
+		changed = changed || d.Unreferenced != unreferenced
+		d.Unreferenced = unreferenced
 	}
 	if changed {
 		m.plan()

@@ -37,6 +37,8 @@ type rig struct {
 	changes     []Change
 	states      []State
 	streams     []Stream
+	// transportStreamID is added to that of the first multiplex.
+	transportStreamID uint16
 }
 
 func must[T any](value T, err error) T {
@@ -75,7 +77,7 @@ func (r *rig) send(sections ...onAir) {
 
 // follow signals services, each with its components, and follows the first.
 func (r *rig) follow(services ...headend.Service) *si.Multiplex {
-	tables := si.Tables{PAT: &si.PAT{TransportStreamID: 1}, PMTs: map[si.Program]si.PMT{}}
+	tables := si.Tables{PAT: &si.PAT{TransportStreamID: 1 + r.transportStreamID}, PMTs: map[si.Program]si.PMT{}}
 	convert := func(descriptors []headend.Descriptor) (converted si.Descriptors) {
 		for _, d := range descriptors {
 			converted = append(converted, si.Descriptor(d))

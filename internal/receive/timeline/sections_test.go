@@ -17,6 +17,20 @@ func TestDoItNowGoesByVersionAlone(t *testing.T) {
 	r.expect("event 1=cc", "event 1=dd")
 }
 
+func TestAnotherMultiplexMayUseTheSameVersion(t *testing.T) {
+	for _, capture := range []bool{false, true} {
+		r := newRig(t, Options{Capture: capture})
+		for id, data := range []string{"aa", "bb"} {
+			multiplex := service(airtest.PCRPID)
+			multiplex.HasPAT, multiplex.TransportStreamID = true, uint16(id)
+			r.Follow(multiplex, 1)
+			r.Sections(eventPID, list(1, 0, streamEvent(1, 0, data)), list(1, 0, streamEvent(1, 0, data)))
+		}
+		r.Finish()
+		r.expect("event 1=aa", "event 1=bb")
+	}
+}
+
 func TestSectionsThatDoNotApply(t *testing.T) {
 	r := onAir(t, start)
 	event := streamEvent(1, 0, "aa")

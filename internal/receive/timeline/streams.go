@@ -19,10 +19,24 @@ type plan struct {
 	auxiliary map[uint16]bool
 }
 
-// Follow receives the events of these services. A capture never lets go of a stream.
+// Follow receives the events of these services. A capture lets go of a stream
+// only with its multiplex.
 func (f *Follower) Follow(multiplex *si.Multiplex, services ...uint16) {
+	if multiplex.Replaces(f.multiplex) {
+		f.startAfresh()
+	}
 	f.multiplex, f.services = multiplex, slices.Clone(services)
 	f.refresh()
+}
+
+// startAfresh lets the next multiplex use the same PIDs, ids and versions.
+func (f *Follower) startAfresh() {
+	if f.options.Capture {
+		f.stats = f.Finish()
+	}
+	f.prune(plan{events: map[uint16]bool{demux.AllPIDs: true}})
+	clear(f.carriesNPT)
+	f.versions, f.instances = recent[sectionKey, uint8]{}, recent[syncKey, instances]{}
 }
 
 func (f *Follower) followed() []*si.Service {

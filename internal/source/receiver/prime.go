@@ -83,6 +83,8 @@ func (r *Receiver) Prime(ctx context.Context, enough func() bool) error {
 	if r.head == nil {
 		return nil
 	}
+	r.Signalling.Stay(true) // Run starts in the first of two recordings that were joined
+	defer r.Signalling.Stay(false)
 	h, buffer := r.head, make([]byte, primeChunk)
 	var deadline <-chan time.Time
 	for read, done := 0, false; !done; {
@@ -110,7 +112,7 @@ func (r *Receiver) Prime(ctx context.Context, enough func() bool) error {
 				deadline = time.After(r.primeWait())
 			}
 			h.take(c)
-			done = c.err != nil || r.primed(read, enough)
+			done = c.err != nil || r.Signalling.Left() || r.primed(read, enough)
 		}
 	}
 	return r.rewind()

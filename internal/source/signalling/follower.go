@@ -47,10 +47,11 @@ type Follower struct {
 	ticker    *loop.Timer
 	closed    bool
 
-	store     *store
-	clock     clock
-	multiplex *si.Multiplex
-	preferred uint16
+	store      *store
+	clock      clock
+	multiplex  *si.Multiplex
+	preferred  uint16
+	stay, left bool // see Stay
 }
 
 // Follow opens the filters. Only Quiet needs the loop.
@@ -82,6 +83,13 @@ func (f *Follower) Prefer(serviceID uint16) {
 	}
 }
 
+// Stay, while it is on, ignores everything from the first PAT of another
+// multiplex. It is for a look ahead at an input that will be played again.
+func (f *Follower) Stay(on bool) { f.stay, f.left = on, false }
+
+// Left reports whether Stay has met another multiplex.
+func (f *Follower) Left() bool { return f.left }
+
 // Reset forgets the multiplex, reports the empty one, and reopens every filter,
 // which drops the sections that a device kept over a retune.
 func (f *Follower) Reset() {
@@ -105,6 +113,10 @@ func (f *Follower) forget() {
 
 // receive takes a section, and returns the sub-table that it belongs to, if one is kept.
 func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
+	f.left = f.left || f.stay && f.store.isForeignPAT(section)
+	if f.left {
+		return nil
+	}
 	var table *si.SubTable
 	var err error
 	switch tableID := section[0]; {

@@ -80,6 +80,10 @@ type extraction struct {
 	streams   *datacast.Capture
 	events    *eventFile
 	summary   Summary
+
+	mux         *si.Multiplex
+	joins       int // changes of multiplex
+	serviceSeen bool
 }
 
 // Run extracts until the input or ctx ends, and then writes what it has. With
@@ -148,7 +152,13 @@ func (x *extraction) follow(mux *si.Multiplex) {
 	if x.Service != nil {
 		services = []uint16{*x.Service}
 	}
-	receiver.Consumers{x.carousels, x.timelines, x.streams}.Follow(mux, services...)
+	if mux.Replaces(x.mux) {
+		x.joins++
+		x.carousels.Settle() // their objects name the events that are about to be written
+	}
+	x.mux = mux
+	x.serviceSeen = x.serviceSeen || x.Service != nil && mux.Service(*x.Service) != nil
+	receiver.Consumers{x.timelines, x.streams, x.carousels}.Follow(mux, services...)
 }
 
 // reportProgress also tells whether there are carousels, and all are complete.
@@ -179,6 +189,7 @@ func (x *extraction) selects(pids []uint16) bool {
 func (x *extraction) finish() error {
 	s := &x.summary
 	*s = Summary{Carousels: []Carousel{}, Problems: []string{}, Notes: []string{}, Errors: x.receiver.Source.Stats()}
+	x.noteJoins()
 	var failures []error
 	for _, contents := range x.carousels.Finish() {
 		if x.selects(contents.PIDs) {

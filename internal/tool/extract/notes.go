@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/receive/datacast"
 	"example.com/stbd/internal/receive/timeline"
 )
@@ -28,6 +29,18 @@ func (x *extraction) noteLosses(events timeline.Stats, data datacast.Stats) {
 	}
 }
 
+// noteJoins tells that the input is several recordings.
+func (x *extraction) noteJoins() {
+	s := &x.summary
+	if x.joins > 0 {
+		s.Notes = append(s.Notes, fmt.Sprintf("the input holds %d multiplexes in a row; "+
+			"where their carousels share a PID, an earlier one's folder has its number after a ~", x.joins+1))
+	}
+	if x.joins >= carousel.MaxParts {
+		s.Problems = append(s.Problems, fmt.Sprintf("only %d multiplexes are kept apart, so later ones may have replaced each other's carousels", carousel.MaxParts))
+	}
+}
+
 // noteScrambled tells of data that cannot be read, so that it is not taken for absent.
 func (x *extraction) noteScrambled() {
 	byPID := x.receiver.Software.PIDStats()
@@ -44,7 +57,7 @@ func (x *extraction) noteScrambled() {
 
 func (x *extraction) whyNothing() error {
 	switch {
-	case x.Service != nil && x.receiver.Multiplex().Service(*x.Service) == nil:
+	case x.Service != nil && !x.serviceSeen:
 		return fmt.Errorf("%w: the multiplex has no service %d", ErrNothing, *x.Service)
 	case x.PID != nil:
 		return fmt.Errorf("%w: PID 0x%04x carries no carousel, data stream or event; stbd inspect lists those that do", ErrNothing, *x.PID)

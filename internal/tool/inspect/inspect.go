@@ -49,6 +49,12 @@ type Report struct {
 	Updates   []update.Sighting `json:"updates"`
 	Reception demux.Stats       `json:"reception"`
 	Check     *check.Report     `json:"check,omitempty"`
+
+	// Multiplexes is set if the input holds several in a row. The lists above
+	// then cover them all, and the other fields are those of the last.
+	Multiplexes []Multiplex `json:"multiplexes,omitempty"`
+	// MultiplexesLeftOut counts those past the limit.
+	MultiplexesLeftOut int `json:"multiplexes_left_out,omitempty"`
 }
 
 // Carousel describes a carousel. BitRate and CycleSeconds are zero without a
@@ -77,6 +83,8 @@ type inspection struct {
 	timelines *timeline.Follower
 	kinds     map[uint16]si.Kind
 	time      time.Time
+	mux       *si.Multiplex
+	parts     parts
 }
 
 // Run looks at the input until it or ctx ends.
@@ -89,7 +97,7 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 		return nil, err
 	}
 	defer updates.Close()
-	x := &inspection{receiver: r, updates: updates, kinds: map[uint16]si.Kind{}}
+	x := &inspection{receiver: r, updates: updates, mux: r.Multiplex(), kinds: map[uint16]si.Kind{}}
 	if options.Check {
 		x.checker = check.New(r.Software)
 		x.clock = x.checker.Clock()
@@ -103,15 +111,26 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 	x.carousels.Discover(true)
 	x.timelines = timeline.New(r.Source, r.Loop, zap.NewNop(), timeline.Options{Capture: true}, x.noteEvent)
 	x.recogniseTables()
-	consumers := receiver.Consumers{x.carousels, x.updates, x.timelines}
+	consumers := receiver.Consumers{x.carousels, x.updates, x.timelines, x.apps}
 	if options.Check {
 		consumers = append(consumers, x.checker)
 	}
-	follow := func(mux *si.Multiplex) { consumers.Follow(mux, mux.ServiceIDs()...) }
+	follow := func(mux *si.Multiplex) {
+		if mux.Replaces(x.mux) {
+			x.parts.add(x.report())
+			clear(x.kinds)
+		}
+		x.mux = mux
+		consumers.Follow(mux, mux.ServiceIDs()...)
+	}
 	if err := r.Run(ctx, receiver.Callbacks{Multiplex: follow, Time: x.setTime}); err != nil && ctx.Err() == nil {
 		return nil, err
 	}
-	return x.report(), nil
+	report := x.parts.joinedWith(x.report())
+	if options.Check {
+		report.Check = new(x.checker.Report())
+	}
+	return report, nil
 }
 
 func (x *inspection) setTime(utc time.Time) {
@@ -139,8 +158,9 @@ func (x *inspection) noteEvent(event timeline.Event) {
 	}
 }
 
+// report describes the present multiplex.
 func (x *inspection) report() *Report {
-	mux := x.receiver.Multiplex()
+	mux := x.mux
 	report := &Report{
 		Systems: mux.Systems.Names(), TransportStreamID: mux.TransportStreamID, OriginalNetworkID: mux.OriginalNetworkID,
 		Network: mux.NetworkName, Time: x.time, Seconds: x.clock.Duration().Seconds(), BitRate: x.clock.BitRate(),
@@ -168,9 +188,6 @@ func (x *inspection) report() *Report {
 		if !mux.Lists(pid) {
 			report.Unlisted = append(report.Unlisted, lineup.Stream{PID: pid, Kind: x.kinds[pid], BitRate: findings.BitRates[pid]})
 		}
-	}
-	if x.checker != nil {
-		report.Check = new(x.checker.Report())
 	}
 	return report
 }

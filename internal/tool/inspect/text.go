@@ -46,8 +46,25 @@ func (b branch) write(out *strings.Builder, lead, indent string) {
 	}
 }
 
-// String returns the report as a tree, safe for a terminal.
+// String returns the report as a tree for each multiplex, safe for a terminal.
 func (r *Report) String() string {
+	var out strings.Builder
+	if r.Multiplexes == nil {
+		r.tree().write(&out, "", "")
+	} else {
+		fmt.Fprintf(&out, "The input holds %d multiplexes in a row. Packets, times and rates count from its start.\n", len(r.Multiplexes)+r.MultiplexesLeftOut)
+		out.WriteString(when(r.MultiplexesLeftOut > 0, fmt.Sprintf("The first %d are left out.\n", r.MultiplexesLeftOut)))
+	}
+	for _, part := range r.Multiplexes {
+		part.report.tree().write(&out, "\n", "")
+	}
+	if r.Check != nil {
+		out.WriteString("\n" + r.Check.String())
+	}
+	return out.String()
+}
+
+func (r *Report) tree() branch {
 	root := line(
 		cmp.Or(strings.ToUpper(strings.Join(r.Systems, "+")), "MPEG-2")+" transport stream"+when(len(r.Services) > 0, fmt.Sprint(" ", r.TransportStreamID)),
 		when(r.Network != "", "network "+r.Network),
@@ -70,12 +87,7 @@ func (r *Report) String() string {
 			root.children = append(root.children, group)
 		}
 	}
-	var out strings.Builder
-	root.write(&out, "", "")
-	if r.Check != nil {
-		out.WriteString("\n" + r.Check.String())
-	}
-	return out.String()
+	return root
 }
 
 func (r *Report) serviceBranch(s lineup.Service) branch {

@@ -135,6 +135,22 @@ func (c *Carousel) Modules() (modules []*module.Module) {
 	return modules
 }
 
+// Related returns the modules that must be of one edition with m: those of its
+// object carousel, or of its download.
+func (c *Catalog) Related(m *module.Module) (related []*module.Module) {
+	for _, carousel := range c.Carousels() {
+		if modules := carousel.Modules(); slices.Contains(modules, m) {
+			related = append(related, modules...)
+		}
+	}
+	if related == nil { // its DSI has not come
+		for _, d := range c.Feeds[m.ControlPID].DIIs {
+			related = append(related, d.Modules...)
+		}
+	}
+	return slices.DeleteFunc(related, func(other *module.Module) bool { return !m.Objects && other.Download != m.Download })
+}
+
 // PIDs returns, in order, all that carry a part of the carousel.
 func (c *Carousel) PIDs() []uint16 {
 	pids := []uint16{c.Feed.PID}

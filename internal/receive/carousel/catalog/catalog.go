@@ -88,6 +88,7 @@ func (c *Catalog) SortedFeeds() []*Feed {
 
 // Follow takes new signalling, or other services.
 func (c *Catalog) Follow(mux *si.Multiplex, services []uint16) {
+	// The cache names modules by the transport stream, even before the PAT gives it.
 	if old := c.Lineup.Mux; !c.KeepAll && old != nil && old.TransportStreamID != mux.TransportStreamID {
 		c.Clear()
 	}
@@ -121,23 +122,34 @@ func (c *Catalog) IsUnclaimed(pid uint16) bool {
 // HasDSI reports whether one has come on a PID.
 func (c *Catalog) HasDSI(pid uint16) bool { return c.Feeds[pid] != nil && c.Feeds[pid].dsi != nil }
 
-// Clear forgets the multiplex.
-func (c *Catalog) Clear() {
+// Clear forgets the multiplex, except for some feeds.
+func (c *Catalog) Clear(spared ...*Feed) {
 	for _, f := range c.Feeds {
-		f.drop()
+		if !slices.Contains(spared, f) {
+			f.drop()
+		}
 	}
+	c.RefusedPID = nil
 	c.Lineup.follow(nil, nil)
 }
 
 func (f *Feed) drop() {
-	f.dropDIIs(func(*DII) bool { return true })
-	f.Carousel = nil
+	for _, d := range f.DIIs {
+		for _, m := range d.Modules {
+			m.Drop() // it may still be on air, so the cache keeps it
+		}
+	}
+	f.catalog.diis -= len(f.DIIs)
+	f.DIIs, f.Carousel = nil, nil
 	f.catalog.Modules.ForgetEarlyBlocks(f.PID)
 	delete(f.catalog.Feeds, f.PID)
 }
 
 // Listed reports whether the PID is the followed services' own, or no service's.
 func (f *Feed) Listed() bool { return f.Discovered || f.wasOwned || f.catalog.Lineup.owns(f.PID) }
+
+// Signalled reports whether a PMT has listed the PID.
+func (f *Feed) Signalled() bool { return f.signalled }
 
 // OnDemand reports whether nothing is fetched unasked.
 func (f *Feed) OnDemand() bool { return f.updates && !f.Carousel.HasObjects() }
@@ -155,6 +167,7 @@ func (f *Feed) complain(err error) {
 func (c *Catalog) Relink() {
 	c.openSignalled()
 	for _, f := range c.Feeds {
+		f.dropRetired()
 		f.Tags = c.Lineup.tags(f.PID)
 		if f.Carousel != nil {
 			f.Carousel.diis = nil

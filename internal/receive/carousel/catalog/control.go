@@ -29,6 +29,9 @@ type DII struct {
 	byID        map[uint16]*module.Module
 	sightings   [sightingsToRetire]uint64 // its latest, in the feed's count, oldest first
 	cancelled   bool
+	// wasReached tells that a folder has led to it, and retired that the tree, or
+	// the DSI, has let go of it since it was last seen.
+	wasReached, retired bool
 }
 
 // provisional reports whether a PMT stood in for the DII.
@@ -110,9 +113,7 @@ func (f *Feed) onDSI(dsi *dsmcc.DSI, section []byte) (changed bool) {
 	f.Carousel, c.Gateway, f.groups = c, gateway, groups.Groups
 	after := c.listedDIIs()
 	for _, d := range before {
-		if !f.catalog.KeepAll && !slices.Contains(after, d) {
-			d.feed.dropDIIs(func(other *DII) bool { return other == d })
-		}
+		d.retired = !slices.Contains(after, d)
 	}
 	for _, d := range f.DIIs {
 		if d.objects != f.holdsObjects(d.parsed) {
@@ -124,16 +125,21 @@ func (f *Feed) onDSI(dsi *dsmcc.DSI, section []byte) (changed bool) {
 
 func (f *Feed) onDII(dii *dsmcc.DII, section []byte) (changed bool) {
 	d := f.predecessor(dii)
-	if d == nil {
-		d = f.addDII()
-	} else {
+	var before map[uint16]*module.Module
+	if last := cmp.Or(d, f.renumbered(dii)); last != nil {
+		before = last.byID
 		f.beforeChange()
 	}
 	if d == nil {
-		return false
+		changed = f.catalog.makeRoom(len(dii.Modules))
+		d = f.addDII()
+	}
+	if d == nil {
+		return changed
 	}
 	d.section, d.transaction, d.cancelled, d.Unreferenced = section, dii.TransactionID, false, false
 	d.describe(dii)
+	d.doubtUnlessExplained(before)
 	d.sighted()
 	f.dropDIIs(func(other *DII) bool { return other.provisional() && d.byID[other.parsed.Modules[0].ID] != nil })
 	if !d.objects && f.Carousel == nil {
@@ -222,7 +228,7 @@ func (d *DII) describe(dii *dsmcc.DII) {
 		d.Modules, d.byID[entry.ID] = append(d.Modules, m), m
 	}
 	for _, m := range old {
-		m.Drop()
+		m.Withdraw()
 	}
 }
 

@@ -136,6 +136,7 @@ func (l *Lineup) isISDB(pid uint16) bool {
 type Tags struct {
 	mux      *si.Multiplex
 	services []*si.Service
+	pid      uint16
 }
 
 func (l *Lineup) tags(pid uint16) Tags {
@@ -151,15 +152,22 @@ func (l *Lineup) tags(pid uint16) Tags {
 			borrowers = append(borrowers, service)
 		}
 	}
-	return Tags{l.Mux, append(owners, borrowers...)}
+	return Tags{l.Mux, append(owners, borrowers...), pid}
 }
 
-// Resolve returns the PID that a tag names, if a PMT tells.
+// Resolve returns the PID that a tag names, if a PMT tells. Where it gives the
+// tag to several streams, the message's own comes first.
 func (t Tags) Resolve(tag uint16) (pid uint16, ok bool) {
 	for _, service := range t.services {
-		if _, stream := t.mux.Resolve(service.ID, tag); stream != nil {
-			return stream.PID, true
+		owner, stream := t.mux.Resolve(service.ID, tag)
+		if stream == nil {
+			continue
 		}
+		own := owner.Stream(t.pid)
+		if own.HasAssociationTag(tag) || own.HasComponent(uint8(tag)) && !stream.HasAssociationTag(tag) {
+			return t.pid, true
+		}
+		return stream.PID, true
 	}
 	return 0, false
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/receive/carousel/module"
 )
 
 const (
@@ -37,7 +38,7 @@ func (f *Feed) dropDIIs(isGone func(*DII) bool) (dropped bool) {
 		dropped = true
 		f.catalog.diis--
 		for _, m := range d.Modules {
-			m.Drop()
+			m.Withdraw()
 		}
 		return true
 	})
@@ -56,6 +57,37 @@ func (f *Feed) predecessor(dii *dsmcc.DII) (found *DII) {
 		}
 	}
 	return found
+}
+
+// renumbered returns the latest DII of an object carousel that lists the same
+// modules as dii under another identification, or nil.
+func (f *Feed) renumbered(dii *dsmcc.DII) (found *DII) {
+	for _, d := range f.DIIs {
+		isNew := func(entry dsmcc.Module) bool { return d.byID[entry.ID] == nil }
+		sameCarousel := d.objects && !d.provisional() && d.parsed.DownloadID == dii.DownloadID
+		if sameCarousel && len(d.Modules) == len(dii.Modules) && !slices.ContainsFunc(dii.Modules, isNew) {
+			found = d
+		}
+	}
+	return found
+}
+
+// doubtUnlessExplained compares a DII's modules with those that it had. A change
+// is explained if modules have come, gone or moved on to a later version.
+// Anything else is the mark of a head-end that has restarted.
+func (d *DII) doubtUnlessExplained(before map[uint16]*module.Module) {
+	explained, wentBack, sameVersion := len(before) != len(d.Modules), false, false
+	for _, m := range d.Modules {
+		last := before[m.ID]
+		explained = explained || last != m
+		if last != nil && last != m {
+			wentBack = wentBack || int8(m.Version-last.Version) < 0
+			sameVersion = sameVersion || m.Version == last.Version
+		}
+	}
+	if before != nil && (!explained || wentBack || sameVersion) {
+		d.feed.catalog.Modules.Doubt(d.Modules, sameVersion)
+	}
 }
 
 // isReplacedBy goes by bits 1 to 15 of the transactionId, except where a data
@@ -95,14 +127,61 @@ func (d *DII) sighted() (retiredOthers bool) {
 	f := d.feed
 	f.sightings++
 	copy(d.sightings[:], d.sightings[1:])
-	d.sightings[sightingsToRetire-1], d.lastSeen = f.sightings, f.lastSeen
+	d.sightings[sightingsToRetire-1], d.lastSeen, d.retired = f.sightings, f.lastSeen, false
 	return !f.catalog.KeepAll && f.dropDIIs(func(other *DII) bool {
-		if other.provisional() || other.sightings[sightingsToRetire-1] >= d.sightings[0] {
+		if !d.overtakes(other) {
 			return false
 		}
 		samePlace := other.transaction.Matches(d.transaction) || f.dsi == nil && !d.objects && f.catalog.Lineup.isISDB(f.PID)
 		return samePlace && (other.transaction == d.transaction || !f.listsGroup(other.transaction))
 	})
+}
+
+// overtakes reports whether d has come sightingsToRetire times since other last did.
+func (d *DII) overtakes(other *DII) bool {
+	return !other.provisional() && other.sightings[sightingsToRetire-1] < d.sightings[0]
+}
+
+// SetReached tells whether a whole tree leads to the DII.
+func (d *DII) SetReached(reached bool) {
+	d.wasReached = d.wasReached || reached
+	d.retired = d.wasReached && !reached
+}
+
+// dropRetired keeps a capture's retired groups, as their files count too,
+// unless another DII has taken their modules over.
+func (f *Feed) dropRetired() {
+	all := slices.Clone(f.DIIs)
+	f.dropDIIs(func(d *DII) bool {
+		tookOver := func(other *DII) bool {
+			return !other.retired && other.parsed.DownloadID == d.parsed.DownloadID && d.sharesModule(other.parsed)
+		}
+		return d.retired && (d.objects || !f.catalog.KeepAll || slices.ContainsFunc(all, tookOver))
+	})
+}
+
+// makeRoom drops DIIs that have left the air, if the limits leave no room for
+// another of so many modules.
+func (c *Catalog) makeRoom(modules int) (dropped bool) {
+	if c.diis < maxDIIs && c.Modules.Count()+modules <= module.MaxModules {
+		return false
+	}
+	gone := map[*DII]bool{}
+	for _, f := range c.SortedFeeds() {
+		before := len(gone)
+		for _, d := range f.DIIs {
+			if d.retired || slices.ContainsFunc(f.DIIs, func(other *DII) bool { return other.overtakes(d) }) {
+				gone[d] = true
+			}
+		}
+		if len(gone) > before {
+			c.BeforeChange(f)
+		}
+	}
+	for _, f := range c.Feeds {
+		f.dropDIIs(func(d *DII) bool { return gone[d] })
+	}
+	return len(gone) > 0
 }
 
 // DropStale forgets DIIs that have stopped while others on their PID go on.

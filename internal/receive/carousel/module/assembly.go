@@ -2,7 +2,6 @@ package module
 
 import (
 	"errors"
-	"hash/crc32"
 	"io"
 	"os"
 	"path/filepath"
@@ -27,13 +26,14 @@ type assemblyUse struct {
 	memory, disk, files atomic.Int64
 }
 
-// assembly gathers a module's blocks, in pages of memory or in a file.
+// assembly gathers a module's blocks, in pages of memory or in a file. With
+// neither, it is a tally of those that have been seen.
 type assembly struct {
 	size     int64
 	bitmap   []byte // the most significant bit of the first byte is block 0
 	received int
-	// fingerprint tells one collection of a module from another.
-	fingerprint uint64
+	begun    moment
+	fingerprints
 
 	use   *assemblyUse
 	pages []*page
@@ -42,15 +42,24 @@ type assembly struct {
 
 func memoryCharge(size int64) int64 { return (size + pageSize - 1) / pageSize * pageSize }
 
+func (s *Store) newTally(m *Module) *assembly {
+	return &assembly{
+		size: int64(m.Size), bitmap: make([]byte, (m.Blocks()+7)/8), begun: s.now(),
+		fingerprints: newFingerprints(m.Format), use: &s.assembling,
+	}
+}
+
+func (a *assembly) hasContent() bool { return a.pages != nil || a.spill != nil }
+
 // newAssembly returns nil when there is no room, and the module waits a cycle.
 func (s *Store) newAssembly(m *Module) *assembly {
-	a := &assembly{size: int64(m.Size), use: &s.assembling}
+	use, size := &s.assembling, int64(m.Size)
 	fitsMemory := func() bool {
-		used := a.use.memory.Load()
-		return used+memoryCharge(a.size) <= assemblyBudget || used == 0 && s.ScratchDir == ""
+		used := use.memory.Load()
+		return used+memoryCharge(size) <= assemblyBudget || used == 0 && s.ScratchDir == ""
 	}
 	fitsDisk := func() bool {
-		return s.ScratchDir != "" && a.use.files.Load() < maxAssemblyFiles && a.use.disk.Load()+a.size <= s.Cache.Capacity()
+		return s.ScratchDir != "" && use.files.Load() < maxAssemblyFiles && use.disk.Load()+size <= s.Cache.Capacity()
 	}
 	if s.WaitForWorkers && (!fitsMemory() || !s.KeepAll && len(s.workers.queue) > maxBacklog) {
 		s.workers.busy.Wait()
@@ -58,35 +67,36 @@ func (s *Store) newAssembly(m *Module) *assembly {
 	if m.claims > 0 && !fitsMemory() && !fitsDisk() {
 		s.abandonUnclaimed()
 	}
-	switch {
-	case fitsMemory():
-		a.use.memory.Add(memoryCharge(a.size))
-		a.pages = make([]*page, memoryCharge(a.size)/pageSize)
-	case fitsDisk():
-		a.use.files.Add(1)
-		a.use.disk.Add(a.size)
-		a.spill = s.newSpill()
-	default:
+	inMemory := fitsMemory()
+	if !inMemory && !fitsDisk() {
 		return nil
 	}
-	a.bitmap = make([]byte, (m.Blocks()+7)/8)
+	a := s.newTally(m)
+	if inMemory {
+		use.memory.Add(memoryCharge(size))
+		a.pages = make([]*page, memoryCharge(size)/pageSize)
+	} else {
+		use.files.Add(1)
+		use.disk.Add(size)
+		a.spill = s.newSpill()
+	}
 	return a
 }
 
 // abandonUnclaimed makes room for a module that a reader waits for.
 func (s *Store) abandonUnclaimed() {
 	for m := range s.All() {
-		if m.claims == 0 {
+		if m.claims == 0 && (m.check == nil || m.check.hasContent()) {
 			m.abandon()
 		}
 	}
 }
 
+// abandon drops the blocks so far, of a collection or of a check.
 func (m *Module) abandon() {
-	if m.assembly != nil {
-		m.assembly.release()
-		m.assembly = nil
-	}
+	m.assembly.release()
+	m.assembly = nil
+	m.endCheck()
 }
 
 func (a *assembly) has(number uint16) bool {
@@ -94,12 +104,11 @@ func (a *assembly) has(number uint16) bool {
 }
 
 // add reports false if the disk is behind, and the block is left for the next cycle.
-func (a *assembly) add(number uint16, offset int64, data []byte) bool {
+func (a *assembly) add(number uint16, offset int64, data []byte, sum uint32) bool {
 	if a.spill != nil && !a.spill.write(offset, data) {
 		return false
 	}
-	sum := crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli))
-	for a.spill == nil && len(data) > 0 {
+	for a.pages != nil && len(data) > 0 {
 		if a.pages[offset/pageSize] == nil {
 			a.pages[offset/pageSize] = pages.Get().(*page)
 		}
@@ -108,7 +117,7 @@ func (a *assembly) add(number uint16, offset int64, data []byte) bool {
 	}
 	a.bitmap[number/8] |= 0x80 >> (number % 8)
 	a.received++
-	a.fingerprint += uint64(sum) * (2*uint64(number) + 1)
+	a.note(number, sum)
 	return true
 }
 
@@ -129,6 +138,9 @@ func (a *assembly) ReadAt(p []byte, offset int64) (n int, err error) {
 }
 
 func (a *assembly) release() {
+	if a == nil {
+		return
+	}
 	if a.spill != nil {
 		a.use.files.Add(-1)
 		a.use.disk.Add(-a.size)

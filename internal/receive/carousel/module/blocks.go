@@ -20,7 +20,7 @@ func (s *Store) moduleFor(pid uint16, key Key) (found *Module) {
 }
 
 // WantsBlock decides from a section's first bytes, so that a block that is
-// already held costs neither a copy nor a CRC.
+// already held costs neither a copy nor a CRC. A capture compares every repeat.
 func (s *Store) WantsBlock(pid uint16, head []byte) bool {
 	id, ok := dsmcc.PeekDDB(head)
 	if !ok {
@@ -38,7 +38,17 @@ func (s *Store) WantsBlock(pid uint16, head []byte) bool {
 	case m.job != nil && s.WaitForWorkers:
 		s.Settle() // the next cycle has begun, and is needed if the module proves corrupt
 	}
-	return m.Wanted() && !m.assembly.has(id.Number)
+	switch {
+	case m.Wanted() && m.assembly.has(id.Number):
+		// Either a block was lost, or the head-end has restarted without a word.
+		m.checkDue = true
+		return s.KeepAll
+	case m.Wanted():
+		return true
+	case m.Checking():
+		return s.KeepAll || !m.check.has(id.Number)
+	}
+	return false
 }
 
 // AddBlock takes a section of table 0x3C.
@@ -50,19 +60,32 @@ func (s *Store) AddBlock(pid uint16, section []byte) {
 	if m := s.moduleFor(pid, keyOf(block.BlockID)); m != nil {
 		m.addBlock(pid, block)
 	} else if id := (earlyID{block.BlockID, pid}); s.early.wants(id) {
-		s.early.add(id, block.Data, s.next())
+		s.early.add(id, block.Data, s.now())
 	}
 }
 
 func (m *Module) addBlock(pid uint16, block dsmcc.DDB) {
 	payload := m.Payload(block)
-	if payload == nil || !m.Wanted() || m.assembly.has(block.Number) {
+	if payload == nil || !m.Wanted() && !m.Checking() {
 		return
 	}
+	sum := sumOf(payload)
+	if m.contradicts(block.Number, sum) {
+		m.discard()
+	}
+	if m.Wanted() {
+		m.collect(pid, block.Number, payload, sum)
+	} else if m.Checking() {
+		m.checkBlock(block.Number, payload, sum)
+	}
+	m.PID, m.Unlocated, m.lastBlock = pid, false, m.store.now()
+}
+
+func (m *Module) collect(pid, number uint16, payload []byte, sum uint32) {
 	if m.assembly == nil {
 		m.assembly = m.store.newAssembly(m)
 	}
-	if m.assembly == nil || !m.assembly.add(block.Number, m.Offset(block.Number), payload) {
+	if m.assembly == nil || m.assembly.has(number) || !m.assembly.add(number, m.Offset(number), payload, sum) {
 		return
 	}
 	m.PID, m.Unlocated, m.lastProgress = pid, false, time.Time{}
@@ -81,9 +104,10 @@ func (s *Store) Begin(modules []*Module) {
 		case !m.stored && m.fault == nil && !s.KeepAll && m.inCache():
 			m.decode(nil)
 		case !m.Wanted():
-			m.abandon()
+			m.assembly.release()
+			m.assembly = nil
 		case m.Size == 0:
-			m.decode(&assembly{use: &s.assembling})
+			m.decode(s.newTally(m))
 		}
 	}
 	s.useEarlyBlocks()

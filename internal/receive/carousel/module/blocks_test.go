@@ -14,11 +14,19 @@ func TestEachBlockIsWantedOnceInAnyOrder(t *testing.T) {
 	blocks := s.blocks()
 	early := r.send(blocks[3], blocks[3])
 	m := r.list(s)
-	later := r.send(slices.Concat(blocks[1:], blocks[1:], blocks, blocks)...)
+	later := r.send(slices.Concat(blocks[1:3], blocks[:1], blocks, blocks)...)
 	r.require(m, s.onAir)
 	if early != 1 || later != 3 {
 		t.Errorf("%d blocks were wanted before the DII, and %d after it", early, later)
 	}
+}
+
+func TestAModuleThatTookMoreThanOneCycleIsChecked(t *testing.T) {
+	r, old, current := newRig(t, Options{}), sent{onAir: noise(1, 3000)}, sent{onAir: noise(2, 3000)}
+	m := r.list(old)
+	r.send(old.blocks()[0])
+	r.send(slices.Repeat(current.blocks(), 2)...)
+	r.require(m, current.onAir)
 }
 
 func TestBlocksOfAnotherVersionOrPIDStayOut(t *testing.T) {

@@ -20,36 +20,51 @@ var errDropped = errors.New("the module is no longer listed")
 // job turns a module's blocks into content in the cache, and indexes it. It
 // reads only those fields of its module that never change.
 type job struct {
-	module    *Module
-	blocks    *assembly // nil to take the module from the cache
-	priority  uint8
-	cancelled atomic.Bool
+	module   *Module
+	blocks   *assembly // nil to take the module from the cache
+	priority uint8
+	// compareWith, if set, has the blocks only compared.
+	compareWith *fingerprints
+	cancelled   atomic.Bool
 
-	item   *cache.Item
-	index  *index.Index // at first the one that it replaces
-	digest uint64
-	err    error
+	item      *cache.Item
+	index     *index.Index // at first the one that it replaces
+	digest    uint64
+	reference *fingerprints
+	same      bool
+	err       error
 }
 
 // decode hands a module to the workers: its blocks, or with nil its cached copy.
 func (m *Module) decode(blocks *assembly) {
 	m.abandon()
-	m.completed = cmp.Or(m.completed, m.store.next())
-	if blocks != nil {
-		knownCorrupt := m.fault != nil && !isLocal(m.fault) && blocks.fingerprint == m.fingerprint
-		m.fingerprint = blocks.fingerprint
-		if knownCorrupt && (m.Index == nil || m.Held()) {
-			blocks.release()
-			m.countFault()
-			m.store.OnChange()
-			return
-		}
+	m.completed = cmp.Or(m.completed, m.store.now())
+	if blocks == nil {
+		m.doubtCached()
+	} else if m.isCorruptAgain(blocks) {
+		blocks.release()
+		m.countFault()
+		m.store.OnChange()
+		return
+	} else {
+		m.collected, m.confirmed, m.doubted, m.withheld = blocks.begun, blocks.begun, 0, false
 	}
 	m.job = &job{module: m, blocks: blocks, priority: m.priority, index: m.Index}
 	m.store.workers.submit(m.job, m.claims > 0)
 }
 
+// isCorruptAgain spares the flash a second copy of the same faulty content.
+func (m *Module) isCorruptAgain(blocks *assembly) bool {
+	same := m.fault != nil && !isLocal(m.fault) && blocks.whole == m.faulty
+	m.faulty = blocks.whole
+	return same && (m.Index == nil || m.Held())
+}
+
 func (j *job) run() {
+	if j.compareWith != nil {
+		j.compare()
+		return
+	}
 	m, s, replaced := j.module, j.module.store, j.index
 	j.index = nil
 	j.item, j.err = j.fetch()
@@ -57,11 +72,30 @@ func (j *job) run() {
 		return
 	}
 	content := io.NewSectionReader(j.item, 0, j.item.Size())
+	if j.blocks != nil {
+		j.reference = new(j.blocks.fingerprints)
+	} else {
+		j.reference, j.err = fingerprintsOf(m.Format, io.NewSectionReader(content, 0, content.Size()))
+	}
+	if j.err != nil {
+		return
+	}
 	if m.Objects {
 		j.index, j.err = s.indexes.Build(m, content, replaced)
 	} else {
 		j.digest, j.err = s.indexes.Digest(content)
 	}
+}
+
+// compare inflates the blocks of a check, and stores nothing.
+func (j *job) compare() {
+	content, err := j.module.Open(j)
+	if err != nil {
+		return
+	}
+	defer content.Close()
+	found, err := fingerprintsOf(j.module.Format, content)
+	j.same = err == nil && found.whole == j.compareWith.whole
 }
 
 // fetch lets the versions of a module take turns, so that one that was dropped
@@ -104,13 +138,22 @@ func isLocal(err error) bool {
 
 // Settle waits for the workers and takes their results.
 func (s *Store) Settle() {
-	s.workers.busy.Wait()
-	s.Collect()
+	for more := true; more; { // a comparison can lead to a further job
+		s.workers.busy.Wait()
+		more = s.collect()
+	}
 }
 
 // Collect takes the results that the workers have ready.
-func (s *Store) Collect() {
-	for _, j := range s.workers.takeFinished() {
+func (s *Store) Collect() { s.collect() }
+
+func (s *Store) collect() (tookAny bool) {
+	finished := s.workers.takeFinished()
+	for _, j := range finished {
+		if j.compareWith != nil {
+			j.module.acceptComparison(j)
+			continue
+		}
 		j.module.job = nil
 		if !j.cancelled.Load() {
 			j.module.accept(j)
@@ -120,6 +163,16 @@ func (s *Store) Collect() {
 		}
 		s.OnChange()
 	}
+	return len(finished) > 0
+}
+
+func (m *Module) acceptComparison(j *job) {
+	m.comparing = false
+	if m.owners == 0 || m.job != nil || m.reference != j.compareWith {
+		j.blocks.release()
+		return
+	}
+	m.conclude(j.blocks, j.same)
 }
 
 func (m *Module) accept(j *job) {
@@ -128,6 +181,7 @@ func (m *Module) accept(j *job) {
 		m.unpin()
 		m.stored, m.fetched, m.Length, m.Digest, m.item = true, true, j.item.Size(), j.digest, j.item
 		s.Cache.SetPriority(m.cacheKey, m.priority)
+		m.reference = j.reference
 		m.setIndex(j.index)
 		m.unpinIfUnclaimed()
 	}

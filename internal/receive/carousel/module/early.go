@@ -35,11 +35,11 @@ type earlyID struct {
 
 type earlyBlock struct {
 	earlyID
-	arrival  time.Time
-	sequence uint64
-	data     []byte // nil if it is in the file
-	offset   int64
-	length   int
+	arrival time.Time
+	moment  moment
+	data    []byte // nil if it is in the file
+	offset  int64
+	length  int
 }
 
 func (p *earlyPool) wants(id earlyID) bool {
@@ -47,8 +47,8 @@ func (p *earlyPool) wants(id earlyID) bool {
 	return hasRoom && len(p.blocks) < maxEarlyBlocks && !p.held[id]
 }
 
-func (p *earlyPool) add(id earlyID, data []byte, sequence uint64) {
-	block := earlyBlock{earlyID: id, arrival: time.Now(), sequence: sequence, offset: p.fileEnd, length: len(data)}
+func (p *earlyPool) add(id earlyID, data []byte, now moment) {
+	block := earlyBlock{earlyID: id, arrival: time.Now(), moment: now, offset: p.fileEnd, length: len(data)}
 	if p.memory < earlyMemory {
 		block.data = bytes.Clone(data)
 	} else if p.file.write(p.fileEnd, data) {
@@ -96,8 +96,9 @@ func (s *Store) useEarlyBlocks() {
 		if m == nil || !m.Wanted() {
 			return false
 		}
-		if block.sequence > m.earlyFrom {
-			m.addBlock(block.pid, dsmcc.DDB{BlockID: block.BlockID, Data: s.early.read(block, buffer)})
+		payload := m.Payload(dsmcc.DDB{BlockID: block.BlockID, Data: s.early.read(block, buffer)})
+		if payload != nil && block.moment > m.earlyFrom {
+			m.collect(block.pid, block.Number, payload, sumOf(payload))
 		}
 		return true
 	})

@@ -60,11 +60,11 @@ type Module struct {
 
 	store                  *Store
 	cacheKey, cacheVersion string
-	sequence               uint64 // when it was adopted
-	owners                 int    // DIIs that list it
-	previous               *Key   // of the version before
+	adopted                moment
+	owners                 int  // DIIs that list it
+	previous               *Key // of the version before
 	// Its early blocks count from earlyFrom on, and its own were all in by completed.
-	earlyFrom, completed uint64
+	earlyFrom, completed moment
 
 	planned   bool // to be fetched unasked, once
 	fetched   bool
@@ -76,12 +76,13 @@ type Module struct {
 	stored    bool        // it entered the cache, though it may have left since
 	item      *cache.Item // pins it, for a capture or a waiting reader
 
-	refusal     error // final for this version
-	fault       error // why the last collection was no good
-	faults      int
-	fingerprint uint64 // of the last collection
-	retryAt     time.Time
+	refusal error // final for this version
+	fault   error // why the last collection was no good
+	faults  int
+	faulty  uint64 // the fingerprint of that collection
+	retryAt time.Time
 
+	trust
 	lastProgress time.Time
 	cycle        cycleMeter
 }
@@ -127,10 +128,10 @@ func (m *Module) Replaces(before *Module) {
 		return
 	}
 	// Blocks from before that version are of an earlier use of this number.
-	m.previous, m.renewal, m.earlyFrom = new(before.Key), before.fetched, before.sequence
+	m.previous, m.renewal, m.earlyFrom = new(before.Key), before.fetched, before.adopted
 	if before.previous != nil && *before.previous == m.Key {
 		// So are those that trailed behind its DII, if the number has come straight back.
-		m.earlyFrom = cmp.Or(before.completed, m.sequence)
+		m.earlyFrom = cmp.Or(before.completed, m.adopted)
 	}
 }
 
@@ -154,15 +155,19 @@ func (m *Module) Begun() bool { return m.assembly != nil || m.fetched || m.job !
 
 // Wanted reports whether the module's blocks are being collected.
 func (m *Module) Wanted() bool {
-	barred := m.job != nil || m.cancelled || m.refusal != nil || !m.retryAt.IsZero() && time.Now().Before(m.retryAt)
-	if barred || m.stored && m.fault == nil {
+	if m.barred() || m.stored && m.fault == nil {
 		return false
 	}
 	return m.claims > 0 || m.planned && (!m.fetched || m.fault != nil)
 }
 
-// UnderWay reports whether the module is being collected or decoded.
-func (m *Module) UnderWay() bool { return m.Wanted() || m.job != nil }
+func (m *Module) barred() bool {
+	paused := !m.retryAt.IsZero() && time.Now().Before(m.retryAt)
+	return m.job != nil || m.cancelled || m.refusal != nil || paused
+}
+
+// UnderWay reports whether the module is being collected, decoded or confirmed.
+func (m *Module) UnderWay() bool { return m.Wanted() || m.job != nil || m.unconfirmed() }
 
 // Held reports whether the module can be read now.
 func (m *Module) Held() bool {
@@ -175,15 +180,19 @@ func (m *Module) Held() bool {
 func (m *Module) inCache() bool { return m.store.Cache.Has(m.cacheKey, m.cacheVersion) }
 
 // Absent reports whether the module is neither held nor given up.
-func (m *Module) Absent() bool { return !m.Held() && m.refusal == nil && m.faults < 2 }
+func (m *Module) Absent() bool {
+	return (!m.Held() || m.unconfirmed()) && m.refusal == nil && m.faults < 2
+}
 
 // Sound reports whether the module has come whole, though the cache may have evicted it since.
-func (m *Module) Sound() bool { return m.fetched && m.refusal == nil && m.fault == nil }
+func (m *Module) Sound() bool {
+	return m.fetched && m.refusal == nil && m.fault == nil && !m.unconfirmed()
+}
 
 // Overdue applies the signalled timeouts (TR 101 202, 4.7.5.1), given how long
 // the module's PID has been silent. They run from the first call.
 func (m *Module) Overdue(silence time.Duration) bool {
-	if !m.Wanted() {
+	if !m.Wanted() && !m.unconfirmed() {
 		m.lastProgress = time.Time{}
 		return false
 	}
@@ -227,6 +236,8 @@ func (m *Module) Lack() error {
 		return refused.Because("%v is corrupt: %v", m, m.fault)
 	case m.fault != nil:
 		return m.missing("%v is corrupt: %v", m, m.fault)
+	case m.unconfirmed():
+		return m.missingConfirmation()
 	case m.cancelled:
 		return m.missing("the download was cancelled before %v was whole", m)
 	}
@@ -235,13 +246,14 @@ func (m *Module) Lack() error {
 
 // Object returns the object with this key, which may hold an error of its own.
 func (m *Module) Object(key string) (*index.Object, error) {
-	if m.Index == nil {
+	if m.Index == nil || m.unconfirmed() {
 		return nil, m.Lack()
 	}
 	switch o := m.Index.Objects[key]; {
 	case (o == nil || o.Err != nil) && m.fault != nil:
 		return nil, m.Lack()
 	case o == nil: // while DIIs change one by one, a folder and a module may disagree
+		m.missKey()
 		return nil, m.missing("%v has no object with key %x", m, key)
 	default:
 		return o, nil

@@ -63,6 +63,7 @@ func newRig(t *testing.T, options Options) *rig {
 	options.HasDSI = func(other uint16) bool { return other == pid+2 }
 	options.OnFinished, options.OnChange = func() {}, func() {}
 	r := &rig{NewStore(options), t, map[uint16]*Module{}}
+	r.Related, r.BeforeDiscard = func(*Module) []*Module { return slices.Collect(r.All()) }, func(*Module) {}
 	t.Cleanup(r.Close)
 	return r
 }

@@ -52,6 +52,10 @@ type Options struct {
 	Log        *zap.Logger
 	// HasDSI rules a PID out for the blocks of an Unlocated module.
 	HasDSI func(pid uint16) bool
+	// Related returns the modules that must be of one edition with this one.
+	Related func(*Module) []*Module
+	// BeforeDiscard is called while a module that the air has contradicted still stands.
+	BeforeDiscard func(*Module)
 	// OnFinished asks, from a worker's goroutine, for a call of Collect.
 	OnFinished func()
 	// OnChange tells that modules have become readable, or have failed.
@@ -64,7 +68,7 @@ type Store struct {
 	Options
 	all        map[*Module]bool
 	modules    map[Key][]*Module
-	sequence   uint64
+	clock      moment
 	early      earlyPool
 	assembling assemblyUse
 	indexes    index.Builder
@@ -73,7 +77,7 @@ type Store struct {
 
 // NewStore returns an empty Store.
 func NewStore(options Options) *Store {
-	s := &Store{Options: options, all: map[*Module]bool{}, modules: map[Key][]*Module{}, workers: newWorkers(options.OnFinished)}
+	s := &Store{Options: options, clock: always, all: map[*Module]bool{}, modules: map[Key][]*Module{}, workers: newWorkers(options.OnFinished)}
 	s.indexes.Digests, s.early.held = s.Digests, map[earlyID]bool{}
 	if s.KeepAll && s.ScratchDir != "" {
 		s.early.file = s.newSpill()
@@ -88,10 +92,12 @@ func (s *Store) Close() {
 	s.Collect()
 }
 
-// next orders what happens to modules and early blocks.
-func (s *Store) next() uint64 {
-	s.sequence++
-	return s.sequence
+// moment orders what happens to modules and blocks.
+type moment uint64
+
+func (s *Store) now() moment {
+	s.clock++
+	return s.clock
 }
 
 // All yields every module.
@@ -110,7 +116,7 @@ func (s *Store) Adopt(identity Identity, details Details, cacheKey string, leavi
 	if len(s.all)-leaving >= MaxModules {
 		return nil
 	}
-	m := &Module{Identity: identity, Details: details, PID: identity.ControlPID, Length: int64(identity.PlainSize), store: s, sequence: s.next(), owners: 1}
+	m := &Module{Identity: identity, Details: details, PID: identity.ControlPID, Length: int64(identity.PlainSize), store: s, adopted: s.now(), owners: 1}
 	// The version is part of the stored format: another would orphan a box's cache.
 	m.cacheKey, m.cacheVersion = cacheKey, fmt.Sprintf("%d/%d/%d/%08x", m.Version, m.Size, m.PlainSize, m.CRC)
 	m.refusal = m.admit()
@@ -159,6 +165,24 @@ func (m *Module) Drop() {
 	}
 }
 
+// Withdraw is Drop for a module that has left the air. It leaves the cache too,
+// since its id and version may come back with other content.
+func (m *Module) Withdraw() {
+	m.Drop()
+	if m.owners == 0 && m.Begun() {
+		m.expire()
+	}
+}
+
+func (m *Module) expire() {
+	if m.inCache() {
+		m.store.Cache.Expire(m.cacheKey, "")
+	}
+}
+
+// Count returns the number of modules.
+func (s *Store) Count() int { return len(s.all) }
+
 // Plan chooses among the eligible modules those to fetch unasked: by
 // preference, then by caching priority, then in the order announced, until the
 // cache is full. eligible has an entry for every module.
@@ -167,7 +191,7 @@ func (s *Store) Plan(eligible map[*Module]bool, preference map[*Module]uint8) {
 		return
 	}
 	ranked := slices.SortedFunc(maps.Keys(eligible), func(a, b *Module) int {
-		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.sequence, b.sequence))
+		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.adopted, b.adopted))
 	})
 	room, allFit := s.Cache.Capacity(), true
 	if s.KeepAll {
@@ -224,7 +248,7 @@ func (c *Claim) Set(modules ...*Module) (fetch bool) {
 
 // Content returns that of a module which is claimed or kept, or nil if it cannot be read now.
 func (m *Module) Content() *cache.Item {
-	if m.job != nil || m.refusal != nil {
+	if m.job != nil || m.refusal != nil || m.unconfirmed() {
 		return nil
 	}
 	return m.item

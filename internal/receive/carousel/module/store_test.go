@@ -56,7 +56,7 @@ func TestAModuleThatIsOvertakenLeavesItsSuccessorInTheCache(t *testing.T) {
 	old, current := sent{onAir: noise(1, 500)}, sent{version: 1, onAir: noise(2, 500)}
 	m := r.list(old)
 	late := &job{module: m, blocks: r.newAssembly(m)}
-	late.blocks.add(0, 0, old.onAir)
+	late.blocks.add(0, 0, old.onAir, 0)
 	m.job = late
 	m = r.list(current)
 	r.send(current.blocks()...)
@@ -155,8 +155,9 @@ func TestACancelLeavesAModuleThatAnotherDIIListsToo(t *testing.T) {
 }
 
 func TestContentIsWithheldWhileAWorkerReplacesIt(t *testing.T) {
-	r, s := newRig(t, Options{Policy: Policy{KeepAll: true}}), sent{onAir: noise(1, 10)}
+	r, s := newRig(t, Options{}), sent{onAir: noise(1, 10)}
 	m := r.list(s)
+	new(Claim).Set(m)
 	r.send(s.blocks()...)
 	m.decode(nil)
 	if m.Content() != nil {

@@ -30,6 +30,8 @@ type resolver struct {
 	regrouped int // bindings copied for names with slashes
 	// reached, if set, collects the DIIs that references lead to.
 	reached map[*catalog.DII]bool
+	// passed, if set, collects their modules.
+	passed []*module.Module
 }
 
 func (r *resolver) root(c *catalog.Carousel) (Place, error) {
@@ -122,6 +124,9 @@ func (r *resolver) local(c *catalog.Carousel, location *dsmcc.ObjectLocation) (P
 	}
 	if r.reached != nil {
 		r.reached[dii] = true
+	}
+	if r.passed != nil {
+		r.passed = append(r.passed, m)
 	}
 	o, err := m.Object(location.Key)
 	if err != nil {

@@ -31,10 +31,14 @@ func New(c *catalog.Carousel) *Tree { return &Tree{carousel: c} }
 // Relink must follow that of the catalog.
 func (t *Tree) Relink() { t.dataRoot, t.chains = nil, nil }
 
-// Find returns what a path leads to.
+// Find returns what a path leads to, through modules of one edition.
 func (t *Tree) Find(path string) (Place, error) {
-	r := resolver{tree: t}
-	return r.path(t.carousel, index.SplitPath(path))
+	r := resolver{tree: t, passed: make([]*module.Module, 0, 8)}
+	at, err := r.path(t.carousel, index.SplitPath(path))
+	if err != nil {
+		return at, err
+	}
+	return at, module.CheckOneVersion(append(r.passed, at.chain...))
 }
 
 // Place is an object that a path has led to. A file of an object carousel is a
