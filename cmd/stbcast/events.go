@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/stbd/internal/format/auxdata"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/tool/cli"
@@ -53,9 +54,9 @@ func (e *syncEvent) UnmarshalText(text []byte) error {
 type timeline headend.Timeline
 
 func (t *timeline) UnmarshalText(text []byte) error {
-	formats := map[string]headend.TickFormat{
+	formats := map[string]auxdata.TickFormat{
 		"23.976": 1, "24": 2, "25": 3, "29.97": 4, "30": 5, "50": 6, "59.94": 7, "60": 8,
-		"1000": headend.Ticks1000, "90000": headend.Ticks90000,
+		"1000": auxdata.Milliseconds, "90000": auxdata.Ticks90kHz,
 	}
 	f := cli.ParseFields(string(text), "id")
 	name := cmp.Or(f.Take("rate"), "1000")

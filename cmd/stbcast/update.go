@@ -33,7 +33,8 @@ type updateCommand struct {
 }
 
 func (c *updateCommand) Run(e *cli.Env) error {
-	if hasCarousel := !c.Pack && c.URI == ""; !hasCarousel && c.ShapesCarousel() {
+	hasCarousel := !c.Pack && c.URI == ""
+	if !hasCarousel && c.ShapesCarousel() {
 		e.Say("--survive-loss and --carousel-bitrate count only when a carousel is sent")
 	}
 	if c.Pack {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -80,7 +81,7 @@ func (a Application) descriptors(appType uint16) []Descriptor {
 		NewDescriptor(tagApplication, func(w *wire.Writer) { a.writeApplication(w, appType) }),
 		NewDescriptor(tagApplicationName, func(w *wire.Writer) {
 			w.Bytes([]byte((cmp.Or(a.Language, "eng") + "  ")[:3]))
-			w.Bytes8(Text(a.Name))
+			w.Bytes8(si.EncodeText(a.Name))
 		}),
 	}
 	for i, transport := range a.Transports {

@@ -19,21 +19,14 @@ const (
 	syncEventNotice = time.Second
 )
 
-// TickFormat is a timeline's unit.
-type TickFormat = auxdata.TickFormat
-
-// Some values of TickFormat.
-const (
-	Ticks25    TickFormat = 0x03
-	Ticks1000             = auxdata.Milliseconds
-	Ticks90000            = auxdata.Ticks90kHz
-)
+// Ticks25 is the tick format of 25 frames a second.
+const Ticks25 auxdata.TickFormat = 0x03
 
 // Timeline is a broadcast_timeline_descriptor (TS 102 823, 5.2.2).
 type Timeline struct {
 	ID uint8
 	// Format is for a direct timeline.
-	Format TickFormat
+	Format auxdata.TickFormat
 	// OffsetOf, if set, makes Ticks an offset from the direct timeline of that id.
 	OffsetOf *uint8
 	Ticks    uint32
@@ -68,7 +61,7 @@ type SyncEvent struct {
 }
 
 // Descriptor places the event so many ticks from its PES packet's PTS.
-func (e SyncEvent) Descriptor(format TickFormat, offset int16) Descriptor {
+func (e SyncEvent) Descriptor(format auxdata.TickFormat, offset int16) Descriptor {
 	return NewDescriptor(auxdata.TagSyncEvent, func(w *wire.Writer) {
 		w.Uint8(e.Context)
 		w.Uint16(e.ID)
@@ -118,7 +111,7 @@ func (s AuxiliaryStream) CountInstances() {
 func (s AuxiliaryStream) Component(pid uint16) (Component, error) {
 	var end time.Duration
 	for _, e := range s.Events {
-		if _, err := AuxiliaryPES(0, e.Descriptor(Ticks1000, 0)); err != nil {
+		if _, err := AuxiliaryPES(0, e.Descriptor(auxdata.Milliseconds, 0)); err != nil {
 			return Component{}, fmt.Errorf("the event at %v: %w", e.At, err)
 		}
 		end = max(end, e.At)
@@ -153,7 +146,7 @@ func (s AuxiliaryStream) descriptorsAt(at time.Duration) []Descriptor {
 	}
 	for _, e := range s.Events {
 		if ahead := e.At - at; ahead >= 0 && ahead < syncEventNotice {
-			descriptors = append(descriptors, e.Descriptor(Ticks1000, int16(ahead.Milliseconds())))
+			descriptors = append(descriptors, e.Descriptor(auxdata.Milliseconds, int16(ahead.Milliseconds())))
 		}
 	}
 	return descriptors

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -125,7 +126,7 @@ func (f DataFile) partAttributes(chain []uint16, part int) dsmcc.Attributes {
 	if part == 0 {
 		attributes = f.Attributes
 		if f.Name != "" {
-			attributes.Name = Text(f.Name)
+			attributes.Name = si.EncodeText(f.Name)
 		}
 	}
 	if len(chain) > 1 {

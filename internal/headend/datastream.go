@@ -43,7 +43,7 @@ func (s DataStream) Component(pid uint16, source io.Reader) (Component, error) {
 		return Component{}, fmt.Errorf("data_broadcast_id %#04x is no pipe or data stream", s.Profile)
 	case s.ChunkSize < 0 || s.ChunkSize > MaxChunkSize:
 		return Component{}, fmt.Errorf("a chunk size of %d is not within 1 to %d", s.ChunkSize, MaxChunkSize)
-	case s.Rate < 0 || s.Rate == 0 && s.Profile >= si.BroadcastSyncStream:
+	case s.Rate < 0, s.Rate == 0 && s.Profile >= si.BroadcastSyncStream:
 		return Component{}, errors.New("a stream with timestamps needs a data rate")
 	}
 	c := dataComponent(pid, si.StreamPES, s.Tag, s.Profile, nil)

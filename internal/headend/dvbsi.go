@@ -3,7 +3,6 @@ package headend
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"example.com/stbd/internal/format/si"
@@ -111,24 +110,10 @@ func (m Multiplex) timeTable(now time.Duration) ([][]byte, error) {
 	return [][]byte{append([]byte{si.TableTDT, 0x70, 5}, si.EncodeUTC(m.Start.Add(now))...)}, nil
 }
 
-// Text returns DVB text: ASCII as it is, anything else as UTF-8 behind its
-// selector (EN 300 468, annex A).
-func Text(text string) []byte {
-	const selectorUTF8 = 0x15
-	if isPlain(text) {
-		return []byte(text)
-	}
-	return append([]byte{selectorUTF8}, text...)
-}
-
-func isPlain(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
-}
-
 // text encodes a name for the multiplex's system, or fails w.
 func (m Multiplex) text(w *wire.Writer, text string) []byte {
 	if m.System != ISDB {
-		return Text(text)
+		return si.EncodeText(text)
 	}
 	encoded, err := aribText(text)
 	w.Fail(err)

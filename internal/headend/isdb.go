@@ -38,7 +38,7 @@ func isdbTimeTable(t time.Time) []byte {
 // aribText shifts to the alphanumeric set at half width (ARIB STD-B24).
 func aribText(text string) ([]byte, error) {
 	const lockingShift1, middleSize = 0x0E, 0x89
-	if !isPlain(text) {
+	if !si.IsPlainText(text) {
 		return nil, fmt.Errorf("the name %q is not ASCII, which is all that is encoded for ISDB", text)
 	}
 	if text == "" {

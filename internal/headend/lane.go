@@ -24,7 +24,10 @@ type claim struct {
 }
 
 func (c claim) before(other claim) bool {
-	return c.class < other.class || c.class == other.class && c.key < other.key
+	if c.class != other.class {
+		return c.class < other.class
+	}
+	return c.key < other.key
 }
 
 const endless = math.MaxInt

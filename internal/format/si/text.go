@@ -107,3 +107,18 @@ func cleanText(text string) string {
 	}
 	return norm.NFC.String(strings.TrimSpace(out.String()))
 }
+
+// EncodeText returns DVB text: plain text as it is, and anything else as UTF-8
+// behind its selector (EN 300 468, table A.3).
+func EncodeText(text string) []byte {
+	const selectorUTF8 = 0x15
+	if IsPlainText(text) {
+		return []byte(text)
+	}
+	return append([]byte{selectorUTF8}, text...)
+}
+
+// IsPlainText reports whether text is all printable ASCII.
+func IsPlainText(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
+}

@@ -124,18 +124,10 @@ func writeLanguage(w *wire.Writer, language string) {
 	w.Bytes([]byte(language))
 }
 
-// encodeText marks all but plain ASCII as UTF-8 (EN 300 468, table A.3).
-func encodeText(text string) []byte {
-	if printable([]byte(text)) == text {
-		return []byte(text)
-	}
-	return append([]byte{0x15}, text...)
-}
-
 func (n Name) write(w *wire.Writer) {
 	writeLanguage(w, n.Language)
-	w.Bytes8(encodeText(n.Name))
-	w.Bytes8(encodeText(n.Text))
+	w.Bytes8(si.EncodeText(n.Name))
+	w.Bytes8(si.EncodeText(n.Text))
 }
 
 func (l *loopWriter) addMessage(m Message) {
@@ -165,7 +157,7 @@ const partSize = maxDescriptor - 6
 
 // splitText cuts between characters, and gives each part the same selector.
 func splitText(text string) (parts [][]byte) {
-	encoded := encodeText(text)
+	encoded := si.EncodeText(text)
 	table := encoded[:len(encoded)-len(text)]
 	for text != "" {
 		size := min(len(text), partSize)

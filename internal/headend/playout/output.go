@@ -56,7 +56,8 @@ type output struct {
 func (o *output) open(options Options) error {
 	var sink io.WriteCloser
 	var err error
-	switch target := options.Target; {
+	target := options.Target
+	switch {
 	case target == "-":
 		o.w = options.Stdout
 	case IsUDP(target):

@@ -91,7 +91,8 @@ func (u *Update) checkInputs() error {
 		return cli.Usagef("input is needed: images, or a packed folder")
 	}
 	_, first := splitTarget(u.Inputs[0])
-	switch _, err := os.Stat(first); {
+	_, err := os.Stat(first)
+	switch {
 	case u.isPacked() && (len(u.Inputs) > 1 || u.describesImages()):
 		return cli.Usagef("a packed folder takes no images, --key or other manifest flags")
 	case u.isPacked():
