@@ -771,6 +771,10 @@ components:
         state: {type: string, enum: [scheduled, downloading, awaiting_approval, installing, installed, rejected, failed]}
         reason: {type: string}
         detail: {type: string}
+        format: {type: integer, description: The format of the manifest.}
+        delta: {type: boolean}
+        encrypted: {type: boolean}
+        method: {type: string, enum: [staged, direct, direct_in_order]}
         prompt: {type: string}
         progress: {$ref: "#/components/schemas/Progress"}
         slot: {type: string}

@@ -1,20 +1,17 @@
 package ssu
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
 )
 
-// betterOfferWait is how long an update waits for a better offer whose manifest
-// has not come. A DII comes at least every 5 s (TS 102 006, 9.7).
-const betterOfferWait = 6 * time.Second
-
 // job is the one step that may touch the download's folder and the slots.
 type job struct {
 	entry *entry // nil while the folder is cleared
 	state State
+	// writes tells that it may be changing the spare slot.
+	writes bool
 }
 
 // advance starts every step that is due. The lock is held.
@@ -81,12 +78,14 @@ func (u *Updater) assignJob(now time.Time) {
 	best := u.choose(now)
 	switch {
 	case u.job != nil:
-		if u.job.state == Downloading && best != nil && best != u.job.entry && best.failure == nil {
+		outranked := best != nil && best != u.job.entry && best.failure == nil && !best.isFaulty()
+		if u.job.state == Downloading && (outranked || !u.mayGoOn(u.job)) {
 			u.job.entry.interrupt()
 		}
 	case u.isStale():
 		u.startClearing()
 	case best == nil || best.cancel != nil || u.awaitsBetterOffer(best, now):
+	case best.plan == nil, !u.isReady(best) && !best.isDue(now): // it holds the folder through a brief failure
 	case !u.isReady(best):
 		u.job, best.failure = &job{entry: best, state: Downloading}, nil
 		u.start(best, u.download)
@@ -95,71 +94,36 @@ func (u *Updater) assignJob(now time.Time) {
 	case best.failure != nil && !best.isDue(now):
 	case !best.upToDate:
 		u.start(best, u.lookAgain)
+	case u.ledger.Staged.isDirect():
+		u.job = &job{entry: best, state: Downloading, writes: true}
+		u.start(best, u.installDirect)
 	default:
-		u.job = &job{entry: best, state: Installing}
+		u.job = &job{entry: best, state: Installing, writes: true}
 		u.start(best, u.install)
 	}
 }
 
-// choose returns the verified update that should have the download's folder.
-func (u *Updater) choose(now time.Time) *entry {
-	var candidates []*entry
-	for _, e := range u.entries {
-		canFetch := e.offer.Source != nil && e.isDue(now)
-		available := u.isReady(e) || canFetch
-		if e.plan != nil && available && u.isWanted(e) {
-			candidates = append(candidates, e)
-		}
-	}
-	if len(candidates) == 0 {
-		return nil
-	}
-	return slices.MinFunc(candidates, compareUrgency)
-}
-
-// compareUrgency puts last the updates that wait for the user, so that they
-// hold up no other. Then come priority and version.
-func compareUrgency(a, b *entry) int {
-	delay := func(e *entry) int {
-		switch {
-		case !e.offer.Manual:
-			return 0
-		case e.offer.Source != nil:
-			return 1
-		default:
-			return 2
-		}
-	}
-	return cmp.Or(cmp.Compare(delay(a), delay(b)), cmp.Compare(a.offer.Priority, b.offer.Priority),
-		cmp.Compare(b.version(), a.version()))
-}
-
-func (e *entry) version() uint16 {
-	if e.plan != nil {
-		return e.plan.version
-	}
-	return e.offer.SoftwareVersion
-}
-
-// awaitsBetterOffer reports whether a better offer may be verified in a moment.
-func (u *Updater) awaitsBetterOffer(best *entry, now time.Time) bool {
-	return slices.ContainsFunc(u.entries, func(e *entry) bool {
-		onAir := e.offer.Source != nil || len(e.offer.Schedule) == 0
-		coming := onAir && e.plan == nil && e.failure == nil
-		return coming && u.isWanted(e) && now.Before(e.appeared.Add(betterOfferWait)) && compareUrgency(e, best) < 0
-	})
+// mayGoOn is false for a download whose release was refused, or has come to need consent, in the meantime.
+func (u *Updater) mayGoOn(j *job) bool {
+	lacksConsent := j.writes && u.needsApproval(j.entry)
+	return !lacksConsent && (u.isWanted(j.entry) || u.isInstalled(j.entry))
 }
 
 // isStale reports whether the download's folder holds an update that is refused.
 func (u *Updater) isStale() bool {
+	needsFolder := func(e *entry) bool {
+		refused := u.refusalOf(e)
+		awaitsGoodChunks := refused != nil && refused.OfImages && u.ledger.Staged.isDirect()
+		return awaitsGoodChunks || u.isWanted(e)
+	}
 	offers := u.offersOfStaged()
-	return len(offers) > 0 && !slices.ContainsFunc(offers, u.isWanted)
+	return len(offers) > 0 && !slices.ContainsFunc(offers, needsFolder)
 }
 
 func (u *Updater) wakeLater(now time.Time) {
 	var waits []time.Duration
 	for _, e := range u.entries {
-		waits = append(waits, e.notBefore.Sub(now), e.appeared.Add(betterOfferWait).Sub(now))
+		waits = append(waits, e.notBefore.Sub(now), e.notBefore.Add(betterOfferWait).Sub(now), e.appeared.Add(betterOfferWait).Sub(now))
 	}
 	waits = slices.DeleteFunc(waits, func(wait time.Duration) bool { return wait <= 0 })
 	if len(waits) > 0 {

@@ -51,6 +51,7 @@ func newBoard(t *testing.T, config ssu.Config) *board {
 	core, logs := observer.New(zap.InfoLevel)
 	b.config.Logger, b.logs = zap.New(core), logs
 	b.config.SoftwareModel, b.config.RebootCommand = new(uint16(1)), []string{"true"}
+	b.config.DecryptionKeys = [][32]byte{boxKey}
 	b.running = b.release(factoryVersion, good)
 	b.flash("A", b.running)
 	check(t, os.WriteFile(b.path("B"), make([]byte, imageSize), 0o600))

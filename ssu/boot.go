@@ -39,6 +39,7 @@ func (u *Updater) openSlots() (err error) {
 	}
 	u.slots, err = install.New(install.Config{
 		Slots: u.config.Slots, Environment: u.config.environment(), Booted: u.config.Booted, AllowPartial: u.config.AllowPartial,
+		Keys: u.config.decryptionKeys(),
 	})
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/ssu/internal/boot"
 )
 
@@ -24,6 +25,17 @@ type Device struct {
 	HardwareVersion uint16
 	SoftwareVersion uint16
 }
+
+// Staging says whether an update is stored whole before the spare slot is
+// touched. Only one in format 2 can do without.
+type Staging string
+
+// The settings of Staging.
+const (
+	StageIfRoom Staging = "auto"
+	StageAlways Staging = "always"
+	StageNever  Staging = "never"
+)
 
 // Config is what an Updater needs to know of the box.
 type Config struct {
@@ -40,6 +52,10 @@ type Config struct {
 	PublicKeys []crypto.PublicKey
 	// AllowUnsigned lets whoever can transmit replace the box's software.
 	AllowUnsigned bool
+	// DecryptionKeys are those with which an update in format 2 may be encrypted.
+	DecryptionKeys [][32]byte
+	// Staging says whether an update is stored in Folder before it is written. Empty is StageIfRoom.
+	Staging Staging
 
 	// Slots maps each of the two slots' names to its image targets, and those
 	// to devices or files.
@@ -75,6 +91,13 @@ func (c *Config) environment() boot.Environment {
 		return boot.File(c.BootFile)
 	}
 	return boot.UBoot(c.UBootConfig)
+}
+
+func (c *Config) decryptionKeys() (keys []bundle.Key) {
+	for _, key := range c.DecryptionKeys {
+		keys = append(keys, key)
+	}
+	return keys
 }
 
 func (c *Config) external() bool { return len(c.InstallCommand) > 0 }

@@ -3,6 +3,7 @@ package ssu
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
@@ -13,7 +14,7 @@ const reasonUser = string(manifest.ReasonUser)
 // subject is the update that a decision of the user's is about.
 type subject struct {
 	Update
-	digest string
+	identity
 	// entry is nil for the update that was installed last, if that is not on offer.
 	entry *entry
 }
@@ -26,8 +27,8 @@ type bootChange func(ctx context.Context) error
 func (u *Updater) Approve(id string) error {
 	return u.decide(id, func(s subject) (bootChange, error) {
 		switch {
-		case s.State == AwaitingApproval:
-			u.ledger.Staged.Approved = true
+		case s.State == AwaitingApproval, s.State == Scheduled && u.asksAbout(s.release):
+			u.ledger.Staged.Approved, u.ledger.Approved = true, s.release
 			return nil, nil
 		case s.Reason == reasonUser, s.Reason == reasonRolledBack:
 			return u.readmit(s), nil
@@ -36,19 +37,25 @@ func (u *Updater) Approve(id string) error {
 	})
 }
 
+// asksAbout reports whether some variant of a release awaits approval.
+func (u *Updater) asksAbout(release string) bool {
+	return slices.ContainsFunc(u.entries, func(e *entry) bool { return e.release == release && u.needsApproval(e) })
+}
+
 func (u *Updater) readmit(s subject) bootChange {
 	u.ledger.forget(s.digest)
+	u.ledger.forget(s.release)
 	if e := s.entry; e != nil {
 		u.ledger.forget(e.noticeKey)
 		e.wake()
 		if s.Reason == reasonRolledBack {
-			e.approved = s.digest
+			u.ledger.Approved = s.release
 		}
 	}
-	if u.trials.Barring(s.digest, s.SoftwareVersion) == nil {
+	if u.trials.Barring(s.SoftwareVersion, s.names()...) == nil {
 		return nil
 	}
-	return func(ctx context.Context) error { return u.selector.Unbar(ctx, s.digest, s.SoftwareVersion) }
+	return func(ctx context.Context) error { return u.selector.Unbar(ctx, s.SoftwareVersion, s.names()...) }
 }
 
 // Reject refuses an update, and remembers it. One that is written and has not
@@ -56,32 +63,42 @@ func (u *Updater) readmit(s subject) bootChange {
 // not hold against a later automatic offer of it.
 func (u *Updater) Reject(id string) error {
 	return u.decide(id, func(s subject) (bootChange, error) {
-		written := u.ledger.Installed.is(s.digest)
+		written := u.ledger.Installed.is(s.identity)
 		switch {
 		case s.Running:
 			return nil, fmt.Errorf("%w: the update is running, and only a rollback leaves it", ErrConflict)
 		case s.State == Rejected:
 			return nil, fmt.Errorf("%w: the update is %s", ErrConflict, s.State)
-		case u.isWriting() && (written || u.job.entry == s.entry):
+		case written && u.isWriting(), u.isInstallingRelease(s.release):
 			return nil, fmt.Errorf("%w: the spare slot is being written", ErrConflict)
 		}
-		refused := refusal{Key: s.digest, Reason: reasonUser, Detail: userDetail, OfManual: s.Manual}
-		if !written {
-			refused.Key = s.entry.consentKey()
-			s.entry.interrupt()
-			u.ledger.refuse(refused)
-			return nil, nil
+		if u.ledger.Approved == s.release {
+			u.ledger.Approved = ""
 		}
-		return func(ctx context.Context) error { return u.cancelInstalled(ctx, refused) }, nil
+		refused := refusal{Key: s.digest, Release: s.release, Reason: reasonUser, Detail: userDetail, OfManual: s.Manual}
+		if written {
+			name := u.ledger.Installed.trialName()
+			return func(ctx context.Context) error { return u.cancelInstalled(ctx, name, refused) }, nil
+		}
+		if s.entry.plan == nil {
+			refused.Key, refused.Release = s.entry.noticeKey, ""
+		}
+		s.entry.interrupt()
+		u.ledger.refuse(refused)
+		return nil, nil
 	})
 }
 
-func (u *Updater) cancelInstalled(ctx context.Context, refused refusal) error {
+func (u *Updater) isInstallingRelease(release string) bool {
+	return u.job != nil && u.job.state == Installing && u.job.entry.release == release
+}
+
+func (u *Updater) cancelInstalled(ctx context.Context, name string, refused refusal) error {
 	outcome := boot.Cancelled
 	if refused.OfManual {
 		outcome = boot.Gone // without the ledger, the user is only asked again
 	}
-	if err := u.selector.Cancel(ctx, refused.Key, outcome); err != nil {
+	if err := u.selector.Cancel(ctx, name, outcome); err != nil {
 		return err
 	}
 	u.locked(func() { u.ledger.refuse(refused) })
@@ -110,12 +127,12 @@ func (u *Updater) decide(id string, apply func(subject) (bootChange, error)) err
 
 func (u *Updater) subjectOf(id string) (s subject, found bool) {
 	if e := u.find(id); e != nil {
-		s = subject{Update: u.view(e), digest: e.digest, entry: e}
+		s = subject{Update: u.view(e), identity: e.identity, entry: e}
 		s.Manual = e.offer.Manual
 		return s, true
 	}
 	if last := u.ledger.Installed; last != nil && last.Notice.ID == id {
-		return subject{Update: u.viewInstalled(), digest: last.Digest}, true
+		return subject{Update: u.viewInstalled(), identity: last.identity()}, true
 	}
 	return subject{}, false
 }

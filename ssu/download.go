@@ -18,7 +18,8 @@ import (
 
 func (u *Updater) downloadFolder() string { return filepath.Join(u.config.Folder, "download") }
 
-// download brings an update's images into the folder, and verifies them.
+// download brings an update's images into the folder, and verifies them. For a
+// direct install it only reads the index.
 func (u *Updater) download(ctx context.Context, t task) func() {
 	e := t.entry
 	err := u.checkSlot(ctx, t)
@@ -29,22 +30,34 @@ func (u *Updater) download(ctx context.Context, t task) func() {
 	fingerprint, err := u.fetch(ctx, t)
 	if err == nil {
 		return func() {
-			e.retry, e.upToDate = 0, confirmed && t.offer.Polling == nil
 			s := u.ledger.Staged
+			if !s.isDirect() {
+				e.retry = 0
+			}
+			e.upToDate = confirmed && t.offer.Polling == nil
 			s.Ready, s.BootID = true, cmp.Or(s.BootID, u.bootID)
 		}
 	}
-	corrupt := errors.Is(err, ErrCorrupt) || manifest.ReasonOf(err) != ""
-	if ctx.Err() == nil && (corrupt || errors.Is(err, syscall.ENOSPC)) {
+	reason := manifest.ReasonOf(err)
+	corrupt := errors.Is(err, ErrCorrupt) || reason == manifest.ReasonHash || reason == manifest.ReasonTooLarge
+	var staged bool
+	u.locked(func() { staged = u.holdsFolder(e) && !u.ledger.Staged.isDirect() })
+	if staged && ctx.Err() == nil && (corrupt || errors.Is(err, syscall.ENOSPC)) {
 		u.clearDownload()
 	}
-	if corrupt {
+	switch {
+	case corrupt:
 		return func() { u.collectAgainOrReject(e, err, fingerprint) }
+	case reason != "":
+		return func() { u.rejectOrFail(e, err) }
 	}
 	return func() { u.failDownload(e, err) }
 }
 
 func (u *Updater) fetch(ctx context.Context, t task) (fingerprint string, err error) {
+	if t.plan.isChunked() {
+		return u.fetchChunked(ctx, t)
+	}
 	if err := u.claimFolder(t); err != nil {
 		return "", err
 	}
@@ -52,11 +65,18 @@ func (u *Updater) fetch(ctx context.Context, t task) (fingerprint string, err er
 	if err != nil || t.plan.manifest == nil {
 		return fingerprint, err
 	}
-	err = install.Verify(ctx, t.plan.manifest, t.plan.open, nil)
+	return fingerprint, u.verify(ctx, t.plan)
+}
+
+func (u *Updater) verify(ctx context.Context, p *plan) error {
+	m, source, err := u.images(p)
+	if err == nil {
+		err = install.Verify(ctx, m, source, nil)
+	}
 	if err != nil && ctx.Err() == nil {
 		u.clearDownload()
 	}
-	return fingerprint, err
+	return err
 }
 
 // claimFolder empties the folder, unless it holds part of this very update.
@@ -78,7 +98,7 @@ func (u *Updater) claimFolder(t task) error {
 	u.locked(func() {
 		s := cmp.Or(u.ledger.Staged, &staged{})
 		s.Notice, s.Origin, s.Revision, s.Index, s.plan = t.offer.Notice, t.offer.Origin, t.revision, t.plan.index, t.plan
-		s.Approved = s.Approved || t.entry.approved == t.plan.digest
+		s.Method = cmp.Or(s.Method, Staged)
 		u.ledger.Staged = s
 	})
 	return u.save()

@@ -27,17 +27,15 @@ type entry struct {
 	appeared  time.Time
 	noticeKey string
 
-	// revision is the last that was signalled, and digest names the content
+	// revision is the last that was signalled, and identity names the content
 	// that was found under it. That has either a plan or a verdict.
 	revision string
-	digest   string
-	index    string
-	plan     *plan
-	verdict  *refusal
+	identity
+	index   string
+	plan    *plan
+	verdict *refusal
 	// corruptOnce is the digest of a download that has been corrupt once.
 	corruptOnce string
-	// approved is the digest of an update that was approved before its download.
-	approved string
 	// upToDate tells that a finished download need not be looked at again before it is installed.
 	upToDate bool
 
@@ -80,7 +78,7 @@ func (e *entry) follow(offer Offer) {
 		return
 	}
 	e.interrupt()
-	e.revision, e.digest, e.index, e.corruptOnce = offer.Revision, "", "", ""
+	e.revision, e.identity, e.index, e.corruptOnce = offer.Revision, identity{}, "", ""
 	e.plan, e.verdict, e.failure, e.progress = nil, nil, nil, Progress{}
 	e.retry, e.rewrite, e.pause = 0, 0, 0
 	if offer.Polling == nil || offer.Polling.Interval == 0 || e.isDue(time.Now()) {
@@ -89,12 +87,11 @@ func (e *entry) follow(offer Offer) {
 	e.resting = false
 }
 
-// consentKey is what a user's refusal is remembered by.
-func (e *entry) consentKey() string {
-	if e.plan == nil {
-		return e.noticeKey
+func (e *entry) version() uint16 {
+	if e.plan != nil {
+		return e.plan.version
 	}
-	return e.digest
+	return e.offer.SoftwareVersion
 }
 
 // contentKey is what a refusal of the images is remembered by. They are not
@@ -163,7 +160,7 @@ func (u *Updater) reconcile() {
 	}
 	for _, offer := range u.offers[:min(len(u.offers), maxOffers)] {
 		e := u.find(offer.ID)
-		arrived := e != nil && u.isReady(e)
+		arrived := e != nil && u.hasArrived(e)
 		switch {
 		case offer.Ended && !arrived:
 		case e == nil:
@@ -176,7 +173,7 @@ func (u *Updater) reconcile() {
 		if e.onAir || u.isInstalling(e) {
 			return false
 		}
-		if u.isReady(e) && !u.withdraws(e.offer.Origin) {
+		if u.hasArrived(e) && !u.withdraws(e.offer.Origin) {
 			e.offer.Source = nil
 			return false
 		}
@@ -224,9 +221,9 @@ func (u *Updater) add(offer Offer) *entry {
 	offer.Source = nil // until follow takes it in
 	e := &entry{offer: offer, appeared: time.Now()}
 	if s := u.ledger.Staged; s != nil && s.Notice.ID == offer.ID {
-		e.revision, e.digest, e.plan = s.Revision, s.plan.digest, s.plan
+		e.revision, e.identity, e.plan = s.Revision, s.plan.identity, s.plan
 	} else if last := u.ledger.Installed; last != nil && last.Notice.ID == offer.ID {
-		e.revision, e.digest = last.Revision, last.Digest
+		e.revision, e.identity = last.Revision, last.identity()
 	}
 	u.entries = append(u.entries, e)
 	return e

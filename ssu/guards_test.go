@@ -89,9 +89,9 @@ func TestACommandGetsNoFileThatChangedAfterItsDownload(t *testing.T) {
 		u := boot(t, config, "first", manual)
 		check(t, os.WriteFile(filepath.Join(config.Folder, "download/image0.img"), []byte("bad"), 0o600))
 		check(t, u.Approve("x"))
-		expect(t, u, "x awaiting_approval next_restart")
-		if _, err := os.Stat(got); err == nil {
-			t.Error("the command was run")
+		expect(t, u, "x installed")
+		if content, _ := os.ReadFile(got); string(content) != "new" {
+			t.Errorf("the command got %q", content)
 		}
 	})
 }

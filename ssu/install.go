@@ -66,7 +66,7 @@ func (u *Updater) write(ctx context.Context, t task) error {
 	if u.config.external() {
 		return u.handOver(ctx, t)
 	}
-	m, err := u.describe(t.plan)
+	m, source, err := u.images(t.plan)
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func (u *Updater) write(ctx context.Context, t task) error {
 		return err
 	}
 	report := u.reporter(t.entry)
-	_, err = u.slots.Install(ctx, m, t.plan.digest, t.plan.open, func(p install.Progress) {
+	_, err = u.slots.Install(ctx, m, t.plan.release, source, func(p install.Progress) {
 		if p.Phase == install.PhaseWrite {
 			report(Progress{Done: p.Done, Total: p.Total})
 		}
@@ -95,7 +95,7 @@ func (u *Updater) handOver(ctx context.Context, t task) error {
 	if err != nil {
 		return err
 	}
-	trial := boot.Trial{Release: boot.Shorten(t.plan.digest), Version: t.plan.version, Outcome: boot.Activated}
+	trial := boot.Trial{Release: boot.Shorten(t.plan.release), Version: t.plan.version, Outcome: boot.Activated}
 	return u.selector.NoteActivated(context.WithoutCancel(ctx), trial)
 }
 
@@ -103,9 +103,13 @@ func (u *Updater) handOver(ctx context.Context, t task) error {
 // before the power failed.
 func (u *Updater) recordIntent(t task, slot string, size int64) error {
 	u.locked(func() {
-		t.entry.failure, t.entry.progress = nil, Progress{}
+		t.entry.failure = nil
+		if !u.ledger.Staged.isDirect() {
+			t.entry.progress = Progress{}
+		}
 		u.ledger.Staged.Intent = &installed{
-			Notice: t.offer.Notice, Revision: t.revision, Digest: t.plan.digest, Index: &t.plan.index,
+			Notice: t.offer.Notice, Revision: t.revision, Digest: t.plan.digest, Release: t.plan.release,
+			Index: &t.plan.index, Delivery: u.deliveryOf(t.entry),
 			Size: size, Slot: slot, BootID: u.bootID, Reboot: u.timing(t.offer.Notice),
 		}
 		u.ledger.Staged.Intent.Notice.SoftwareVersion = t.plan.version
@@ -117,7 +121,12 @@ func (u *Updater) recordIntent(t task, slot string, size int64) error {
 // recordInstall also serves after Close, for the sake of the next Updater.
 func (u *Updater) recordInstall(ctx context.Context) {
 	u.steering.Lock()
-	u.locked(func() { u.ledger.Installed, u.ledger.Staged = u.ledger.Staged.Intent, nil })
+	u.locked(func() {
+		u.ledger.Installed, u.ledger.Staged = u.ledger.Staged.Intent, nil
+		if u.ledger.Approved == u.ledger.Installed.Release {
+			u.ledger.Approved = ""
+		}
+	})
 	u.steering.Unlock()
 	_ = u.steer(context.WithoutCancel(ctx), nil) // the variables were read back a moment ago
 	u.clearDownload()

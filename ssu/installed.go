@@ -1,6 +1,7 @@
 package ssu
 
 import (
+	"cmp"
 	"encoding/hex"
 	"fmt"
 	"slices"
@@ -19,7 +20,10 @@ type installed struct {
 	Revision string `json:"revision"`
 	// Digest is only the start of one if the record was made from a trial.
 	Digest string `json:"digest"`
-	Size   int64  `json:"size"`
+	// Release is empty where d2e9edf wrote the record.
+	Release  string   `json:"release,omitempty"`
+	Delivery Delivery `json:"delivery,omitzero"`
+	Size     int64    `json:"size"`
 	// Slot is empty if a command installed it.
 	Slot string `json:"slot"`
 	// BootID is the last boot in which the update was waiting for its first.
@@ -40,10 +44,14 @@ func (i *installed) pending() bool { return i != nil && !i.Running && !i.RolledB
 
 func (i *installed) datesFrom(bootID string) bool { return i != nil && i.BootID == bootID }
 
-// is reports whether the record is of the update with a digest.
-func (i *installed) is(digest string) bool {
-	return i != nil && digest != "" && boot.Shorten(i.Digest) == boot.Shorten(digest)
+// is reports whether the record is of an update, or of another variant of it.
+func (i *installed) is(id identity) bool {
+	return i != nil && (id.hasName(i.Digest) || id.hasName(i.Release))
 }
+
+func (i *installed) identity() identity { return identity{i.Digest, i.Release} }
+
+func (i *installed) trialName() string { return cmp.Or(i.Release, i.Digest) }
 
 func (l *ledger) intent() *installed {
 	if l.Staged == nil {
@@ -57,11 +65,11 @@ func (l *ledger) trialOf(i *installed) *boot.Trial {
 	if i == nil {
 		return nil
 	}
-	_, err := hex.DecodeString(i.Digest)
-	if err != nil || i.Digest == "" || strings.ContainsAny(i.Slot, ": \t\r\n") {
+	_, err := hex.DecodeString(i.trialName())
+	if err != nil || i.trialName() == "" || strings.ContainsAny(i.Slot, ": \t\r\n") {
 		return nil
 	}
-	t := &boot.Trial{Release: boot.Shorten(i.Digest), Version: i.Notice.SoftwareVersion, Slot: i.Slot, Outcome: boot.Activated}
+	t := &boot.Trial{Release: boot.Shorten(i.trialName()), Version: i.Notice.SoftwareVersion, Slot: i.Slot, Outcome: boot.Activated}
 	switch {
 	case i.RolledBack:
 		t.Outcome = boot.Failed
@@ -82,30 +90,30 @@ func (l *ledger) recordOf(t *boot.Trial) *installed {
 		return nil
 	case !t.Stands() && t.Outcome != boot.Failed:
 		return nil
-	case l.intent().is(t.Release):
+	case l.intent().is(identity{release: t.Release}):
 		return l.intent()
-	case l.Installed.is(t.Release):
+	case l.Installed.is(identity{release: t.Release}):
 		return l.Installed
 	}
-	return &installed{Notice: Notice{ID: t.Release, SoftwareVersion: t.Version, Timing: NextRestart}, Digest: t.Release, Slot: t.Slot}
+	return &installed{Notice: Notice{ID: t.Release, SoftwareVersion: t.Version, Timing: NextRestart}, Digest: t.Release, Release: t.Release, Slot: t.Slot}
 }
 
 // noteFallbacks keeps the refusals of failed releases in step with the trials.
 // They are what d2e9edf goes by, if the box falls back to that.
 func (l *ledger) noteFallbacks(trials boot.Trials) {
 	l.Refusals = slices.DeleteFunc(l.Refusals, func(r *refusal) bool {
-		t := trials.Of(r.Key)
+		t := trials.Of(cmp.Or(r.Release, r.Key))
 		return r.Reason == reasonRolledBack && t != nil && t.Outcome != boot.Failed
 	})
 	if last := l.Installed; last != nil && last.RolledBack {
-		l.refuse(refusal{Key: last.Digest, Reason: reasonRolledBack, Detail: rolledBackDetail})
+		l.refuse(refusal{Key: last.Digest, Release: last.Release, Reason: reasonRolledBack, Detail: rolledBackDetail})
 	}
 }
 
 // viewInstalled shows the update that was installed last.
 func (u *Updater) viewInstalled() Update {
 	i := u.ledger.Installed
-	update := Update{Notice: i.Notice.listed(), State: Installed, Slot: i.Slot, Running: i.Running, Progress: Progress{i.Size, i.Size}}
+	update := Update{Notice: i.Notice.listed(), Delivery: i.Delivery, State: Installed, Slot: i.Slot, Running: i.Running, Progress: Progress{i.Size, i.Size}}
 	switch ignored := u.ignoredBoots(); {
 	case i.RolledBack:
 		update.State, update.Reason, update.Detail = Rejected, reasonRolledBack, rolledBackDetail

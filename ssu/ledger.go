@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/internal/durable"
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/ssu/internal/boot"
 )
 
@@ -40,6 +41,8 @@ type ledger struct {
 	Installed *installed `json:"installed,omitempty"`
 	Refusals  []*refusal `json:"refusals,omitempty"`
 	Undone    undone     `json:"undone,omitzero"`
+	// Approved is the release that the user has agreed to, in whichever variant.
+	Approved string `json:"approved,omitempty"`
 	// Trials is a copy of those in the boot variables. Release d2e9edf drops
 	// it, which shows that it may have installed what they do not know.
 	Trials string `json:"trials,omitempty"`
@@ -58,20 +61,29 @@ type staged struct {
 	Revision string `json:"revision"`
 	Index    Index  `json:"index"`
 	// Ready tells that the images were verified, first during the boot BootID,
-	// and have not been withdrawn since.
+	// and have not been withdrawn since. For a direct install, the index was.
 	Ready    bool   `json:"ready"`
 	BootID   string `json:"boot_id"`
 	Approved bool   `json:"approved"`
+	Method   Method `json:"method,omitempty"`
 	// Intent is the installation that has begun.
 	Intent *installed `json:"intent,omitempty"`
 
 	plan *plan
+	// chunks is the index of a direct install that is Ready.
+	chunks bundle.Index
+}
+
+func (s *staged) isDirect() bool {
+	return s != nil && (s.Method == Direct || s.Method == DirectInOrder)
 }
 
 type refusal struct {
-	Key    string `json:"key"`
-	Reason string `json:"reason"`
-	Detail string `json:"detail"`
+	Key string `json:"key"`
+	// Release, if set, makes the refusal hold for every variant.
+	Release string `json:"release,omitempty"`
+	Reason  string `json:"reason"`
+	Detail  string `json:"detail"`
 	// OfManual marks a user's answer to a question, which holds only while there is one.
 	OfManual bool `json:"of_manual,omitempty"`
 	// OfImages marks a refusal that holds only while the images keep their
@@ -81,9 +93,11 @@ type refusal struct {
 	Checks      int    `json:"checks,omitempty"`
 }
 
+func (r *refusal) isFor(key string) bool { return key != "" && (r.Key == key || r.Release == key) }
+
 func (l *ledger) refusal(key string) *refusal {
 	for _, r := range l.Refusals {
-		if r.Key == key {
+		if r.isFor(key) {
 			return r
 		}
 	}
@@ -91,13 +105,14 @@ func (l *ledger) refusal(key string) *refusal {
 }
 
 func (l *ledger) forget(key string) {
-	l.Refusals = slices.DeleteFunc(l.Refusals, func(r *refusal) bool { return r.Key == key })
+	l.Refusals = slices.DeleteFunc(l.Refusals, func(r *refusal) bool { return r.isFor(key) })
 }
 
 // refuse makes room among refusals of the same kind only. Anyone can broadcast
 // bad images, and that must not make the box forget a fallback.
 func (l *ledger) refuse(added refusal) {
 	l.forget(added.Key)
+	l.forget(added.Release)
 	alike := slices.DeleteFunc(slices.Clone(l.Refusals), func(r *refusal) bool { return r.OfImages != added.OfImages })
 	if len(alike) >= maxRefusals {
 		l.forget(alike[0].Key)

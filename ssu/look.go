@@ -30,7 +30,7 @@ func (u *Updater) look(ctx context.Context, t task) func() {
 			}
 		}
 	}
-	p, rejection := u.examine(index, t.offer.Notice, t.revision)
+	p, rejection := u.examineOffer(ctx, index, t)
 	var refused *refusal
 	u.locked(func() {
 		if ctx.Err() == nil {
@@ -43,6 +43,7 @@ func (u *Updater) look(ctx context.Context, t task) func() {
 	return func() {
 		if corrected {
 			u.ledger.forget(refused.Key)
+			e.corruptOnce = e.digest
 		}
 		if !u.isWanted(e) {
 			e.delayNextLook(time.Since(began))
@@ -61,42 +62,54 @@ func (u *Updater) lookAgain(ctx context.Context, t task) func() {
 	if t.offer.Source == nil {
 		return func() { e.upToDate = true }
 	}
+	asking := ctx
 	if t.offer.Polling == nil {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, secondLookWait)
+		asking, cancel = context.WithTimeout(ctx, secondLookWait)
 		defer cancel()
 	}
-	index, err := t.offer.Source.Index(ctx)
+	index, err := t.offer.Source.Index(asking)
 	switch {
 	case err != nil && t.offer.Polling != nil:
 		return func() { u.failDownload(e, err) }
 	case err != nil:
 		return func() { e.upToDate = true }
 	}
-	p, rejection := u.examine(index, t.offer.Notice, t.revision)
+	p, rejection := u.examineOffer(ctx, index, t)
 	return func() {
 		u.learn(e, index, p, rejection)
 		e.upToDate = true
 	}
 }
 
+// examineOffer also holds a delta against the running slot, so that one which
+// does not fit never takes the place of the full image.
+func (u *Updater) examineOffer(ctx context.Context, index Index, t task) (*plan, error) {
+	p, rejection := u.examine(index, t.offer.Notice, t.revision)
+	if rejection != nil || !p.isChunked() {
+		return p, rejection
+	}
+	return p, u.slots.CheckBase(ctx, p.manifest)
+}
+
 // learn records the decision on an index, unless it is the one seen before.
 func (u *Updater) learn(e *entry, index Index, p *plan, rejection error) {
 	seen := digestOf(index.Manifest, index.Signature)
-	if seen == e.index {
+	baseFitsNow := rejection == nil && e.plan == nil // the running slot could not be read before
+	if seen == e.index && !baseFitsNow {
 		return
 	}
-	digest := index.digest(e.offer.ID, e.revision)
-	if digest != e.digest {
+	found := index.identify(e.offer.ID, e.revision)
+	if found.digest != e.digest {
 		e.progress, e.furthest = Progress{}, 0
 	}
-	e.index, e.digest = seen, digest
+	e.index, e.identity = seen, found
 	e.plan, e.verdict, e.failure = p, nil, nil
 	if rejection != nil {
 		e.plan, e.verdict = nil, verdictOf(rejection)
 	} else if declined := u.ledger.refusal(e.noticeKey); declined != nil {
 		u.ledger.forget(declined.Key)
-		u.ledger.refuse(refusal{Key: e.digest, Reason: declined.Reason, Detail: declined.Detail, OfManual: declined.OfManual})
+		u.ledger.refuse(refusal{Key: e.digest, Release: e.release, Reason: declined.Reason, Detail: declined.Detail, OfManual: declined.OfManual})
 	}
 }
 

@@ -1,6 +1,7 @@
 package ssu_test
 
 import (
+	"fmt"
 	"strings"
 	"sync"
 
@@ -10,12 +11,17 @@ import (
 // maxInstalls is how often a box may install one release, unless a person gives it another chance.
 const maxInstalls = 3
 
+// maxChanges is far more than the updates of one life go through.
+const maxChanges = 5000
+
 // rules is what the model knows of a life, apart from all that the Updater stores.
 type rules struct {
 	mu      sync.Mutex
 	records map[*release]*record
-	// writing is the release whose installation has begun.
-	writing *release
+	// writing is the update whose installation has begun, and waiting the release that is installed and has not booted.
+	writing string
+	waiting *release
+	changes []string
 }
 
 type record struct {
@@ -53,26 +59,36 @@ func (l *life) isExcused(r *release) bool {
 func (l *life) observe(u ssu.Update) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	r := l.releaseOf(u.ID)
+	l.changes = append(l.changes, summary(u))
+	if len(l.changes) == maxChanges {
+		// No other way ends an Updater that never comes to rest.
+		panic(fmt.Sprintf("%s: the Updater spins:\n%s\n%q", l.t.Name(), strings.Join(l.story, "\n"), l.changes[maxChanges-20:]))
+	}
+	l.excuseTheReplaced()
 	switch {
-	case u.State == ssu.Installing && l.writing != r:
-		l.writing = r
-		l.excuseTheReplaced(r)
-	case u.State == ssu.Installing || r == nil || r != l.writing:
+	case u.State == ssu.Installing:
+		l.writing = u.ID
+	case u.ID != l.writing:
 	case u.State == ssu.Installed:
-		l.writing = nil
-		l.checkInstalled(r)
+		l.writing = ""
+		l.seen[string(u.Method)]++
+		if u.Delta {
+			l.seen["deltas"]++
+		}
+		l.checkInstalled(l.releaseOf(u.ID))
 	default:
-		l.writing = nil
+		l.writing = ""
 	}
 	l.checkSpare()
 }
 
-// excuseTheReplaced does not count against a release that another takes its slot.
-func (l *life) excuseTheReplaced(by *release) {
-	spare := otherSlot(l.config.Booted)
-	if replaced, whole := l.content(spare); whole && replaced != by && l.order()[0] == spare && l.variables()["BOOT_"+spare+"_LEFT"] != "0" {
-		l.record(replaced).installs--
+// excuseTheReplaced does not count an installation that was taken out of the
+// boot order before its first boot, by the user or for another release.
+func (l *life) excuseTheReplaced() {
+	spare, _ := l.content(otherSlot(l.config.Booted))
+	if l.waiting != nil && (spare != l.waiting || len(l.order()) == 1) {
+		l.record(l.waiting).installs--
+		l.waiting = nil
 	}
 }
 
@@ -81,6 +97,7 @@ func (l *life) checkInstalled(r *release) {
 	l.seen["installations"]++
 	record := l.record(r)
 	record.installs++
+	l.waiting = r
 	held, whole := l.content(otherSlot(l.config.Booted))
 	switch {
 	case held != r || !whole:
@@ -98,7 +115,9 @@ func (l *life) checkSpare() {
 	if r == nil || r.version == factoryVersion && r.kind == good {
 		return
 	}
-	if !r.isGenuine() || !l.record(r).allowed || r.version <= factoryVersion {
+	// The good chunks of a corrupt broadcast are genuine, and may go straight to a slot that is marked bad.
+	genuine := r.isGenuine() || r.kind == corrupt && len(l.order()) == 1
+	if !genuine || !l.record(r).allowed || r.version <= factoryVersion {
 		l.t.Errorf("%s has been written", r.name)
 	}
 }
@@ -106,6 +125,7 @@ func (l *life) checkSpare() {
 func (l *life) checkRules() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.excuseTheReplaced()
 	l.checkSpare()
 	if r, whole := l.content(l.config.Booted); r != l.running || !whole {
 		l.t.Errorf("the running slot has changed")

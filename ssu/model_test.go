@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/testkit/powercut"
 	"example.com/stbd/ssu"
 )
@@ -23,9 +24,6 @@ const stepsPerLife = 16
 // promises of model_rules_test.go after every step. A life's name is its seed,
 // and a failure prints its story.
 func TestLivesOfABox(t *testing.T) {
-	if _, err := os.Stat("/dev/shm"); err == nil {
-		t.Setenv("TMPDIR", "/dev/shm") // what a cut loses is simulated, so real syncs only cost time
-	}
 	count := *lives
 	if testing.Short() {
 		count /= 20
@@ -55,9 +53,10 @@ func newLife(b *board, seed uint64, seen map[string]int) *life {
 	if l.chance(4) {
 		l.loader = rewritesOrder
 	}
+	l.config.Staging = pick(l, ssu.StageIfRoom, ssu.StageIfRoom, ssu.StageNever)
 	l.flash("B", l.running)
 	l.config.OnChange = l.observe
-	l.note("loader %d, loses its state: %v", l.loader, l.losesState)
+	l.note("loader %d, staging %s, loses its state: %v", l.loader, l.config.Staging, l.losesState)
 	return l
 }
 
@@ -93,9 +92,27 @@ func (l *life) publish() {
 	k := pick(l, good, good, good, good, understates, neverBoots, neverBoots, neverConfirms, relapses, relapses, cannotUpdate,
 		forged, otherHardware, otherModel, corrupt)
 	r := l.release(uint16(int(l.running.version)+pick(l, -1, 0, 1, 1, 1, 2, 2, 3)), k)
-	o := l.withTerms(r, r.offer())
-	o.Source.(*channel).silent.Store(l.chance(8))
-	l.air(append(l.offers[max(0, len(l.offers)-2):], o)...)
+	offers := l.offers[max(0, len(l.offers)-2):]
+	for range pick(l, 1, 1, 2) {
+		o := l.variantOf(r)
+		channelOf(o).allowance.Store(pick[int64](l, 0, 2, plenty, plenty, plenty, plenty, plenty, plenty))
+		if !slices.ContainsFunc(offers, func(other ssu.Offer) bool { return other.ID == o.ID }) {
+			offers = append(offers, l.withTerms(r, o))
+		}
+	}
+	l.air(offers...)
+}
+
+func (l *life) variantOf(r *release) ssu.Offer {
+	switch l.random.IntN(8) {
+	case 0, 1, 2:
+		return r.offer()
+	case 3, 4:
+		return r.chunked("full", nil, nil)
+	case 5:
+		return r.chunked("encrypted", nil, pick(l, &boxKey, &boxKey, &bundle.Key{9}))
+	}
+	return r.chunked("delta", pick(l, l.running, l.running, newRelease(factoryVersion, good, 0)), nil)
 }
 
 func (l *life) withTerms(r *release, o ssu.Offer) ssu.Offer {
@@ -135,6 +152,7 @@ func (l *life) reload() {
 
 func (l *life) switchOn() {
 	l.powerOn()
+	l.waiting = nil
 	l.note("booted %s with %s", l.config.Booted, l.running.name)
 }
 
@@ -167,7 +185,7 @@ func (l *life) bootsCutShort() {
 }
 
 func (l *life) cutPowerDuring(step func()) {
-	plan := powercut.Plan{At: 1 + l.random.IntN(45), Damage: pick(l, powercut.Damages()...)}
+	plan := powercut.Plan{At: 1 + l.random.IntN(60), Damage: pick(l, powercut.Damages()...)}
 	l.note("power cut %+v during:", plan)
 	l.record(l.running).excused = true
 	installs := map[*release]int{}
@@ -250,14 +268,14 @@ func (l *life) reject() {
 		return
 	}
 	l.seen["cancelled"]++
-	l.record(spare).installs--
-	if now, _ := l.content(l.order()[0]); now == spare && u.Manual == l.isOnlyManual(spare) {
+	// The refusal of a manual offer does not bind an automatic one beside it.
+	offeredAs := func(manual bool) bool {
+		return slices.ContainsFunc(l.offers, func(o ssu.Offer) bool { return l.releaseOf(o.ID) == spare && o.Manual == manual })
+	}
+	mayReturn := offeredAs(false) && (u.Manual || offeredAs(true))
+	if now, _ := l.content(l.order()[0]); now == spare && !mayReturn {
 		l.t.Fatalf("%s was rejected, and boots next", spare.name)
 	}
-}
-
-func (l *life) isOnlyManual(r *release) bool {
-	return !slices.ContainsFunc(l.offers, func(o ssu.Offer) bool { return l.releaseOf(o.ID) == r && !o.Manual })
 }
 
 func (l *life) rollback() {
@@ -277,13 +295,13 @@ func (l *life) settle() {
 	best := l.release(100, good)
 	if l.chance(2) {
 		l.record(best).allowed = true
-		l.offers = append(l.offers, best.offer())
+		l.offers = append(l.offers, best.chunked("full", nil, nil))
 	} else {
 		best = l.bestOnAir()
 	}
 	l.note("left in peace, to reach %s", best.name)
 	for _, o := range l.offers {
-		o.Source.(*channel).silent.Store(false)
+		channelOf(o).allowance.Store(plenty)
 	}
 	for round := 0; l.running.version < best.version || !l.isSound(); round++ {
 		if round == 40 {
@@ -305,10 +323,16 @@ func (l *life) isSound() bool {
 	return l.running.kind != cannotUpdate && l.running.kind != neverConfirms
 }
 
+// canTake leaves out the variants that need a base or a key.
+func (l *life) canTake(o ssu.Offer) bool {
+	_, variant, _ := strings.Cut(o.ID, "/")
+	return variant == "full" || variant == "" && l.config.Staging != ssu.StageNever
+}
+
 func (l *life) bestOnAir() *release {
 	best := newRelease(0, good, 0)
 	for _, o := range l.offers {
-		if r := l.releaseOf(o.ID); r.kind == good && r.version > best.version {
+		if r := l.releaseOf(o.ID); r.kind == good && r.version > best.version && l.canTake(o) {
 			best = r
 		}
 	}

@@ -3,7 +3,6 @@ package ssu
 import (
 	"cmp"
 	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"io"
 	"maps"
@@ -12,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/manifest"
 )
 
@@ -19,35 +19,19 @@ const defaultMaxBundleSize = 1 << 30
 
 // plan is an update that the box would take.
 type plan struct {
-	index   Index
-	digest  string
+	index Index
+	identity
 	version uint16
 	// manifest is nil for a lone bundle or image.
 	manifest *manifest.Manifest
 	files    []File
 }
 
-func digestOf(parts ...[]byte) string {
-	hash := sha256.New()
-	for _, part := range parts {
-		_, _ = fmt.Fprintf(hash, "%d:%s", len(part), part)
-	}
-	return hex.EncodeToString(hash.Sum(nil))
-}
-
-// digest names an update by its content, or failing a manifest, by its signalling.
-func (index Index) digest(id, revision string) string {
-	if index.Manifest == nil {
-		return digestOf([]byte(id), []byte(revision))
-	}
-	return digestOf(index.Manifest)
-}
-
 // examine decides on an update from its index. An error is a rejection.
 func (u *Updater) examine(index Index, notice Notice, revision string) (*plan, error) {
-	p := &plan{index: index, digest: index.digest(notice.ID, revision)}
+	p := &plan{index: index, identity: index.identify(notice.ID, revision)}
 	if index.Manifest == nil {
-		return p, u.planBundle(p, notice.SoftwareVersion)
+		return p, cmp.Or(u.planBundle(p, notice.SoftwareVersion), u.checkMayStage())
 	}
 	verifier := manifest.Verifier{Keys: u.config.PublicKeys, AllowUnsigned: u.config.admitsUnsigned()}
 	m, err := verifier.Open(index.Manifest, index.Signature)
@@ -62,14 +46,36 @@ func (u *Updater) examine(index Index, notice Notice, revision string) (*plan, e
 	if err := m.Check(manifest.Device(u.config.Device)); err != nil {
 		return nil, err
 	}
-	if u.config.external() && (len(m.Images) != 1 || isPacked(m.Images[0])) {
-		return nil, manifest.Reject(manifest.ReasonTarget, "the install command takes one image, with the compression none")
+	isOneFile := len(m.Images) == 1 && !isPacked(m.Images[0]) && !m.IsChunked()
+	if u.config.external() && !isOneFile {
+		return nil, manifest.Reject(manifest.ReasonTarget, "the install command takes one image in format 1, with the compression none")
 	}
 	p.manifest, p.version = m, m.SoftwareVersion
+	if m.IsChunked() {
+		u.planFile(p, m.Chunks.Module, m.Chunks.Size)
+		_, err := bundle.FindKey(m, u.config.decryptionKeys())
+		return p, err
+	}
 	for _, image := range m.Images {
 		u.planFile(p, image.Module, sizeOnAir(image))
 	}
-	return p, nil
+	return p, u.checkMayStage()
+}
+
+func (u *Updater) checkMayStage() error {
+	if u.config.Staging == StageNever {
+		return manifest.Reject(reasonStaging, `only an update in format 2 can be installed without staging, and update.staging is "never"`)
+	}
+	return nil
+}
+
+func (p *plan) isChunked() bool { return p.manifest != nil && p.manifest.IsChunked() }
+
+func (p *plan) delivery() Delivery {
+	if p == nil || p.manifest == nil {
+		return Delivery{}
+	}
+	return Delivery{Format: p.manifest.Format, Delta: p.manifest.IsDelta(), Encrypted: p.manifest.KeyID != ""}
 }
 
 func (u *Updater) planBundle(p *plan, version uint16) error {
@@ -106,10 +112,12 @@ func isPacked(image manifest.Image) bool {
 	return image.Compression != "" && image.Compression != manifest.None
 }
 
-// sizeOnAir allows for an image that compression has made larger.
+// packedBound allows for an image that compression has made larger.
+func packedBound(size int64) int64 { return size + size/64 + 64<<10 }
+
 func sizeOnAir(image manifest.Image) int64 {
 	if isPacked(image) {
-		return image.Size + image.Size/64 + 64<<10
+		return packedBound(image.Size)
 	}
 	return image.Size
 }

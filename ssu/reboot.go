@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/tool"
 )
 
@@ -17,11 +18,12 @@ const rebootTimeout = time.Minute
 // offered. A manual offer cannot bring on a reboot that nobody agreed to.
 func (u *Updater) followInstalled() {
 	last := u.ledger.Installed
-	offered := slices.DeleteFunc(slices.Clone(u.entries), func(e *entry) bool { return !e.onAir || !last.is(e.digest) })
-	if len(offered) > 0 && last.Digest != offered[0].digest {
+	offered := slices.DeleteFunc(slices.Clone(u.entries), func(e *entry) bool { return !e.onAir || !last.is(e.identity) })
+	if len(offered) > 0 && last.Digest == boot.Shorten(last.Digest) {
 		// The record was made from a trial.
 		e, version := offered[0], last.Notice.SoftwareVersion
-		last.Notice, last.Revision, last.Digest = e.offer.Notice, e.revision, e.digest
+		last.Notice, last.Revision = e.offer.Notice, e.revision
+		last.Digest = e.digest
 		last.Notice.SoftwareVersion = version
 		u.saveSoon()
 	}

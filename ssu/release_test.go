@@ -5,11 +5,15 @@ import (
 	"context"
 	"crypto/ed25519"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 
 	"example.com/stbd/internal/durable"
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/manifest"
+	"example.com/stbd/internal/headend/chunker"
 	"example.com/stbd/ssu"
 )
 
@@ -32,8 +36,12 @@ const (
 
 const (
 	factoryVersion = 10
+	chunkSize      = 128
+	chunkCount     = 5
 	imageSize      = 600
 )
+
+var boxKey = bundle.Key{7}
 
 var strangerKey = ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 
@@ -96,16 +104,60 @@ func (r *release) sent(file []byte) []byte {
 
 // offer returns the release in format 1, as an automatic update for the next restart.
 func (r *release) offer() ssu.Offer {
-	o := offer(r.name, &channel{index: r.sign(r.manifest()), files: map[string][]byte{"rootfs.img": r.sent(r.image)}})
+	o := offer(r.name, newChannel(r.sign(r.manifest()), map[string][]byte{"rootfs.img": r.sent(r.image)}))
 	o.Origin = "air"
 	return o
 }
 
-// channel is a Source whose files last through a power cut, and that can fall silent.
+// chunked returns a variant of the release in format 2. base and key may be nil.
+func (r *release) chunked(variant string, base *release, key *bundle.Key) ssu.Offer {
+	section := func(r *release) *io.SectionReader { return io.NewSectionReader(bytes.NewReader(r.image), 0, imageSize) }
+	image := chunker.Image{Target: "rootfs", Content: section(r)}
+	if base != nil {
+		image.Base = section(base)
+	}
+	m := r.manifest()
+	var chunks bytes.Buffer
+	index, err := chunker.Pack(m, []chunker.Image{image}, chunker.Options{Store: true, Key: key, ChunkSize: chunkSize}, &chunks)
+	if err != nil {
+		panic(err)
+	}
+	files := map[string][]byte{chunker.IndexName: index, chunker.ChunksName: r.sent(chunks.Bytes())}
+	o := offer(r.name+"/"+variant, newChannel(r.sign(m), files))
+	o.Origin = "air"
+	return o
+}
+
+const plenty = 1 << 20
+
+// channel is a Source of files and of chunks, which can fall silent.
 type channel struct {
-	index  ssu.Index
-	files  map[string][]byte
-	silent atomic.Bool
+	index ssu.Index
+	files map[string][]byte
+	// allowance is how many more chunks it delivers. A file takes one for each chunk of an image.
+	allowance atomic.Int64
+	// repeat, if set, replaces the file of chunks for FetchChunks.
+	repeat []byte
+}
+
+func newChannel(index ssu.Index, files map[string][]byte) *channel {
+	c := &channel{index: index, files: files}
+	c.allowance.Store(plenty)
+	return c
+}
+
+func channelOf(o ssu.Offer) *channel { return o.Source.(*channel) }
+
+// delivered counts the chunks that a channel with plenty of allowance has given.
+func (c *channel) delivered() int { return int(plenty - c.allowance.Load()) }
+
+func (c *channel) spend(ctx context.Context, chunks int64) error {
+	if c.allowance.Load() < chunks {
+		<-ctx.Done()
+		return ctx.Err()
+	}
+	c.allowance.Add(-chunks)
+	return nil
 }
 
 func (c *channel) Index(context.Context) (ssu.Index, error) { return c.index, nil }
@@ -113,9 +165,8 @@ func (c *channel) Index(context.Context) (ssu.Index, error) { return c.index, ni
 func (c *channel) Fingerprint(context.Context, []ssu.File) (string, error) { return "same", nil }
 
 func (c *channel) Fetch(ctx context.Context, files []ssu.File, _ func(ssu.Progress)) (string, error) {
-	if c.silent.Load() {
-		<-ctx.Done()
-		return "", ctx.Err()
+	if err := c.spend(ctx, chunkCount); err != nil {
+		return "", err
 	}
 	for _, file := range files {
 		if err := durable.WriteFile(file.Path, c.files[file.Name], 0o600); err != nil {
@@ -123,4 +174,30 @@ func (c *channel) Fetch(ctx context.Context, files []ssu.File, _ func(ssu.Progre
 		}
 	}
 	return "same", nil
+}
+
+func (c *channel) ReadFile(_ context.Context, name string, _ int64) ([]byte, error) {
+	return c.files[name], nil
+}
+
+// FetchChunks begins in the middle, as a box does that tunes in late.
+func (c *channel) FetchChunks(ctx context.Context, request bundle.Request) error {
+	file, middle := c.files[request.File], len(request.Missing)/2
+	if c.repeat != nil {
+		file = c.repeat
+	}
+	var bad error
+	for _, number := range slices.Concat(request.Missing[middle:], request.Missing[:middle]) {
+		if err := c.spend(ctx, 1); err != nil {
+			return err
+		}
+		chunk := request.Index[number]
+		sent := file[chunk.Sent.Offset:chunk.Sent.End()]
+		if chunk.Verify(sent) != nil {
+			bad = ssu.ErrCorrupt
+		} else if err := request.Store(number, sent); err != nil {
+			return err
+		}
+	}
+	return bad
 }

@@ -44,7 +44,7 @@ func (u *Updater) cancelIfRevoked() {
 	if manifest.ReasonOf(rejection) != manifest.ReasonSignature {
 		return
 	}
-	err := u.steer(u.lifetime, func(*boot.Status) error { return u.selector.Cancel(u.lifetime, last.Digest, boot.Gone) })
+	err := u.steer(u.lifetime, func(*boot.Status) error { return u.selector.Cancel(u.lifetime, last.trialName(), boot.Gone) })
 	if err != nil {
 		u.log.Error("an update whose key is no longer trusted will boot all the same", zap.Error(err))
 		return
@@ -60,14 +60,14 @@ func (u *Updater) resumeDownload() bool {
 		return false
 	}
 	p, err := u.examine(s.Index, s.Notice, s.Revision)
-	if last := u.ledger.Installed; last.is(s.Index.digest(s.Notice.ID, s.Revision)) && !last.RolledBack {
+	if last := u.ledger.Installed; last.is(s.Index.identify(s.Notice.ID, s.Revision)) && !last.RolledBack {
 		return false
 	}
 	if err != nil {
 		u.log.Info("a stored download is discarded", zap.Error(err))
 		return false
 	}
-	s.plan, s.Ready = p, s.Ready && p.isWhole()
+	s.plan, s.Ready = p, s.Ready && !s.isDirect() && p.isWhole()
 	if s.Ready {
 		u.add(Offer{Notice: s.Notice, Origin: s.Origin, Revision: s.Revision})
 	}

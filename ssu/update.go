@@ -9,6 +9,7 @@ import (
 // Update is a snapshot of one update.
 type Update struct {
 	Notice
+	Delivery
 	State State `json:"state"`
 	// Reason is a word that says why the update was rejected or has failed,
 	// and Detail a sentence.
@@ -24,6 +25,26 @@ type Update struct {
 	Slot    string `json:"slot,omitempty"`
 	Running bool   `json:"running,omitempty"`
 }
+
+// Delivery says how an update travels, as far as that is known yet.
+type Delivery struct {
+	// Format is that of its manifest.
+	Format    int    `json:"format,omitempty"`
+	Delta     bool   `json:"delta,omitempty"`
+	Encrypted bool   `json:"encrypted,omitempty"`
+	Method    Method `json:"method,omitempty"`
+}
+
+// Method is the way by which an update reaches the spare slot.
+type Method string
+
+// The methods. With the direct ones, the slot is written while the update is
+// Downloading, and Installing is the time in which it is read back.
+const (
+	Staged        Method = "staged"
+	Direct        Method = "direct"
+	DirectInOrder Method = "direct_in_order" // a device of the slot takes only a sequential write
+)
 
 // State is how far an update has come.
 type State string
@@ -45,6 +66,7 @@ const (
 	reasonRolledBack  = "rolled_back"
 	reasonSuperseded  = "superseded"
 	reasonUnsupported = "unsupported"
+	reasonStaging     = "staging"
 
 	reasonDownload    = "download"
 	reasonNoSpace     = "no_space"

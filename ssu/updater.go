@@ -3,7 +3,9 @@ package ssu
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -87,6 +89,9 @@ func newUpdater(config Config) (*Updater, error) {
 	}
 	if len(config.PublicKeys) == 0 && !config.admitsUnsigned() {
 		return nil, errors.New("no public key to verify updates with")
+	}
+	if !slices.Contains([]Staging{"", StageIfRoom, StageAlways, StageNever}, config.Staging) {
+		return nil, fmt.Errorf("staging %q is not auto, always or never", config.Staging)
 	}
 	if err := u.openSlots(); err != nil {
 		return nil, err

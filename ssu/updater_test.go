@@ -22,6 +22,9 @@ func check(t *testing.T, err error) {
 
 func onBox(t *testing.T, test func(t *testing.T, config ssu.Config)) {
 	t.Helper()
+	if _, err := os.Stat("/dev/shm"); err == nil {
+		t.Setenv("TMPDIR", "/dev/shm") // what a cut loses is simulated, so real syncs only cost time
+	}
 	synctest.Test(t, func(t *testing.T) {
 		t.Helper()
 		config, err := newBox(t.TempDir())
@@ -119,9 +122,8 @@ func TestAStoredDownloadIsVerifiedAgain(t *testing.T) {
 		check(t, os.WriteFile(filepath.Join(config.Folder, "download/image0.img"), []byte("bad"), 0o600))
 		u := boot(t, config, "first", manual)
 		check(t, u.Approve("x"))
-		expect(t, u, "x awaiting_approval next_restart")
-		if slot, _ := os.ReadFile(config.Slots["B"]["rootfs"]); slot[0] != 0 {
-			t.Errorf("slot B holds %q", slot)
+		if expect(t, u, "x installed"); !holds(config, "B", "new") {
+			t.Error("slot B does not hold the image")
 		}
 	})
 }

@@ -14,31 +14,37 @@ import (
 
 const progressInterval = time.Second
 
-func (u *Updater) isStaged(e *entry) bool {
-	staged := u.ledger.Staged
-	return staged != nil && e.plan != nil && staged.plan.digest == e.digest
-}
+func (u *Updater) isStaged(e *entry) bool { return e.plan != nil && u.holdsFolder(e) }
 
+// isReady reports whether an update lacks nothing for its installation to begin, but perhaps consent.
 func (u *Updater) isReady(e *entry) bool { return u.isStaged(e) && u.ledger.Staged.Ready }
 
-func (u *Updater) isWriting() bool { return u.job != nil && u.job.state == Installing }
+// hasArrived reports whether an update needs its source no more.
+func (u *Updater) hasArrived(e *entry) bool { return u.isReady(e) && !u.ledger.Staged.isDirect() }
 
-func (u *Updater) isInstalling(e *entry) bool { return u.isWriting() && u.job.entry == e }
+func (u *Updater) isWriting() bool { return u.job != nil && u.job.writes }
+
+func (u *Updater) isInstalling(e *entry) bool {
+	return u.job != nil && u.job.entry == e && u.job.state == Installing
+}
 
 func (u *Updater) isInstalled(e *entry) bool {
 	last := u.ledger.Installed
-	return last.is(e.digest) && !last.RolledBack
+	return last.is(e.identity) && !last.RolledBack
 }
 
 func (u *Updater) isWanted(e *entry) bool { return !u.isInstalled(e) && u.refusalOf(e) == nil }
 
-func (u *Updater) needsApproval(e *entry) bool {
-	return u.isReady(e) && e.offer.Manual && !u.ledger.Staged.Approved
+// hasConsent is for the update that holds the download's folder.
+func (u *Updater) hasConsent(e *entry) bool {
+	return !e.offer.Manual || u.ledger.Staged.Approved || u.ledger.Approved == e.release
 }
+
+func (u *Updater) needsApproval(e *entry) bool { return u.isReady(e) && !u.hasConsent(e) }
 
 // refusalOf returns why an update is not to be taken, or nil.
 func (u *Updater) refusalOf(e *entry) *refusal {
-	barring := u.trials.Barring(e.digest, e.version())
+	barring := u.trials.Barring(e.version(), e.names()...)
 	switch {
 	case e.offer.Unsupported != "":
 		return &refusal{Reason: reasonUnsupported, Detail: e.offer.Unsupported}
@@ -49,7 +55,7 @@ func (u *Updater) refusalOf(e *entry) *refusal {
 	case e.verdict != nil:
 		return e.verdict
 	}
-	for _, key := range []string{e.digest, e.contentKey(), e.noticeKey} {
+	for _, key := range []string{e.release, e.digest, e.contentKey(), e.noticeKey} {
 		if r := u.ledger.refusal(key); r != nil && (e.offer.Manual || !r.OfManual) {
 			return r
 		}
@@ -67,7 +73,7 @@ func (u *Updater) refusalOf(e *entry) *refusal {
 // replace it only once that has left the air, or the two would take turns.
 func (u *Updater) isSuperseded(e *entry) bool {
 	last := u.ledger.Installed
-	if !last.pending() || e.plan == nil || last.is(e.digest) {
+	if !last.pending() || e.plan == nil || last.is(e.identity) {
 		return false
 	}
 	if e.plan.version == last.Notice.SoftwareVersion {
@@ -94,7 +100,7 @@ func (u *Updater) view(e *entry) Update {
 		return update
 	}
 	update := Update{Notice: e.offer.listed(), State: Scheduled, Progress: e.progress}
-	update.SoftwareVersion = e.version()
+	update.SoftwareVersion, update.Delivery = e.version(), u.deliveryOf(e)
 	switch refused := u.refusalOf(e); {
 	case refused != nil:
 		update.State, update.Reason, update.Detail = Rejected, refused.Reason, refused.Detail
@@ -108,6 +114,14 @@ func (u *Updater) view(e *entry) Update {
 		update.State = Downloading
 	}
 	return update
+}
+
+func (u *Updater) deliveryOf(e *entry) Delivery {
+	delivery := e.plan.delivery()
+	if u.isStaged(e) {
+		delivery.Method = u.ledger.Staged.Method
+	}
+	return delivery
 }
 
 // timing moves a question that was put off until a restart to the present,

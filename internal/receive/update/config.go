@@ -10,9 +10,11 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"os"
 	"slices"
 	"time"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/ssu"
@@ -49,11 +51,13 @@ type Device struct {
 
 // Settings is the table [update].
 type Settings struct {
-	PublicKeys     []string `toml:"public_keys"`
-	AllowUnsigned  bool     `toml:"allow_unsigned"`
-	AllowPartial   bool     `toml:"allow_partial"`
-	AllowedHosts   []string `toml:"allowed_hosts"`
-	InstallCommand []string `toml:"install_command"`
+	PublicKeys     []string    `toml:"public_keys"`
+	DecryptionKeys []string    `toml:"decryption_keys"`
+	Staging        ssu.Staging `toml:"staging"`
+	AllowUnsigned  bool        `toml:"allow_unsigned"`
+	AllowPartial   bool        `toml:"allow_partial"`
+	AllowedHosts   []string    `toml:"allowed_hosts"`
+	InstallCommand []string    `toml:"install_command"`
 	// InstallTimeout is a duration such as "90m".
 	InstallTimeout string   `toml:"install_timeout"`
 	MaxBundleSize  int64    `toml:"max_bundle_size"`
@@ -146,6 +150,10 @@ func (c *Config) Updater(stateFolder string) (ssu.Config, error) {
 	if err != nil {
 		return ssu.Config{}, fmt.Errorf("update.public_keys: %w", err)
 	}
+	secrets, err := loadDecryptionKeys(s.DecryptionKeys)
+	if err != nil {
+		return ssu.Config{}, fmt.Errorf("update.decryption_keys: %w", err)
+	}
 	timeout, err := time.ParseDuration(cmp.Or(s.InstallTimeout, "1h"))
 	if err != nil || timeout <= 0 {
 		return ssu.Config{}, fmt.Errorf(`update.install_timeout: %q is not a duration such as "90m"`, s.InstallTimeout)
@@ -153,11 +161,26 @@ func (c *Config) Updater(stateFolder string) (ssu.Config, error) {
 	return ssu.Config{
 		Device:        ssu.Device{OUI: d.OUI, HardwareModel: d.HardwareModel, HardwareVersion: d.HardwareVersion, SoftwareVersion: d.SoftwareVersion},
 		Folder:        c.Folder(stateFolder),
-		SoftwareModel: new(d.SoftwareModel),
-		PublicKeys:    keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
+		SoftwareModel: new(d.SoftwareModel), DecryptionKeys: secrets, Staging: s.Staging,
+		PublicKeys: keys, AllowUnsigned: s.AllowUnsigned, AllowPartial: s.AllowPartial,
 		Slots: c.Slots, Booted: c.Boot.Booted, BootFile: c.Boot.Path, UBootConfig: cmp.Or(c.Boot.EnvConfig, "/etc/fw_env.config"),
 		InstallCommand: s.InstallCommand, InstallTimeout: timeout, MaxBundleSize: s.MaxBundleSize, RebootCommand: s.RebootCommand,
 	}, nil
+}
+
+func loadDecryptionKeys(paths []string) (keys [][32]byte, err error) {
+	for _, path := range paths {
+		file, err := os.ReadFile(path)
+		if err != nil {
+			return nil, err
+		}
+		key, err := bundle.ParseKey(file)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+		keys = append(keys, key)
+	}
+	return keys, nil
 }
 
 func (s *Settings) check() error {
@@ -168,6 +191,10 @@ func (s *Settings) check() error {
 		return errors.New("update.install_command: the program's name is empty")
 	case len(s.RebootCommand) > 0 && s.RebootCommand[0] == "":
 		return errors.New("update.reboot_command: the program's name is empty")
+	case !slices.Contains([]ssu.Staging{"", ssu.StageIfRoom, ssu.StageAlways, ssu.StageNever}, s.Staging):
+		return fmt.Errorf(`update.staging: %q is not "auto", "always" or "never"`, s.Staging)
+	case s.Staging == ssu.StageNever && len(s.InstallCommand) > 0:
+		return errors.New(`update.staging: it cannot be "never", since update.install_command is given a staged file`)
 	case s.MaxBundleSize < 0 || s.MaxBundleSize > manifest.MaxImageSize:
 		return fmt.Errorf("update.max_bundle_size: %d is not from 0 to %d", s.MaxBundleSize, manifest.MaxImageSize)
 	}

@@ -24,10 +24,10 @@ func (s *Selector) Cancel(ctx context.Context, digest string, outcome Outcome) e
 }
 
 // Unbar lets a release that failed, or was cancelled, be installed again.
-func (s *Selector) Unbar(ctx context.Context, digest string, version uint16) error {
+func (s *Selector) Unbar(ctx context.Context, version uint16, digests ...string) error {
 	return s.change(ctx, func(status *Status) (Variables, error) {
 		for {
-			t := status.Trials.Barring(digest, version)
+			t := status.Trials.Barring(version, digests...)
 			switch {
 			case t == nil:
 				return nil, nil

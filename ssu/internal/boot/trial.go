@@ -79,10 +79,12 @@ func (ts Trials) Of(digest string) *Trial {
 	return ts.find(func(t Trial) bool { return t.Release != "" && t.Release == Shorten(digest) })
 }
 
-// Barring returns the trial for which a release is not to be installed, or nil.
-func (ts Trials) Barring(digest string, version uint16) *Trial {
-	if t := ts.Of(digest); t != nil && (t.Outcome == Failed || t.Outcome == Cancelled) {
-		return t
+// Barring returns the trial for which a release, known by any of the digests, is not to be installed, or nil.
+func (ts Trials) Barring(version uint16, digests ...string) *Trial {
+	for _, digest := range digests {
+		if t := ts.Of(digest); t != nil && (t.Outcome == Failed || t.Outcome == Cancelled) {
+			return t
+		}
 	}
 	return ts.find(func(t Trial) bool {
 		return t.Release == "" && t.Version == version && version != 0 && t.Outcome == Failed

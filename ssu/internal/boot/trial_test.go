@@ -32,7 +32,7 @@ func TestTheLastSixteenFailuresFitInTheEnvironment(t *testing.T) {
 	}
 	note := env.Load(t)[trialsVariable]
 	trials := ParseTrials(note)
-	if len(note) > 1000 || trials.Barring(release(0), 0) != nil || trials.Barring(release(1), 0) == nil || len(trials) != maxTrials {
+	if len(note) > 1000 || trials.Barring(0, release(0)) != nil || trials.Barring(0, release(1)) == nil || len(trials) != maxTrials {
 		t.Errorf("got %d bytes: %s", len(note), note)
 	}
 }

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -60,6 +61,9 @@ func (in *Installer) check(ctx context.Context, m *manifest.Manifest) (map[strin
 		if err := in.checkDevice(devices[image.Target], image); err != nil {
 			return nil, status, fmt.Errorf("slot %s: %w", status.Other, err)
 		}
+	}
+	if err := in.CheckBase(ctx, m); err != nil {
+		return nil, status, err
 	}
 	if !status.Confirmed {
 		return nil, status, boot.ErrUnconfirmed
@@ -131,7 +135,7 @@ func (in *Installer) checkDevice(device flash.Device, image manifest.Image) erro
 		return err
 	}
 	if image.Size > capacity {
-		return manifest.Reject(manifest.ReasonTooLarge, "%s has %d bytes, and %s holds %d", image.Module, image.Size, device.Path, capacity)
+		return manifest.Reject(manifest.ReasonTooLarge, "%s has %d bytes, and %s holds %d", cmp.Or(image.Module, image.Target), image.Size, device.Path, capacity)
 	}
 	return nil
 }

@@ -69,6 +69,8 @@ func (in *Installer) activate(ctx context.Context, m *manifest.Manifest, digest 
 	return nil
 }
 
+var errDiffers = errors.New("does not read back with the manifest's SHA-256")
+
 // readBack compares with the manifest, not with the staged files, which may have changed since Verify.
 func readBack(devices map[string]flash.Device, m *manifest.Manifest, progress *meter) error {
 	for _, image := range m.Images {
@@ -77,7 +79,7 @@ func readBack(devices map[string]flash.Device, m *manifest.Manifest, progress *m
 			return fmt.Errorf("read %s back: %w", image.Target, err)
 		}
 		if !image.HasDigest(hash.Sum(nil)) {
-			return fmt.Errorf("%s does not read back as %s", device.Path, image.Module)
+			return fmt.Errorf("%s %w for %s", device.Path, errDiffers, image.Target)
 		}
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/ssu/internal/boot"
 )
@@ -29,6 +30,8 @@ type Config struct {
 	// AllowPartial admits an update that has no image for some of a slot's
 	// targets. Those keep what they held, which is older than the running slot.
 	AllowPartial bool
+	// Keys are those with which chunks may be encrypted.
+	Keys []bundle.Key
 }
 
 // Installer installs updates. It is safe for concurrent use.
@@ -41,6 +44,9 @@ type Installer struct {
 	// probing keeps CheckSlots from holding a device open that an installation needs.
 	probing sync.Mutex
 	busy    bool
+
+	hashing sync.Mutex
+	hashes  map[prefix][]byte
 }
 
 // New checks the configuration, and touches no device. A box whose booted
@@ -49,7 +55,7 @@ func New(config Config) (*Installer, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	in := &Installer{config: config}
+	in := &Installer{config: config, hashes: map[prefix][]byte{}}
 	in.selector, in.unknownSlot = config.selector()
 	return in, nil
 }
