@@ -1,8 +1,9 @@
 package main
 
 import (
-	"bytes"
+	"bufio"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -11,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"testing/fstest"
 	"time"
 
@@ -151,7 +153,7 @@ func (w *weakSignal) yieldsAll(e extractor, capture []byte) (bool, error) {
 	for _, path := range e.leftovers {
 		defer os.RemoveAll(path)
 	}
-	isStbd, run := e.command[0] == w.stbd, runUntilIdle
+	isStbd, run := e.command[0] == w.stbd, runPeer
 	if isStbd {
 		run = (*exec.Cmd).Run
 	}
@@ -166,33 +168,35 @@ func (w *weakSignal) yieldsAll(e extractor, capture []byte) (bool, error) {
 	return difference == nil, w.ctx.Err()
 }
 
-// runUntilIdle ends a command once all its threads stay asleep. libdsmcc's
-// reader waits for a minute after a capture that is too short.
-func runUntilIdle(command *exec.Cmd) error {
-	const poll, idlePolls = 20 * time.Millisecond, 5
+// runPeer ends libdsmcc's reader once it has taken in all of a capture that is
+// too short, after which it would wait for a minute. Its worker saves its state
+// whenever its queue is empty, so three saves show that nothing is left.
+func runPeer(command *exec.Cmd) error {
+	log, err := command.StderrPipe()
+	if err != nil {
+		return err
+	}
 	if err := command.Start(); err != nil {
 		return err
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- command.Wait() }()
-	for idle := 0; idle < idlePolls; idle++ {
-		select {
-		case err := <-ended:
-			return err
-		case <-time.After(poll):
-		}
-		if !isAsleep(command.Process.Pid) {
-			idle = 0
+	ctx, ended := context.WithCancel(context.Background())
+	defer ended()
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		if strings.HasPrefix(lines.Text(), "Waiting") {
+			go killAfterSaves(ctx, command.Process, 3)
 		}
 	}
-	_ = command.Process.Kill() // It may just have ended.
-	return <-ended
+	return command.Wait()
 }
 
-func isAsleep(pid int) bool {
-	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid)) // the pattern is sound
-	return !slices.ContainsFunc(threads, func(path string) bool {
-		stat, err := os.ReadFile(path)
-		return err != nil || !bytes.Contains(stat, []byte(") S "))
-	})
+func killAfterSaves(ctx context.Context, peer *os.Process, saves int) {
+	var last time.Time
+	for saves >= 0 && ctx.Err() == nil {
+		time.Sleep(10 * time.Millisecond)
+		if state, err := os.Stat(filepath.Join(peerCache, "state")); err == nil && !state.ModTime().Equal(last) {
+			last = state.ModTime()
+			saves--
+		}
+	}
+	_ = peer.Kill() // It may have ended.
 }
