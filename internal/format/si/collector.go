@@ -148,6 +148,3 @@ func (c *Collector) Remove(key SubTableKey) {
 		delete(c.tables, key)
 	}
 }
-
-// Reset forgets everything.
-func (c *Collector) Reset() { c.tables, c.used = nil, 0 }

@@ -139,15 +139,8 @@ func (ds Descriptors) ApplicationTypes() []uint16 {
 	})
 }
 
-// DataComponent is ISDB's data_component_descriptor (ARIB STD-B10 part 2, 6.2.20).
-type DataComponent struct {
-	ID   uint16
-	Info []byte
-}
-
-// DataComponent reads tag 0xFD, which has this meaning in ISDB only.
-func (ds Descriptors) DataComponent() (DataComponent, bool) {
-	return decodeFirst(ds.unclaimed(), TagDataComponent, func(r *wire.Reader) DataComponent {
-		return DataComponent{ID: r.Uint16(), Info: r.Rest()}
-	})
+// DataComponentID reads the data_component_descriptor (ARIB STD-B10 part 2,
+// 6.2.20), whose tag has this meaning in ISDB only.
+func (ds Descriptors) DataComponentID() (uint16, bool) {
+	return decodeFirst(ds.unclaimed(), TagDataComponent, (*wire.Reader).Uint16)
 }

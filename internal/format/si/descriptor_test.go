@@ -19,7 +19,7 @@ func TestDataDescriptors(t *testing.T) {
 	equal(t, ds.AssociationTags(), []uint16{0x0B, 0x10C})
 	equal(t, ds.DeferredTags(), []DeferredTags{{[]uint16{1, 2}, 7, 3, 0x2222}})
 	equal(t, ds.ApplicationTypes(), []uint16{0x10})
-	equal(t, present(ds.DataComponent()), DataComponent{0x0C, unhex("3f")})
+	equal(t, present(ds.DataComponentID()), 0x0C)
 	for _, short := range []string{"1304 00000009", "1306 00000009 01 05"} {
 		if got := present(loop(short).CarouselIdentifier()); got.CarouselID != 9 || got.Gateway != nil {
 			t.Errorf("%s gave %+v", short, got)
@@ -38,8 +38,6 @@ func TestServiceDescriptors(t *testing.T) {
 	equal(t, present(ds.MaximumBitrate()), 1_000_000)
 	equal(t, present(ds.SmoothingBuffer()), SmoothingBuffer{LeakRate: 250_000, Size: 1024})
 	equal(t, present(ds.Service()), ServiceDescriptor{1, []byte("P"), []byte("TV")})
-	m := &Multiplex{NIT: &Network{Descriptors: ds}, BATs: []Network{{Descriptors: ds}}}
-	equal(t, len(m.Linkages()), 2)
 }
 
 func TestDelivery(t *testing.T) {

@@ -49,7 +49,7 @@ func FuzzDescriptors(f *testing.F) {
 		tables.NIT = &Network{Descriptors: ds, Transports: []Transport{{7, 0x2222, ds}}}
 		m := tables.Multiplex(TextDecoder{})
 		m.Delivery()
-		m.Linkages()
+		ds.Linkages()
 		ds.DeferredTags()
 		ds.ApplicationTypes()
 		ds.MaximumBitrate()

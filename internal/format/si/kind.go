@@ -67,8 +67,8 @@ func (s *Stream) kind(systems Systems) Kind {
 	if kind := s.broadcastKind(); kind != KindUnknown {
 		return kind
 	}
-	if component, ok := s.Descriptors.DataComponent(); ok && systems.Has(ISDB) {
-		if kind := s.isdbKind(component.ID); kind != KindUnknown {
+	if component, ok := s.Descriptors.DataComponentID(); ok && systems.Has(ISDB) {
+		if kind := s.isdbKind(component); kind != KindUnknown {
 			return kind
 		}
 	}

@@ -219,21 +219,6 @@ func (m *Multiplex) Delivery() (Delivery, bool) {
 	return Delivery{}, false
 }
 
-// Linkages returns those in the first loops of the NIT and of every BAT.
-func (m *Multiplex) Linkages() []Linkage {
-	if m == nil {
-		return nil
-	}
-	var linkages []Linkage
-	if m.NIT != nil {
-		linkages = m.NIT.Descriptors.Linkages()
-	}
-	for _, bat := range m.BATs {
-		linkages = append(linkages, bat.Descriptors.Linkages()...)
-	}
-	return linkages
-}
-
 // UTC converts the time in a TDT or TOT. ISDB sends Japan Standard Time (ARIB
 // STD-B10) or Brazil's official time, UTC-3 (ABNT NBR 15603-2).
 func (m *Multiplex) UTC(broadcast time.Time) time.Time {

@@ -54,9 +54,9 @@ func (t *Tables) names() [][]byte {
 
 func isLatinAmerican(pmt PMT) bool {
 	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
-		component, _ := s.Descriptors.DataComponent()
+		component, _ := s.Descriptors.DataComponentID()
 		latinAAC := s.Type == 0x11 && slices.Contains([]string{"por", "spa"}, strings.ToLower(s.Descriptors.Language()))
-		return isGinga(component.ID) || latinAAC
+		return isGinga(component) || latinAAC
 	})
 }
 

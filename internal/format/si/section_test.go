@@ -77,6 +77,4 @@ func TestCollectorKeysAndBudget(t *testing.T) {
 	}
 	c.Remove(one.Key)
 	equal(t, must(add(3)).Key.Prefix, 3)
-	c.Reset()
-	equal(t, must(add(4)).Key.Prefix, 4)
 }

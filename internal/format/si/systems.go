@@ -120,9 +120,9 @@ func isISDB(pmt PMT) bool {
 		return true
 	}
 	return slices.ContainsFunc(pmt.Streams, func(s PMTStream) bool {
-		component, ok := s.Descriptors.DataComponent()
-		assigned := component.ID >= 0x0007 && component.ID <= 0x002F || isGinga(component.ID)
-		carries := s.Type == StreamPES || s.Type == StreamCarousel || s.Type == StreamDSMCC || isGinga(component.ID)
+		component, ok := s.Descriptors.DataComponentID()
+		assigned := component >= 0x0007 && component <= 0x002F || isGinga(component)
+		carries := s.Type == StreamPES || s.Type == StreamCarousel || s.Type == StreamDSMCC || isGinga(component)
 		return ok && assigned && carries && !s.Descriptors.Has(TagDataBroadcastID)
 	})
 }

@@ -118,7 +118,7 @@ func TestOtherTables(t *testing.T) {
 	)
 	r.expect("3K")
 	m := r.Multiplex()
-	if m.NetworkName != "N" || len(m.Linkages()) != 1 || len(m.CAT) != 1 || len(m.TSDT) != 1 || m.Systems != si.ATSC|si.DVB {
+	if m.NetworkName != "N" || len(m.BATs) != 1 || len(m.CAT) != 1 || len(m.TSDT) != 1 || m.Systems != si.ATSC|si.DVB {
 		t.Errorf("multiplex: %+v", m)
 	}
 }

@@ -15,11 +15,12 @@ const maxAuxiliaryStreams = 64
 func (c *Checker) watchAuxiliary(stream *si.Stream) {
 	pid := stream.PID
 	switch {
-	case !stream.MayBeAuxiliary() || c.auxiliary[pid] != nil:
+	case !stream.MayBeAuxiliary() || c.auxiliary[pid]:
 	case len(c.auxiliary) == maxAuxiliaryStreams:
 		c.overflowed = true
 	default:
-		c.auxiliary[pid] = c.source.OpenPES(pid, func(data []byte, _ bool) { c.readAuxiliary(pid, data) })
+		c.auxiliary[pid] = true
+		c.source.OpenPES(pid, func(data []byte, _ bool) { c.readAuxiliary(pid, data) })
 	}
 }
 

@@ -15,9 +15,8 @@ const maxWaiting = 1 << 16
 
 // Checker watches a whole multiplex. It belongs to the source's goroutine.
 type Checker struct {
-	source   Source
-	clock    *Clock
-	sections demux.Filter
+	source Source
+	clock  *Clock
 
 	multiplex *si.Multiplex
 	// streams holds the latest description of every PID that a PMT has named.
@@ -35,7 +34,7 @@ type Checker struct {
 	parts       int
 	// overflowed tells that something went unmeasured for a limit.
 	overflowed bool
-	auxiliary  map[uint16]demux.Filter
+	auxiliary  map[uint16]bool
 	buffers    map[uint16]*bufferModel
 }
 
@@ -49,11 +48,11 @@ func New(source Source) *Checker {
 		streams:     make(map[uint16]*si.Stream),
 		uses:        make(map[uint16]string),
 		repetitions: make(map[subject]*repetition),
-		auxiliary:   make(map[uint16]demux.Filter),
+		auxiliary:   make(map[uint16]bool),
 		buffers:     make(map[uint16]*bufferModel),
 	}
 	c.clock.advanced = c.measure
-	c.sections = source.OpenSections(demux.SectionFilter{PID: demux.AllPIDs, Wanted: c.mayHaveSections}, c.readSection)
+	source.OpenSections(demux.SectionFilter{PID: demux.AllPIDs, Wanted: c.mayHaveSections}, c.readSection)
 	c.expect(subject{check: patRepetition, pid: si.PIDPAT})
 	c.expect(subject{check: nitRepetition, pid: si.PIDNIT})
 	return c
@@ -74,18 +73,6 @@ func (c *Checker) Follow(m *si.Multiplex, _ ...uint16) {
 	c.noteUses(m)
 	c.updateExpected(m)
 	c.updateBuffers(m)
-}
-
-// Close closes the filters. Report still works.
-func (c *Checker) Close() {
-	c.clock.Close()
-	c.sections.Close()
-	for _, filter := range c.auxiliary {
-		filter.Close()
-	}
-	for _, model := range c.buffers {
-		model.stop()
-	}
 }
 
 // Report judges all that has been seen so far.

@@ -31,7 +31,6 @@ type Source interface {
 // reset while it runs.
 type Clock struct {
 	source Source
-	filter demux.Filter
 	// advanced, if set, is called when time is known up to the present packet.
 	advanced func()
 
@@ -57,16 +56,13 @@ type reference struct {
 func NewClock(source Source) *Clock {
 	c := &Clock{source: source, references: make(map[uint16]*reference)}
 	c.points = []point{{position: c.Position()}}
-	c.filter = source.OpenPackets(demux.AllPIDs, func(packet demux.Packet, _ bool) {
+	source.OpenPackets(demux.AllPIDs, func(packet demux.Packet, _ bool) {
 		if pcr, ok := packet.PCR(); ok {
 			c.read(packet.PID(), pcr)
 		}
 	})
 	return c
 }
-
-// Close stops the reading. What is known stays known.
-func (c *Clock) Close() { c.filter.Close() }
 
 // Position is the number of packets so far, with the one being delivered.
 func (c *Clock) Position() uint64 { return c.source.Packets() }

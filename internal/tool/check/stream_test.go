@@ -160,7 +160,6 @@ func run(data []byte) *Checker {
 	signalling.Follow(source, nil, signalling.Options{AllPMTs: true}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { checker.Follow(mux) }})
 	source.Feed(data)
 	source.Flush()
-	checker.Close()
 	return checker
 }
 
