@@ -774,6 +774,8 @@ components:
         format: {type: integer, description: The format of the manifest.}
         delta: {type: boolean}
         encrypted: {type: boolean}
+        repair_percent: {type: integer, description: The repair blocks that are sent with each hundred blocks of data.}
+        method_reason: {type: string, description: Why the update is staged or direct.}
         method: {type: string, enum: [staged, direct, direct_in_order]}
         prompt: {type: string}
         progress: {$ref: "#/components/schemas/Progress"}

@@ -20,6 +20,9 @@ type Offer struct {
 	Source Source
 	// Polling is set if Source is a server that many boxes share.
 	Polling *Polling
+	// RepairPercent is how many repair blocks Source sends with each hundred of
+	// data. It is only shown.
+	RepairPercent int
 	// Ended tells that the schedule is over. The offer then only keeps an
 	// update that has already arrived from being withdrawn.
 	Ended bool

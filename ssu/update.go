@@ -29,10 +29,14 @@ type Update struct {
 // Delivery says how an update travels, as far as that is known yet.
 type Delivery struct {
 	// Format is that of its manifest.
-	Format    int    `json:"format,omitempty"`
-	Delta     bool   `json:"delta,omitempty"`
-	Encrypted bool   `json:"encrypted,omitempty"`
-	Method    Method `json:"method,omitempty"`
+	Format    int  `json:"format,omitempty"`
+	Delta     bool `json:"delta,omitempty"`
+	Encrypted bool `json:"encrypted,omitempty"`
+	// RepairPercent is the Offer's.
+	RepairPercent int `json:"repair_percent,omitempty"`
+	// MethodReason is a clause that says why this Method was taken.
+	Method       Method `json:"method,omitempty"`
+	MethodReason string `json:"method_reason,omitempty"`
 }
 
 // Method is the way by which an update reaches the spare slot.

@@ -118,10 +118,32 @@ func (u *Updater) view(e *entry) Update {
 
 func (u *Updater) deliveryOf(e *entry) Delivery {
 	delivery := e.plan.delivery()
+	delivery.RepairPercent = e.offer.RepairPercent
 	if u.isStaged(e) {
 		delivery.Method = u.ledger.Staged.Method
+		delivery.MethodReason = u.config.explain(delivery)
 	}
 	return delivery
+}
+
+// explain says why an update takes its Method.
+func (c *Config) explain(d Delivery) string {
+	reason := fmt.Sprintf("update.staging is %q", c.Staging)
+	switch {
+	case d.Method == "":
+		return ""
+	case d.Format != manifest.ChunkedFormat:
+		return "only format 2 can go straight to the slot"
+	case c.Staging == StageAlways || c.Staging == StageNever:
+	case d.Method == Staged:
+		reason = "the update folder has room"
+	default:
+		reason = "the update folder has no room"
+	}
+	if d.Method == DirectInOrder {
+		reason += ", and the slot takes only a sequential write"
+	}
+	return reason
 }
 
 // timing moves a question that was put off until a restart to the present,

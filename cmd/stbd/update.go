@@ -109,7 +109,7 @@ func showUpdates(e *cli.Env, updates []ssu.Update) error {
 		e.Print("there is no update for this box")
 		return nil
 	}
-	rows := [][]string{{"ID", "VERSION", "STATE"}}
+	rows := [][]string{{"ID", "VERSION", "STATE", "DELIVERY"}}
 	for _, u := range updates {
 		var title string
 		if len(u.Names) > 0 {
@@ -117,7 +117,7 @@ func showUpdates(e *cli.Env, updates []ssu.Update) error {
 		} else if len(u.Messages) > 0 {
 			title = u.Messages[0].Text
 		}
-		rows = append(rows, []string{u.ID, fmt.Sprint(u.SoftwareVersion), describeUpdate(u), cmp.Or(u.Detail, title)})
+		rows = append(rows, []string{u.ID, fmt.Sprint(u.SoftwareVersion), describeUpdate(u), terminal.Delivery(u.Delivery), cmp.Or(u.Detail, title)})
 	}
 	return table(e, rows)
 }

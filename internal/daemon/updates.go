@@ -22,7 +22,7 @@ type keysDigest [sha256.Size]byte
 
 func digestKeys(settings config.Config) keysDigest {
 	digest := sha256.New()
-	for _, path := range settings.Update.PublicKeys {
+	for _, path := range slices.Concat(settings.Update.PublicKeys, settings.Update.DecryptionKeys) {
 		content, _ := os.ReadFile(path) // a file that is gone differs from one that had a key
 		fmt.Fprintf(digest, "%d:%s", len(content), content)
 	}

@@ -16,7 +16,7 @@ import (
 
 func TestDemo(t *testing.T) {
 	stdout, _ := runProgram(t, 0, stbd, "demo")
-	requireText(t, stdout, `"Weather" is running`, "file_changed", "slot B holds")
+	requireText(t, stdout, `"Weather" is running`, "file_changed", "slot B holds", "1% of the packets lost", "format 2, delta, encrypted", "% repair, direct")
 }
 
 func TestExtractReadsWhatStbcastSends(t *testing.T) {

@@ -156,8 +156,10 @@ func (c *Config) anchor(folder string) {
 	} {
 		*path = absolute(*path)
 	}
-	for i, key := range c.Update.PublicKeys {
-		c.Update.PublicKeys[i] = absolute(key)
+	for _, keys := range [][]string{c.Update.PublicKeys, c.Update.DecryptionKeys} {
+		for i, key := range keys {
+			keys[i] = absolute(key)
+		}
 	}
 	for _, slot := range c.Slots {
 		for target, path := range slot {

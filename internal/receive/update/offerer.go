@@ -184,7 +184,7 @@ func (o *offerer) offer(f *finding, unused map[string]*group.Group) ssu.Offer {
 			o.groups[key] = group.New(o.reception, f.content.modules)
 		}
 		delete(unused, key)
-		offer.Source = o.groups[key]
+		offer.Source, offer.RepairPercent = o.groups[key], o.groups[key].RepairPercent()
 	}
 	return offer
 }

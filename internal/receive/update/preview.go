@@ -2,10 +2,13 @@ package update
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
+	"example.com/stbd/internal/format/bundle"
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/receive/update/group"
+	"example.com/stbd/ssu"
 )
 
 // maxPreviews bounds the groups whose manifests a Survey reads.
@@ -85,4 +88,33 @@ func largestFile(m *manifest.Manifest) string {
 		return m.Chunks.Module
 	}
 	return slices.MaxFunc(m.Images, func(a, b manifest.Image) int { return cmp.Compare(a.Size, b.Size) }).Module
+}
+
+// foresee says how a box would install an update, as far as its settings tell.
+func (s *Settings) foresee(m *manifest.Manifest) string {
+	if m.KeyID != "" && !s.mayDecrypt(m) {
+		return "refused: update.decryption_keys has no key " + m.KeyID
+	}
+	switch {
+	case len(s.InstallCommand) > 0 && m.IsChunked():
+		return "refused: update.install_command takes only format 1"
+	case !m.IsChunked() && s.Staging == ssu.StageNever:
+		return `refused: format 1 must be staged, and update.staging is "never"`
+	case !m.IsChunked():
+		return "staged: format 1 always is"
+	case s.Staging == ssu.StageNever:
+		return `direct: update.staging is "never"`
+	case s.Staging == ssu.StageAlways:
+		return `staged: update.staging is "always"`
+	}
+	return fmt.Sprintf("staged if the update folder has room for %d bytes, and otherwise direct", m.Chunks.Size)
+}
+
+// mayDecrypt allows for key files that are on the box, and not on this machine.
+func (s *Settings) mayDecrypt(m *manifest.Manifest) bool {
+	keys, err := loadDecryptionKeys(s.DecryptionKeys)
+	return err != nil || slices.ContainsFunc(keys, func(key [32]byte) bool {
+		_, err := bundle.FindKey(m, []bundle.Key{key})
+		return err == nil
+	})
 }

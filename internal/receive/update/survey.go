@@ -18,9 +18,10 @@ import (
 
 // Survey lists the updates on air without taking any. It belongs to the loop.
 type Survey struct {
-	watcher *watcher
-	client  *web.Client
-	now     time.Time
+	settings Settings
+	watcher  *watcher
+	client   *web.Client
+	now      time.Time
 	// previews are by the keys of their groups.
 	previews map[string]*group.Preview
 }
@@ -43,6 +44,8 @@ type Sighting struct {
 	// ForThisBox is nil without a device to match. Why explains it.
 	ForThisBox *bool  `json:"for_this_box,omitempty"`
 	Why        string `json:"why,omitempty"`
+	// Install says how this box would take the bundle, or why it could not.
+	Install string `json:"install,omitempty"`
 }
 
 // Requirement is a compatibility descriptor of the type "hardware" or "software".
@@ -74,7 +77,7 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Survey{client: web.NewClient(config.Update.AllowedHosts)}
+	s := &Survey{settings: config.Update, client: web.NewClient(config.Update.AllowedHosts)}
 	w := newWatcher(source, box, s.preview)
 	w.surveys, w.isOthers = true, func(string) bool { return true } // any may be
 	s.watcher = w
@@ -106,6 +109,9 @@ func (s *Survey) Sightings() []Sighting {
 			sighting.ForThisBox, sighting.Why = new(f.mismatch == nil), s.explain(f)
 		} else if f.mismatch != nil {
 			sighting.Why = f.mismatch.Error()
+		}
+		if sighting.Bundle != nil && s.watcher.box != nil && f.mismatch == nil {
+			sighting.Install = s.settings.foresee(s.previews[f.groupKey()].Manifest)
 		}
 		sightings = append(sightings, sighting)
 	}

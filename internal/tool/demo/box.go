@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"example.com/stbd/internal/daemon/config"
@@ -35,6 +36,8 @@ software_version = %d
 
 [update]
 public_keys = ["vendor.pem"]
+decryption_keys = ["vendor.secret"]
+staging = "never"
 
 [boot]
 type = "file"
@@ -48,13 +51,14 @@ rootfs = "slot-b.img"
 `
 
 // buildBox lays out a box whose flash is files and whose aerial is a FIFO.
-func buildBox(folder, http string, publicKey []byte) (config.Config, error) {
+func buildBox(folder, http string, release *release) (config.Config, error) {
 	for name, content := range map[string][]byte{
-		"stbd.toml":  fmt.Appendf(nil, configuration, demoService, http, oui, hardwareModel, hardwareVersion, softwareModel, softwareVersion),
-		"vendor.pem": publicKey,
-		"boot.txt":   []byte("BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"),
-		"slot-a.img": make([]byte, slotSize),
-		"slot-b.img": make([]byte, slotSize),
+		"stbd.toml":     fmt.Appendf(nil, configuration, demoService, http, oui, hardwareModel, hardwareVersion, softwareModel, softwareVersion),
+		"vendor.pem":    release.publicKey,
+		"vendor.secret": release.secret,
+		"boot.txt":      []byte("BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"),
+		"slot-a.img":    slices.Concat(release.running, make([]byte, slotSize-len(release.running))),
+		"slot-b.img":    make([]byte, slotSize),
 	} {
 		if err := os.WriteFile(filepath.Join(folder, name), content, 0o644); err != nil {
 			return config.Config{}, err

@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"bytes"
 	"context"
 	"embed"
 	"fmt"
@@ -13,7 +12,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
 )
@@ -23,7 +21,6 @@ const (
 	aitPID      = 0x201
 	updatePID   = 0x300
 	bitRate     = 8_000_000
-	imageSize   = 600_000
 	radarSize   = 300_000
 )
 
@@ -37,18 +34,17 @@ type station struct {
 	folder  string
 	builder headend.ObjectBuilder
 	edition int
-	image   []byte
 	changes chan []headend.Component
 }
 
 func noise(size int) []byte {
 	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{byte(size)}).Read(data) // never fails
+	_, _ = rand.NewChaCha8([32]byte{byte(size), byte(size >> 8)}).Read(data) // never fails
 	return data
 }
 
 func newStation(folder string) (*station, error) {
-	s := &station{folder: folder, image: noise(imageSize), changes: make(chan []headend.Component)}
+	s := &station{folder: folder, changes: make(chan []headend.Component)}
 	s.builder.Options.Compress = true
 	files, err := fs.Sub(application, "app")
 	if err == nil {
@@ -104,23 +100,7 @@ func (s *station) multiplex(bundle *headend.Bundle) (headend.Multiplex, error) {
 		{ID: 9, Name: "Software update"},
 		{ID: demoService, Name: "Demo One", Provider: "stbd", Components: append(components, ait)},
 	}}
-	return m, headend.Update{Bundle: bundle, SoftwareModel: softwareModel}.AddTo(&m, updatePID)
-}
-
-func (s *station) pack(folder string, privateKey []byte) (*headend.Bundle, error) {
-	key, err := manifest.ParsePrivateKey(privateKey)
-	if err != nil {
-		return nil, err
-	}
-	firmware := headend.Firmware{
-		Manifest: manifest.Manifest{OUI: oui, HardwareModel: hardwareModel, HardwareVersions: []uint16{hardwareVersion}, SoftwareVersion: softwareVersion + 1},
-		Images:   []headend.FirmwareImage{{Target: "rootfs", Content: bytes.NewReader(s.image)}},
-		Key:      key,
-	}
-	if err := firmware.Pack(folder); err != nil {
-		return nil, err
-	}
-	return headend.OpenBundle(folder)
+	return m, headend.Update{Bundle: bundle, SoftwareModel: softwareModel, Loss: packetLoss}.AddTo(&m, updatePID)
 }
 
 func (s *station) transmit(ctx context.Context, m headend.Multiplex, air io.Writer) error {

@@ -16,7 +16,6 @@ import (
 	"example.com/stbd/internal/daemon"
 	"example.com/stbd/internal/daemon/client"
 	"example.com/stbd/internal/daemon/config"
-	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -35,7 +34,8 @@ type Options struct {
 	HTTP string
 }
 
-// Run shows an application arrive and change, and an update install.
+// Run shows an application arrive and change, and a delta update install, all
+// through a channel that loses packets.
 func Run(parent context.Context, options Options) error {
 	folder, err := os.MkdirTemp("", "stbd-demo-")
 	if err != nil {
@@ -63,15 +63,16 @@ func Run(parent context.Context, options Options) error {
 }
 
 // setUp starts the daemon and then the broadcast. If either fails, it stops the other.
-func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running *sync.WaitGroup) error {
-	private, public, err := manifest.GenerateKey(manifest.Ed25519)
+func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running *sync.WaitGroup) (err error) {
+	s.release, err = newRelease(filepath.Join(s.folder, "release"))
 	if err != nil {
 		return err
 	}
+	context.AfterFunc(ctx, s.release.delta.Close)
 	if !s.Keep {
 		s.HTTP = ""
 	}
-	s.settings, err = buildBox(s.folder, s.HTTP, public)
+	s.settings, err = buildBox(s.folder, s.HTTP, s.release)
 	if err != nil {
 		return err
 	}
@@ -79,12 +80,7 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 	if err != nil {
 		return err
 	}
-	bundle, err := s.station.pack(filepath.Join(s.folder, "release"), private)
-	if err != nil {
-		return err
-	}
-	context.AfterFunc(ctx, bundle.Close)
-	multiplex, err := s.station.multiplex(bundle)
+	multiplex, err := s.station.multiplex(s.release.delta)
 	if err != nil {
 		return err
 	}
@@ -106,8 +102,10 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 		return err
 	}
 	context.AfterFunc(ctx, func() { _ = air.Close() })
-	running.Go(func() { stop(s.station.transmit(ctx, multiplex, air)) })
-	s.say("on air at %s: an HbbTV application in an object carousel, and a signed firmware update", terminal.BitRate(bitRate))
+	s.channel.box = air
+	running.Go(func() { stop(s.station.transmit(ctx, multiplex, &s.channel)) })
+	s.say("on air at %s, with %g%% of the packets lost: an HbbTV application in an object carousel, and a signed firmware update",
+		terminal.BitRate(bitRate), 100*packetLoss)
 	return nil
 }
 

@@ -26,7 +26,9 @@ type show struct {
 	folder   string
 	started  time.Time
 	settings config.Config
+	release  *release
 	station  *station
+	channel  lossyChannel
 	box      *client.Client
 	pageURL  string
 }
@@ -111,9 +113,11 @@ func (s *show) awaitUpdate(ctx context.Context) error {
 	boot, err := client.Get[ssu.Boot](ctx, s.box, "/v1/boot")
 	if err != nil {
 		return err
-	} else if !bytes.HasPrefix(slot, s.station.image) || !boot.Pending {
+	} else if !bytes.HasPrefix(slot, s.release.next) || !boot.Pending {
 		return errors.New("the update is reported as installed, but the slot or the boot order disagrees")
 	}
+	s.say("the update came as %s of delta; its stream has lost %d of %d packets so far (%s)",
+		terminal.Bytes(s.release.delta.Manifest.Chunks.Size), s.channel.lost.Load(), s.channel.sent.Load(), terminal.Delivery(update.Delivery))
 	s.say("update to version %d is verified and installed: slot %s holds the %s image and boots next, and slot %s is the way back",
 		update.SoftwareVersion, update.Slot, terminal.Bytes(imageSize), boot.Booted)
 	return nil

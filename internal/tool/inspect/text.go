@@ -148,6 +148,9 @@ func updateBranch(s update.Sighting) branch {
 	if s.ForThisBox != nil {
 		b.children = append(b.children, line(when(!*s.ForThisBox, "not ")+"for this box"+when(s.Why != "", ": "+s.Why)))
 	}
+	if s.Install != "" {
+		b.children = append(b.children, line(s.Install))
+	}
 	return b
 }
 

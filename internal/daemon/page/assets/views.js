@@ -116,13 +116,20 @@ function carouselView(carousel) {
     mapView(carousel), ...carousel.problems.slice(0, 3).map(note));
 }
 
+function deliveryNotes({ format, delta, encrypted, repair_percent, method, method_reason }) {
+  return [
+    joined(format && "Format " + format, delta && "delta", encrypted && "encrypted", repair_percent && repair_percent + "% repair"),
+    method && words(method) + (method_reason ? ": " + method_reason : ""),
+  ];
+}
+
 function updateView(update) {
   const { done, total } = update.progress, filled = element("div", "");
   filled.style.width = (update.state === "installed" ? 100 : total ? 100 * done / total : 0) + "%";
   const title = joined(update.names.length && update.names[0].name, update.software_version && "Version " + update.software_version);
   const facts = joined(total && `${bytes(done)} of ${bytes(total)}`, update.slot && "slot " + update.slot, update.detail || update.reason);
   return element("div", "",
-    element("div", "row", titled(title || update.id, update.messages.length && update.messages[0].text, facts), badge(update.state)),
+    element("div", "row", titled(title || update.id, update.messages.length && update.messages[0].text, facts, ...deliveryNotes(update)), badge(update.state)),
     element("div", "bar", filled));
 }
 
