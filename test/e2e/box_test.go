@@ -39,6 +39,9 @@ func TestMain(m *testing.M) {
 		build.Stderr = os.Stderr
 		err = build.Run()
 	}
+	if err == nil {
+		err = os.Setenv("STBCAST_HISTORY", filepath.Join(dir, "history"))
+	}
 	if err != nil {
 		panic(err)
 	}
