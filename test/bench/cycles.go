@@ -71,7 +71,7 @@ func (t trial) report(s *harness, b *broadcast, target float64) error {
 	}
 	fmt.Fprintln(s.out)
 	if t.loss > 0 && t.waitsForDII {
-		fmt.Fprintf(s.out, "  %-48s %s\n", "each block has come whole once, 1% loss", b.summary(floor))
+		fmt.Fprintf(s.out, "  %-48s %s\n", "each block is whole or mended, 1% loss", b.summary(floor))
 	}
 	return nil
 }

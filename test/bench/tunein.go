@@ -28,7 +28,7 @@ type trial struct {
 }
 
 // waits counts packets since tuning in. floor is when each block had come
-// whole once, before which no receiver can have the carousel.
+// whole or been mended, before which no receiver can have the carousel.
 type waits struct{ first, whole, floor int }
 
 // gate stands between the demux and the receiver. It notes each delivery, and

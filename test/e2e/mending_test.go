@@ -54,12 +54,12 @@ func TestWeakSignalYieldsAWholeCarousel(t *testing.T) {
 }
 
 func TestWeakSignalYieldsAnUpdate(t *testing.T) {
-	for _, format := range []string{"1"} {
+	for _, format := range []string{"1", "2"} {
 		t.Run("format "+format, func(t *testing.T) {
 			dir, slot := t.TempDir(), strings.Repeat("-", 1<<18)
 			writeFiles(t, dir, map[string]string{"a": slot, "b": slot, "boot": "BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"})
 			runProgram(t, 0, stbcast, "keygen", filepath.Join(dir, "vendor"))
-			content, stream := weakBroadcast(t, dir, "update", "--key", filepath.Join(dir, "vendor.key"),
+			content, stream := weakBroadcast(t, dir, "update", "--format", format, "--key", filepath.Join(dir, "vendor.key"),
 				"--oui", "0x02DE30", "--hardware-model", "5", "--hardware-version", "2", "--software-model", "1", "--software-version", "11",
 				filepath.Join(dir, "site/file"))
 			b := startBox(t, fmt.Sprintf(fullBoxConfig, dir))
