@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"go.uber.org/zap"
-	"golang.org/x/sys/unix"
 
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/durable"
@@ -26,14 +25,15 @@ const (
 func (s *instance) openState() (err error) {
 	dir := s.settings.State
 	s.memory = &channelMemory{path: filepath.Join(dir, lastChannelFile), log: s.Log}
-	folder, hasFolder := openPart(s, part{"state", dir}, func() (*os.File, error) {
+	var lockErr error
+	openPart(s, part{"state", dir}, func() (unlock func(), err error) {
 		if err := os.MkdirAll(dir, 0o750); err != nil {
 			return nil, err
 		}
-		return os.Open(dir)
-	}, func(folder *os.File) { _ = folder.Close() })
-	// Some file systems have no locks, which is no reason to stay off the air.
-	if hasFolder && errors.Is(unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		unlock, lockErr = durable.LockFolder(dir, 0)
+		return unlock, lockErr
+	}, func(unlock func()) { unlock() })
+	if errors.Is(lockErr, durable.ErrLocked) {
 		return fmt.Errorf("another stbd uses the state folder %s; give this one its own with --state", dir)
 	}
 	s.onStop(s.memory.writers.Wait)

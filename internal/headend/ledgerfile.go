@@ -10,8 +10,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"example.com/stbd/internal/durable"
 )
 
@@ -46,12 +44,16 @@ func (l *Ledger) Use(build func() error) error {
 	if l == nil || l.File == "" {
 		return build()
 	}
-	lock, stored, err := l.open()
+	var stored []byte
+	unlock, err := l.lock()
+	if err == nil {
+		defer unlock()
+		stored, err = l.read()
+	}
 	if err != nil {
 		l.abandonFile(err)
 		return build()
 	}
-	defer lock.Close()
 	if err := build(); err != nil {
 		return err
 	}
@@ -70,35 +72,15 @@ func (l *Ledger) abandonFile(err error) {
 	l.File = ""
 }
 
-// open locks the File's folder, since the File itself is replaced, and reads it.
-func (l *Ledger) open() (lock *os.File, stored []byte, err error) {
+// lock is on the File's folder, since the File itself is replaced. It gives up
+// on a process that has stopped with the lock in hand.
+func (l *Ledger) lock() (unlock func(), err error) {
+	const longestWait = 30 * time.Second
 	folder := filepath.Dir(l.File)
 	if err := os.MkdirAll(folder, 0o755); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	lock, err = os.Open(folder)
-	if err != nil {
-		return nil, nil, err
-	}
-	err = awaitLock(lock)
-	if err == nil {
-		stored, err = l.read()
-	}
-	if err != nil {
-		return nil, nil, errors.Join(err, lock.Close())
-	}
-	return lock, stored, nil
-}
-
-// awaitLock gives up on a process that has stopped with the lock in hand.
-func awaitLock(folder *os.File) error {
-	const longestWait, retry = 30 * time.Second, 10 * time.Millisecond
-	for start := time.Now(); time.Since(start) < longestWait; time.Sleep(retry) {
-		if err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
-			return err
-		}
-	}
-	return fmt.Errorf("another process has held %s for %v", folder.Name(), longestWait)
+	return durable.LockFolder(folder, longestWait)
 }
 
 func (l *Ledger) read() ([]byte, error) {

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/coreos/go-systemd/v22/activation"
+
+	"example.com/stbd/internal/durable"
 )
 
 const (
@@ -66,12 +68,15 @@ func bind(path string) (net.Listener, error) {
 	case path == "" || path[0] == '@':
 		return nil, errors.New("it must be a file, so that its mode limits access")
 	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return nil, err
+	}
 	// Without the lock, two daemons could both find the old socket dead, and the slower remove the other's new one.
-	folder, err := lockFolder(filepath.Dir(path))
+	unlock, err := durable.LockFolder(filepath.Dir(path), lockTimeout)
 	if err != nil {
 		return nil, err
 	}
-	defer folder.Close()
+	defer unlock()
 	if err := removeStale(path); err != nil {
 		return nil, err
 	}
@@ -97,25 +102,6 @@ func restrictMode(_, _ string, conn syscall.RawConn) error {
 	var err error
 	failed := conn.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), socketMode) })
 	return errors.Join(failed, err)
-}
-
-func lockFolder(path string) (*os.File, error) {
-	if err := os.MkdirAll(path, 0o755); err != nil {
-		return nil, err
-	}
-	folder, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(5 * time.Millisecond) {
-		err := syscall.Flock(int(folder.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
-		if err == nil {
-			return folder, nil
-		}
-		if !errors.Is(err, syscall.EWOULDBLOCK) || time.Now().After(deadline) {
-			return nil, errors.Join(fmt.Errorf("lock %s: %w", path, err), folder.Close())
-		}
-	}
 }
 
 func removeStale(path string) error {
