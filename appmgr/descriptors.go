@@ -2,6 +2,7 @@ package appmgr
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"example.com/stbd/internal/format/wire"
@@ -122,14 +123,10 @@ func (a *Application) readLocation(tag uint8, r *wire.Reader) {
 		}
 	case tagJavaLocation:
 		a.BaseDirectory = text(r.Bytes8())
-		for directory := range strings.FieldsFuncSeq(text(r.Bytes8()), func(c rune) bool { return c == ';' }) {
-			a.ClassPath = append(a.ClassPath, directory)
-		}
+		a.ClassPath = slices.AppendSeq(a.ClassPath, strings.FieldsFuncSeq(text(r.Bytes8()), func(c rune) bool { return c == ';' }))
 		a.InitialClass = text(r.Rest())
 	case tagHTML:
-		for ids := r.Sub(int(r.Uint8())); ids.More(); {
-			a.InnerApplications = append(a.InnerApplications, ids.Uint16())
-		}
+		a.InnerApplications = wire.AppendEach(a.InnerApplications, r.Sub(int(r.Uint8())), (*wire.Reader).Uint16)
 		if r.More() {
 			a.Parameters = []string{text(r.Rest())}
 		}

@@ -56,7 +56,7 @@ type section struct {
 // (TS 102 809, 5.3.4.1). It is an error only if no section can be read.
 func ParseTable(sections [][]byte, decodeName func([]byte) string) (Table, error) {
 	if decodeName == nil {
-		decodeName = decodeDefault
+		decodeName = si.TextDecoder{}.Decode
 	}
 	var parsed []section
 	fault := errors.New("no sections")

@@ -3,7 +3,6 @@ package appmgr
 import (
 	"strings"
 
-	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -31,5 +30,3 @@ func language(code []byte) string {
 		return c
 	}, strings.ToLower(string(code)))
 }
-
-func decodeDefault(name []byte) string { return si.TextDecoder{}.Decode(name) }

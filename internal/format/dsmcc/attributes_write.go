@@ -3,7 +3,7 @@ package dsmcc
 import "example.com/stbd/internal/format/wire"
 
 // Bytes encodes the loop of descriptors.
-func (a *Attributes) Bytes() ([]byte, error) { return encode(a.write) }
+func (a *Attributes) Bytes() ([]byte, error) { return wire.Encode(a.write) }
 
 func (a *Attributes) write(w *wire.Writer) {
 	writeText(w, tagType, []byte(a.MediaType))

@@ -65,7 +65,7 @@ func TestIORVariants(t *testing.T) {
 			t.Errorf("%d bytes left of %s", r.Len(), text)
 		}
 	}
-	data, err := encode(IOR{Kind: KindFile, Remote: remote}.write)
+	data, err := wire.Encode(IOR{Kind: KindFile, Remote: remote}.write)
 	expect(t, data, err, unhex(lite))
 }
 

@@ -54,10 +54,10 @@ func ParseCompatibility(data []byte) (Compatibility, error) {
 		case body.Err() == nil && kind != RequirePad:
 			list = append(list, requirement)
 		case kind == RequireHardware || kind == RequireSoftware:
-			fault = cmp.Or(fault, failure(body, "compatibility descriptor"))
+			fault = cmp.Or(fault, body.ErrIn("compatibility descriptor"))
 		}
 	}
-	return list, cmp.Or(fault, failure(r, "compatibility descriptor"))
+	return list, cmp.Or(fault, r.ErrIn("compatibility descriptor"))
 }
 
 func parseRequirement(kind uint8, r *wire.Reader) Requirement {
@@ -76,12 +76,13 @@ func (c Compatibility) Write(w *wire.Writer) {
 		}
 		for _, q := range c {
 			w.Uint8(q.Type)
-			w.Sized(8, func() { q.write(w) })
+			w.Sized(8, func() { q.Write(w) })
 		}
 	})
 }
 
-func (q Requirement) write(w *wire.Writer) {
+// Write writes what follows the descriptor's type and length.
+func (q Requirement) Write(w *wire.Writer) {
 	w.Uint8(q.SpecifierType)
 	w.Uint24(q.OUI)
 	w.Uint16(q.Model)

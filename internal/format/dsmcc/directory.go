@@ -50,7 +50,7 @@ func ParseDirectory(body []byte) ([]Binding, error) {
 		}
 		bindings = append(bindings, binding)
 	}
-	return bindings, failure(r, "directory")
+	return bindings, r.ErrIn("directory")
 }
 
 func parseBinding(r *wire.Reader) Binding {
@@ -72,7 +72,7 @@ func parseBinding(r *wire.Reader) Binding {
 
 // DirectoryBody encodes the body of a directory or gateway.
 func DirectoryBody(bindings []Binding) ([]byte, error) {
-	return encode(func(w *wire.Writer) {
+	return wire.Encode(func(w *wire.Writer) {
 		writeCount(w, 2, len(bindings), "entries of a folder")
 		for _, b := range bindings {
 			w.Uint8(1)

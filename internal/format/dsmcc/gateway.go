@@ -28,7 +28,7 @@ func ParseGatewayInfo(data []byte) (GatewayInfo, error) {
 
 // Bytes encodes the structure.
 func (g GatewayInfo) Bytes() ([]byte, error) {
-	return encode(func(w *wire.Writer) {
+	return wire.Encode(func(w *wire.Writer) {
 		IOR{Kind: KindGateway, Local: &g.Gateway}.write(w)
 		w.Uint8(0)     // downloadTaps_count
 		w.Uint8(0)     // serviceContextList_count

@@ -43,9 +43,9 @@ func ParseGroupList(data []byte) (GroupList, error) {
 	case afterRest.Err() == nil && (eachRest.Err() != nil || !afterRest.More()):
 		return after, nil
 	case eachRest.Err() != nil && len(after.Groups) > len(each.Groups):
-		return after, failure(afterRest, "GroupInfoIndication")
+		return after, afterRest.ErrIn("GroupInfoIndication")
 	}
-	return each, failure(eachRest, "GroupInfoIndication")
+	return each, eachRest.ErrIn("GroupInfoIndication")
 }
 
 func parseGroupList(data []byte, layout GroupLayout) (GroupList, *wire.Reader) {
@@ -71,7 +71,7 @@ func parseGroupList(data []byte, layout GroupLayout) (GroupList, *wire.Reader) {
 
 // Bytes encodes the list in its Layout.
 func (l GroupList) Bytes() ([]byte, error) {
-	return encode(func(w *wire.Writer) {
+	return wire.Encode(func(w *wire.Writer) {
 		writeCount(w, 2, len(l.Groups), "groups")
 		for _, g := range l.Groups {
 			w.Uint32(uint32(g.ID))

@@ -46,7 +46,7 @@ func parseIOR(r *wire.Reader) (IOR, error) {
 	if ior.Local != nil || ior.Remote != nil {
 		fault = nil
 	}
-	return ior, cmp.Or(failure(r, "IOR"), fault)
+	return ior, cmp.Or(r.ErrIn("IOR"), fault)
 }
 
 // skipAlignment passes the gap after a type id (TR 101 202, table 4.3), unless

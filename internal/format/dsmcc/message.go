@@ -144,25 +144,10 @@ func writeMicroseconds(w *wire.Writer, d time.Duration) {
 	w.Uint32(uint32(min(max(d.Microseconds(), 0), math.MaxUint32)))
 }
 
-// encode returns what write writes.
-func encode(write func(*wire.Writer)) ([]byte, error) {
-	var w wire.Writer
-	write(&w)
-	return w.Data(), w.Err()
-}
-
 // writeCount writes the number of a loop's entries in size bytes.
 func writeCount(w *wire.Writer, size, count int, entries string) {
 	if uint64(count)>>(8*size) != 0 {
 		w.Fail(fmt.Errorf("%d %s do not fit a %d-bit count", count, entries, 8*size))
 	}
 	w.Uint(size, uint64(count))
-}
-
-// failure names the structure in which r met its error, if it met one.
-func failure(r *wire.Reader, structure string) error {
-	if r.Err() == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", structure, r.Err())
 }

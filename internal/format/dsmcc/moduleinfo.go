@@ -34,12 +34,12 @@ func ParseModuleInfo(data []byte) (ModuleInfo, error) {
 	if err != nil {
 		return m, fmt.Errorf("ModuleInfo: %w", err)
 	}
-	return m, failure(r, "ModuleInfo")
+	return m, r.ErrIn("ModuleInfo")
 }
 
 // Bytes encodes the structure.
 func (m *ModuleInfo) Bytes() ([]byte, error) {
-	return encode(func(w *wire.Writer) {
+	return wire.Encode(func(w *wire.Writer) {
 		writeMicroseconds(w, m.ModuleTimeout)
 		writeMicroseconds(w, m.BlockTimeout)
 		writeMicroseconds(w, m.MinBlockTime)

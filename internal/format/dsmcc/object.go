@@ -53,7 +53,7 @@ func contentType(kind Kind, info []byte) string {
 
 // FileInfo returns the objectInfo for a file and its binding. mediaType may be empty.
 func FileInfo(size int64, mediaType string) ([]byte, error) {
-	return encode(func(w *wire.Writer) {
+	return wire.Encode(func(w *wire.Writer) {
 		w.Uint(contentSizeSize, uint64(size))
 		writeText(w, tagContentType, []byte(mediaType))
 	})

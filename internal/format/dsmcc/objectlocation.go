@@ -49,7 +49,7 @@ func parseBIOPProfile(r *wire.Reader) (*ObjectLocation, error) {
 	if !located {
 		r.Fail(errors.New("no ObjectLocation"))
 	}
-	if err := failure(r, "BIOP profile"); err != nil {
+	if err := r.ErrIn("BIOP profile"); err != nil {
 		return nil, err
 	}
 	return &location, nil

@@ -41,7 +41,7 @@ func parseLiteOptionsProfile(r *wire.Reader) (*ServiceLocation, error) {
 		}
 	}
 	r.Fail(errors.New("no ServiceLocation"))
-	return nil, failure(r, "Lite Options profile")
+	return nil, r.ErrIn("Lite Options profile")
 }
 
 func parseServiceLocation(r *wire.Reader) *ServiceLocation {

@@ -39,7 +39,7 @@ func ParseStream(kind Kind, info, body []byte) (Stream, error) {
 	if kind == KindStreamEvent {
 		s.Events = parseEvents(i, b)
 	}
-	return s, cmp.Or(failure(i, "stream info"), failure(b, "stream body"))
+	return s, cmp.Or(i.ErrIn("stream info"), b.ErrIn("stream body"))
 }
 
 func parseEvents(info, body *wire.Reader) []Event {

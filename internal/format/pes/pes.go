@@ -3,7 +3,6 @@ package pes
 
 import (
 	"errors"
-	"fmt"
 
 	"example.com/stbd/internal/format/wire"
 )
@@ -38,8 +37,8 @@ func Parse(data []byte) (Packet, error) {
 		p.parseHeader(r)
 	}
 	p.Payload = r.Rest()
-	if err := r.Err(); err != nil {
-		return Packet{}, fmt.Errorf("PES packet: %w", err)
+	if err := r.ErrIn("PES packet"); err != nil {
+		return Packet{}, err
 	}
 	return p, nil
 }
@@ -89,8 +88,8 @@ func ParseData(payload []byte) (Data, error) {
 		d.OutputRate = new(header.Uint32() & 0x0FFFFFFF)
 	}
 	d.Private, d.Payload = header.Rest(), r.Rest()
-	if err := r.Err(); err != nil {
-		return Data{}, fmt.Errorf("PES_data_packet: %w", err)
+	if err := r.ErrIn("PES_data_packet"); err != nil {
+		return Data{}, err
 	}
 	return d, nil
 }

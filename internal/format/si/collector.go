@@ -25,8 +25,6 @@ type SubTableKey struct {
 	PID       uint16
 	TableID   uint8
 	Extension uint16
-	// Prefix is the first Collector.KeyBytes bytes of the payload.
-	Prefix uint64
 }
 
 // SubTable is what has arrived of the newest version of a sub-table.
@@ -75,9 +73,6 @@ func (t *SubTable) cost() (total int) {
 // Collector gathers the sections of sub-tables. It notices change by CRC,
 // since content changes on air under the same version. The zero value is ready.
 type Collector struct {
-	// KeyBytes is how many bytes at the start of the payload, at most eight,
-	// also identify a sub-table: four in a UNT.
-	KeyBytes int
 	// MaxBytes bounds what is held. Zero means DefaultCollectorBytes.
 	MaxBytes int
 
@@ -97,9 +92,6 @@ func (c *Collector) Add(pid uint16, data []byte) (table *SubTable, changed bool,
 		return nil, false, fmt.Errorf("section %d comes after the last, %d", section.Number, section.Last)
 	}
 	key := SubTableKey{PID: pid, TableID: section.TableID, Extension: section.Extension}
-	for _, b := range section.Payload[:min(c.KeyBytes, len(section.Payload))] {
-		key.Prefix = key.Prefix<<8 | uint64(b)
-	}
 	held := heldSection{section, binary.BigEndian.Uint32(data[HeaderSize+len(section.Payload):])}
 	table = c.tables[key]
 	if table == nil {

@@ -155,11 +155,11 @@ func (ds Descriptors) t2Delivery() (Delivery, bool) {
 		if sliced {
 			size = int(r.Uint8())
 		}
-		d.Frequencies = append(d.Frequencies, readEach(r.Sub(size), terrestrialFrequency)...)
-		transposers = append(transposers, readEach(r.Sub(int(r.Uint8())), func(r *wire.Reader) uint64 {
+		d.Frequencies = wire.AppendEach(d.Frequencies, r.Sub(size), terrestrialFrequency)
+		transposers = wire.AppendEach(transposers, r.Sub(int(r.Uint8())), func(r *wire.Reader) uint64 {
 			r.Skip(1) // cell_id_extension
 			return terrestrialFrequency(r)
-		})...)
+		})
 	}
 	d.Frequencies = append(d.Frequencies, transposers...)
 	return d, true
@@ -168,7 +168,7 @@ func (ds Descriptors) t2Delivery() (Delivery, bool) {
 // readISDBT follows ARIB STD-B10 part 2, 6.2.31: frequencies count sevenths of a megahertz.
 func readISDBT(r *wire.Reader) Delivery {
 	r.Skip(2) // area code, guard interval, mode
-	return Delivery{System: ISDBT, Frequencies: readEach(r, func(r *wire.Reader) uint64 {
+	return Delivery{System: ISDBT, Frequencies: wire.AppendEach(nil, r, func(r *wire.Reader) uint64 {
 		return (uint64(r.Uint16())*1e6 + 3) / 7
 	})}
 }
@@ -176,11 +176,11 @@ func readISDBT(r *wire.Reader) Delivery {
 func readFrequencyList(r *wire.Reader) []uint64 {
 	switch r.Uint8() & 3 {
 	case 1:
-		return readEach(r, satelliteFrequency)
+		return wire.AppendEach(nil, r, satelliteFrequency)
 	case 2:
-		return readEach(r, cableFrequency)
+		return wire.AppendEach(nil, r, cableFrequency)
 	case 3:
-		return readEach(r, terrestrialFrequency)
+		return wire.AppendEach(nil, r, terrestrialFrequency)
 	}
 	return nil
 }

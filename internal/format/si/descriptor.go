@@ -55,8 +55,8 @@ type Descriptors []Descriptor
 // descriptors that precede the fault.
 func ParseDescriptors(data []byte) (Descriptors, error) {
 	r := wire.NewReader(data)
-	loop := readEach(r, func(r *wire.Reader) Descriptor { return Descriptor{Tag: r.Uint8(), Data: r.Bytes8()} })
-	return loop, tableError("descriptor loop", r)
+	loop := wire.AppendEach(nil, r, func(r *wire.Reader) Descriptor { return Descriptor{Tag: r.Uint8(), Data: r.Bytes8()} })
+	return loop, r.ErrIn("descriptor loop")
 }
 
 // soundDescriptors reads a loop whose faults must not spoil its table.

@@ -119,7 +119,7 @@ type DeferredTags struct {
 func (ds Descriptors) DeferredTags() []DeferredTags {
 	return decodeAll(ds, TagDeferredAssociationTags, func(r *wire.Reader) DeferredTags {
 		deferred := DeferredTags{
-			Tags:              readEach(r.Sub(int(r.Uint8())), (*wire.Reader).Uint16),
+			Tags:              wire.AppendEach(nil, r.Sub(int(r.Uint8())), (*wire.Reader).Uint16),
 			TransportStreamID: r.Uint16(),
 			ServiceID:         r.Uint16(),
 		}
@@ -134,7 +134,7 @@ func (ds Descriptors) DeferredTags() []DeferredTags {
 // lists, which may be none (TS 102 809, 5.3.5.1).
 func (ds Descriptors) ApplicationTypes() []uint16 {
 	data, _ := ds.Find(TagApplicationSignalling)
-	return readEach(wire.NewReader(data), func(r *wire.Reader) uint16 {
+	return wire.AppendEach(nil, wire.NewReader(data), func(r *wire.Reader) uint16 {
 		return uint16(r.Uint24()>>8) & 0x7FFF // the AIT's version follows
 	})
 }

@@ -22,7 +22,7 @@ func ParseEIT(sections ...Section) (EIT, error) {
 	err := readSections("EIT", sections, func(s Section, r *wire.Reader) {
 		eit.ServiceID, eit.TransportStreamID = s.Extension, r.Uint16()
 		r.Skip(4) // original_network_id, segment_last_section_number, last_table_id
-		eit.Events = append(eit.Events, readEach(r, readEvent)...)
+		eit.Events = wire.AppendEach(eit.Events, r, readEvent)
 	})
 	return eit, err
 }

@@ -167,7 +167,7 @@ func (s *Stream) carriesUNT() bool {
 		return false
 	}
 	r := wire.NewReader(s.Selector)
-	types := readEach(r.Sub(int(r.Uint8())), func(r *wire.Reader) uint8 {
+	types := wire.AppendEach(nil, r.Sub(int(r.Uint8())), func(r *wire.Reader) uint8 {
 		r.Skip(3) // OUI
 		updateType := r.Uint8() & 0x0F
 		r.Skip(1) // update_version

@@ -28,7 +28,7 @@ func ParseNetwork(sections ...Section) (Network, error) {
 		network.ID = s.Extension
 		network.Descriptors = append(network.Descriptors, soundDescriptors(r.Bytes12())...)
 		loop := r.Sub(int(r.Uint16() & 0x0FFF))
-		network.Transports = append(network.Transports, readEach(loop, readTransport)...)
+		network.Transports = wire.AppendEach(network.Transports, loop, readTransport)
 	})
 	return network, err
 }

@@ -19,7 +19,7 @@ func ParsePAT(sections ...Section) (PAT, error) {
 	var pat PAT
 	err := readSections("PAT", sections, func(s Section, r *wire.Reader) {
 		pat.TransportStreamID = s.Extension
-		for _, program := range readEach(r, readProgram) {
+		for _, program := range wire.AppendEach(nil, r, readProgram) {
 			if program.Number == 0 {
 				pat.NetworkPID = program.PID
 			} else {

@@ -26,7 +26,7 @@ func ParsePMT(sections ...Section) (PMT, error) {
 			pmt.PCRPID = pid & PIDNull
 		}
 		pmt.Descriptors = append(pmt.Descriptors, soundDescriptors(r.Bytes12())...)
-		pmt.Streams = append(pmt.Streams, readEach(r, readPMTStream)...)
+		pmt.Streams = wire.AppendEach(pmt.Streams, r, readPMTStream)
 	})
 	return pmt, err
 }

@@ -23,7 +23,7 @@ func ParseSDT(sections ...Section) (SDT, error) {
 	err := readSections("SDT", sections, func(s Section, r *wire.Reader) {
 		sdt.TransportStreamID, sdt.OriginalNetworkID = s.Extension, r.Uint16()
 		r.Skip(1)
-		sdt.Services = append(sdt.Services, readEach(r, readSDTService)...)
+		sdt.Services = wire.AppendEach(sdt.Services, r, readSDTService)
 	})
 	return sdt, err
 }

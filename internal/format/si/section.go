@@ -118,30 +118,13 @@ func sizeLimit(tableID uint8) int {
 	return MaxSectionSize
 }
 
-// tableError names the table in a reader's error.
-func tableError(table string, r *wire.Reader) error {
-	if err := r.Err(); err != nil {
-		return fmt.Errorf("%s: %w", table, err)
-	}
-	return nil
-}
-
-// readEach reads entries until r ends, and leaves out one that is cut short.
-func readEach[T any](r *wire.Reader, read func(*wire.Reader) T) []T {
-	var entries []T
-	for r.More() {
-		entries = wire.AppendSound(entries, read(r), r)
-	}
-	return entries
-}
-
 // readSections reads every section, and returns the first error.
 func readSections(table string, sections []Section, read func(Section, *wire.Reader)) (err error) {
 	for _, section := range sections {
 		r := wire.NewReader(section.Payload)
 		read(section, r)
 		if err == nil {
-			err = tableError(table, r)
+			err = r.ErrIn(table)
 		}
 	}
 	return err

@@ -65,16 +65,16 @@ func TestCollector(t *testing.T) {
 }
 
 func TestCollectorKeysAndBudget(t *testing.T) {
-	c := Collector{KeyBytes: 1, MaxBytes: 2*heldOverhead + 2}
+	c := Collector{MaxBytes: 2*heldOverhead + 2}
 	add := func(key byte) (*SubTable, error) {
-		table, _, err := c.Add(5, must(Section{TableID: 0x4B, Payload: []byte{key}}.Encode()))
+		table, _, err := c.Add(5, must(Section{TableID: 0x4B, Extension: uint16(key), Payload: []byte{key}}.Encode()))
 		return table, err
 	}
 	one, two := must(add(1)), must(add(2))
-	equal(t, two.Key, SubTableKey{PID: 5, TableID: 0x4B, Prefix: 2})
+	equal(t, two.Key, SubTableKey{PID: 5, TableID: 0x4B, Extension: 2})
 	if _, err := add(3); !errors.Is(err, ErrFull) {
 		t.Errorf("past the budget: %v", err)
 	}
 	c.Remove(one.Key)
-	equal(t, must(add(3)).Key.Prefix, 3)
+	equal(t, must(add(3)).Key.Extension, 3)
 }

@@ -25,7 +25,7 @@ const (
 func ParseUTC(data []byte) (time.Time, error) {
 	r := wire.NewReader(data)
 	mjd, clock := int64(r.Uint16()), r.Uint24()
-	if err := tableError("date and time", r); err != nil {
+	if err := r.ErrIn("date and time"); err != nil {
 		return time.Time{}, err
 	}
 	digits := fromBCD(clock)
@@ -90,7 +90,7 @@ func ParseTimeTable(section []byte) (TimeTable, error) {
 			}
 		}
 	}
-	err := tableError("time table", r)
+	err := r.ErrIn("time table")
 	if err == nil {
 		table.Time, err = ParseUTC(clock)
 	}
@@ -103,5 +103,5 @@ func ParseSTT(s Section) (time.Time, error) {
 	r := wire.NewReader(s.Payload)
 	readProtocolVersion(r)
 	seconds, leapSeconds := int64(r.Uint32()), int64(r.Uint8())
-	return time.Unix(gpsEpoch+seconds-leapSeconds, 0).UTC(), tableError("STT", r)
+	return time.Unix(gpsEpoch+seconds-leapSeconds, 0).UTC(), r.ErrIn("STT")
 }

@@ -161,9 +161,7 @@ func Unwrap(c dsmcc.Compatibility) (plain dsmcc.Compatibility, wrapped bool) {
 		for _, sub := range q.SubDescriptors {
 			r := wire.NewReader(sub.Data)
 			inner := dsmcc.Requirement{Type: sub.Tag, SpecifierType: r.Uint8(), OUI: r.Uint24(), Model: r.Uint16(), Version: r.Uint16()}
-			if r.Err() == nil {
-				plain = append(plain, inner)
-			}
+			plain = wire.AppendSound(plain, inner, r)
 		}
 	}
 	return plain, wrapped
@@ -177,11 +175,7 @@ func Wrap(c dsmcc.Compatibility) dsmcc.Compatibility {
 			continue
 		}
 		var w wire.Writer
-		w.Uint8(q.SpecifierType)
-		w.Uint24(q.OUI)
-		w.Uint16(q.Model)
-		w.Uint16(q.Version)
-		w.Uint8(0)
+		q.Write(&w)
 		wrapped[i] = dsmcc.Requirement{
 			Type: q.Type, SpecifierType: dsmcc.SpecifierOUI, OUI: dsmcc.DVBOUI, Model: 0xFFFF, Version: 0xFFFF,
 			SubDescriptors: si.Descriptors{{Tag: q.Type, Data: w.Data()}},

@@ -24,27 +24,21 @@ type Info struct {
 func (i Info) HasTable() bool { return i.Type >= TypeNotified && i.Type <= TypeInternet }
 
 // ParseInfos returns the whole entries of a data_broadcast_id's selector.
-func ParseInfos(selector []byte) (infos []Info) {
-	for r := ouiLoop(selector); r.More(); {
+func ParseInfos(selector []byte) []Info {
+	return wire.AppendEach(nil, ouiLoop(selector), func(r *wire.Reader) Info {
 		oui, kind, version := r.Uint24(), r.Uint8(), r.Uint8()
 		r.Bytes8()
-		if r.Err() == nil {
-			infos = append(infos, Info{OUI: oui, Type: kind & 0x0F, Versioned: version&0x20 != 0, Version: version & 0x1F})
-		}
-	}
-	return infos
+		return Info{OUI: oui, Type: kind & 0x0F, Versioned: version&0x20 != 0, Version: version & 0x1F}
+	})
 }
 
 // ParseLinkOUIs returns the OUIs of a linkage of type 0x09 (table 1).
-func ParseLinkOUIs(data []byte) (ouis []uint32) {
-	for r := ouiLoop(data); r.More(); {
+func ParseLinkOUIs(data []byte) []uint32 {
+	return wire.AppendEach(nil, ouiLoop(data), func(r *wire.Reader) uint32 {
 		oui := r.Uint24()
 		r.Bytes8()
-		if r.Err() == nil {
-			ouis = append(ouis, oui)
-		}
-	}
-	return ouis
+		return oui
+	})
 }
 
 // ouiLoop tolerates a length that is too great, so that a fault in a later

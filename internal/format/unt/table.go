@@ -56,19 +56,12 @@ func Parse(payload []byte) (Section, error) {
 	if err != nil {
 		return s, fmt.Errorf("UNT common loop: %w", err)
 	}
-	for r.More() {
-		compatibility, entries := r.Bytes16(), r.Bytes16()
-		if r.Err() == nil {
-			s.Platforms = append(s.Platforms, parsePlatform(compatibility, entries))
-		}
-	}
-	if r.Err() != nil {
-		return s, fmt.Errorf("UNT section: %w", r.Err())
-	}
-	return s, nil
+	s.Platforms = wire.AppendEach(nil, r, parsePlatform)
+	return s, r.ErrIn("UNT section")
 }
 
-func parsePlatform(compatibility, entries []byte) Platform {
+func parsePlatform(r *wire.Reader) Platform {
+	compatibility, entries := r.Bytes16(), r.Bytes16()
 	var p Platform
 	p.Compatibility, p.Err = dsmcc.ParseCompatibility(compatibility)
 	p.Err = cmp.Or(p.Err, checkTypes(compatibility))

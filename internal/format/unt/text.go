@@ -28,9 +28,7 @@ func parseNames(loop si.Descriptors, decode func([]byte) string) (names []Name) 
 	for data := range loop.All(TagEventName) {
 		r := wire.NewReader(data)
 		name := Name{Language: parseLanguage(r), Name: decode(r.Bytes8()), Text: decode(r.Bytes8())}
-		if r.Err() == nil {
-			names = append(names, name)
-		}
+		names = wire.AppendSound(names, name, r)
 	}
 	return names
 }

@@ -25,6 +25,14 @@ func NewReader(data []byte) *Reader { return &Reader{data: data} }
 // Err returns the first error of this Reader or of a child made by Sub.
 func (r *Reader) Err() error { return r.err }
 
+// ErrIn is Err with the name of the structure that was being read.
+func (r *Reader) ErrIn(structure string) error {
+	if r.err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", structure, r.err)
+}
+
 // Len returns the number of unread bytes, which is zero after an error.
 func (r *Reader) Len() int { return len(r.data) }
 
@@ -120,4 +128,12 @@ func AppendSound[T any](list []T, item T, r *Reader) []T {
 		return list
 	}
 	return append(list, item)
+}
+
+// AppendEach appends entries until r ends, and leaves out one that is cut short.
+func AppendEach[T any](list []T, r *Reader, read func(*Reader) T) []T {
+	for r.More() {
+		list = AppendSound(list, read(r), r)
+	}
+	return list
 }

@@ -75,3 +75,10 @@ func (w *Writer) Sized(bits int, body func()) {
 		w.data[field+i] = byte(value >> (8 * (size - 1 - i)))
 	}
 }
+
+// Encode returns what write writes.
+func Encode(write func(*Writer)) ([]byte, error) {
+	var w Writer
+	write(&w)
+	return w.data, w.err
+}

@@ -21,12 +21,10 @@ type Options struct {
 	// where a PMT may precede the PAT, or there may be none.
 	AllPMTs bool
 	// Quiet is for a kernel demux, where filters are few and each section
-	// costs a wake-up. It holds at most MaxFilters, keeps repeats out with a
+	// costs a wake-up. It holds at most maxFilters, keeps repeats out with a
 	// negative version match, and rereads each table every ten seconds.
 	Quiet bool
-	// MaxFilters applies with Quiet. Zero means DefaultMaxFilters.
-	MaxFilters int
-	Log        *zap.Logger
+	Log   *zap.Logger
 }
 
 // Callbacks run on the loop, while the section that causes them is delivered.
@@ -65,7 +63,7 @@ func Follow(source demux.Source, l *loop.Loop, options Options, callbacks Callba
 	f.multiplex = f.store.tables.Multiplex(options.Text)
 	f.watcher = watcher{source: source, handle: f.receive}
 	if options.Quiet {
-		f.watcher.budget = max(cmp.Or(options.MaxFilters, DefaultMaxFilters), minFilters)
+		f.watcher.budget = maxFilters
 		f.ticker = l.Every(tick, f.watcher.advance)
 	}
 	f.watcher.set(f.targets())

@@ -204,7 +204,7 @@ func FuzzFollower(f *testing.F) {
 	kinds := []table{pat(0), pmt(0x100, 0, ""), sdt(0, 0, ""), eit(""), raw(si.PIDNIT, si.TableNIT, 0, ""),
 		raw(si.PIDSDT, si.TableBAT, 0, ""), raw(si.PIDPSIP, si.TableTVCT, 0, ""), raw(si.PIDPSIP, si.TableSTT, 0, "")}
 	f.Fuzz(func(t *testing.T, data []byte, quiet bool) {
-		r := newRig(t, Options{Quiet: quiet, MaxFilters: 6})
+		r := newRig(t, Options{Quiet: quiet})
 		for len(data) >= 5 && len(data) >= 5+int(data[4]) {
 			next := kinds[int(data[0])%len(kinds)].version(data[2]&0x1F).part(data[3]>>4, data[3]&0x0F)
 			next.Extension, next.Payload, data = uint16(data[1]), data[5:5+int(data[4])], data[5+int(data[4]):]
@@ -213,7 +213,7 @@ func FuzzFollower(f *testing.F) {
 			}
 			r.Settled()
 		}
-		if r.Close(); r.source.open != 0 || quiet && r.source.mostOpen > 6 {
+		if r.Close(); r.source.open != 0 || quiet && r.source.mostOpen > maxFilters {
 			t.Errorf("%d filters at once, and %d left open", r.source.mostOpen, r.source.open)
 		}
 	})

@@ -76,7 +76,7 @@ func TestQuietSharesFewFilters(t *testing.T) {
 			t.Error("the preferred service's change was not seen at once")
 		}
 		r.broadcast(12*time.Second, multiplex(audio, 1)...)
-		if count(si.KindAudio) != services || r.source.mostOpen > DefaultMaxFilters {
+		if count(si.KindAudio) != services || r.source.mostOpen > maxFilters {
 			t.Errorf("with up to %d filters: %s", r.source.mostOpen, r.outline())
 		}
 	})

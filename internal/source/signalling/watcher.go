@@ -10,10 +10,8 @@ import (
 )
 
 const (
-	// DefaultMaxFilters leaves most of a device's usual 32 filters for data.
-	DefaultMaxFilters = 12
-	// minFilters is the three that are pinned, and one to take turns with.
-	minFilters = 4
+	// maxFilters leaves most of a device's usual 32 filters for data.
+	maxFilters = 12
 
 	tick = time.Second
 	// restTicks is how long after one look the next is due. Looks catch
