@@ -194,9 +194,15 @@ func (c *Carousel) announcements(tag uint8) []Descriptor {
 	return []Descriptor{DataBroadcast(id, tag, info.Data())}
 }
 
-func (c *Carousel) setDSI(dsi *dsmcc.DSI) error {
-	section, err := dsi.Section()
-	c.DSI, c.control = dsi, slices.Insert(c.control, 0, taggedSection{c.Tags[0], section})
+// setDSI gives the carousel a DSI with this private data, in the version that follows from h.
+func (c *Carousel) setDSI(privateData []byte, h history, policy Versioning) (err error) {
+	c.DSI = &dsmcc.DSI{PrivateData: privateData}
+	c.DSI.TransactionID, err = h.transactionID(0, c.DSI, nil, policy)
+	if err != nil {
+		return err
+	}
+	section, err := c.DSI.Section()
+	c.control = slices.Insert(c.control, 0, taggedSection{c.Tags[0], section})
 	return err
 }
 

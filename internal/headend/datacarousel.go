@@ -213,10 +213,5 @@ func (d *dataBuild) addDSI() error {
 	if err != nil {
 		return err
 	}
-	dsi := &dsmcc.DSI{PrivateData: list}
-	dsi.TransactionID, err = d.history.transactionID(0, dsi, nil, d.Versioning)
-	if err != nil {
-		return err
-	}
-	return d.carousel.setDSI(dsi)
+	return d.carousel.setDSI(list, d.history, d.Versioning)
 }

@@ -146,13 +146,13 @@ func (d *dataBuild) compress(content *io.SectionReader, attributes *dsmcc.Attrib
 	if _, err := io.ReadFull(content, data); err != nil {
 		return nil, err
 	}
-	data, compression, err := deflate(data)
+	data, compression := deflate(data)
 	if d.ISDB && compression != nil {
 		attributes.ISDBCompression = &dsmcc.Compression{OriginalSize: compression.OriginalSize}
 	} else {
 		attributes.Compression = compression
 	}
-	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), err
+	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), nil
 }
 
 func (d *digest) Write(data []byte) (int, error) {

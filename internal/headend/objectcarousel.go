@@ -112,12 +112,7 @@ func (o *ObjectOptions) assemble(bins []bin, gateway *node, h history) (*Carouse
 	if err != nil {
 		return nil, err
 	}
-	dsi := &dsmcc.DSI{PrivateData: info}
-	dsi.TransactionID, err = h.transactionID(0, dsi, nil, o.Versioning)
-	if err != nil {
-		return nil, err
-	}
-	return c, c.setDSI(dsi)
+	return c, c.setDSI(info, h, o.Versioning)
 }
 
 func (o *ObjectOptions) addDII(c *Carousel, index int, modules []Module, h history) (err error) {
@@ -154,10 +149,7 @@ func (o *ObjectOptions) module(id uint16, nodes []*node, h history) (m Module, e
 		Attributes:    dsmcc.Attributes{Caching: o.caching(m.Paths)},
 	}
 	if o.Compress {
-		data, info.Attributes.Compression, err = deflate(data)
-		if err != nil {
-			return m, err
-		}
+		data, info.Attributes.Compression = deflate(data)
 	}
 	if limit := maxModuleSize(m.BlockSize); int64(len(data)) > limit {
 		return m, fmt.Errorf("its module has %d bytes, over the %d that blocks can number", len(data), limit)

@@ -115,16 +115,15 @@ func (h history) transactionID(identification uint16, message dsmcc.Control, mod
 func withoutCRC(section []byte) []byte { return section[:len(section)-4] }
 
 // deflate returns data compressed, or as it is if that is no smaller.
-func deflate(data []byte) ([]byte, *dsmcc.Compression, error) {
+func deflate(data []byte) ([]byte, *dsmcc.Compression) {
 	var compressed bytes.Buffer
 	w := zlib.NewWriter(&compressed)
-	if _, err := w.Write(data); err != nil {
-		return nil, nil, err
+	_, _ = w.Write(data) // a Buffer takes everything
+	_ = w.Close()
+	if compressed.Len() >= len(data) {
+		return data, nil
 	}
-	if err := w.Close(); err != nil || compressed.Len() >= len(data) {
-		return data, nil, err
-	}
-	return compressed.Bytes(), &dsmcc.Compression{Method: dsmcc.MethodZlib, OriginalSize: uint32(len(data))}, nil
+	return compressed.Bytes(), &dsmcc.Compression{Method: dsmcc.MethodZlib, OriginalSize: uint32(len(data))}
 }
 
 // checkBlockSize returns the size to use: zero stands for the largest.
