@@ -20,8 +20,8 @@ const (
 )
 
 func (m Multiplex) addSI(s *signaller) {
-	s.add(si.PIDSDT, siInterval, tableKey{si.TableSDT, m.TransportStreamID}, m.sdt)
-	s.add(si.PIDNIT, siInterval, tableKey{si.TableNIT, m.NetworkID}, m.nit)
+	s.add(si.PIDSDT, siInterval, si.TableSDT, m.TransportStreamID, m.sdt)
+	s.add(si.PIDNIT, siInterval, si.TableNIT, m.NetworkID, m.nit)
 	if !m.Start.IsZero() {
 		s.repeat(si.PIDTime, Table{Interval: siInterval, At: m.timeTable})
 	}

@@ -24,8 +24,8 @@ const (
 func atscRegistration() Descriptor { return Descriptor{Tag: si.TagRegistration, Data: []byte("GA94")} }
 
 func (m Multiplex) addPSIP(s *signaller) {
-	vct := s.add(si.PIDPSIP, vctInterval, tableKey{si.TableTVCT, m.TransportStreamID}, m.tvct)
-	s.add(si.PIDPSIP, mgtInterval, tableKey{id: si.TableMGT}, func(h si.Section) ([][]byte, error) { return mgt(h, vct) })
+	vct := s.add(si.PIDPSIP, vctInterval, si.TableTVCT, m.TransportStreamID, m.tvct)
+	s.add(si.PIDPSIP, mgtInterval, si.TableMGT, 0, func(h si.Section) ([][]byte, error) { return mgt(h, vct) })
 	if !m.Start.IsZero() {
 		s.repeat(si.PIDPSIP, Table{Interval: sttInterval, At: m.stt})
 	}

@@ -14,13 +14,11 @@ const (
 )
 
 // encodeSection returns the section with this header and what body writes.
-func encodeSection(header si.Section, body func(*wire.Writer)) ([]byte, error) {
-	var w wire.Writer
-	body(&w)
-	if w.Err() != nil {
-		return nil, fmt.Errorf("table %#02x: %w", header.TableID, w.Err())
+func encodeSection(header si.Section, body func(*wire.Writer)) (section []byte, err error) {
+	header.Payload, err = wire.Encode(body)
+	if err != nil {
+		return nil, fmt.Errorf("table %#02x: %w", header.TableID, err)
 	}
-	header.Payload = w.Data()
 	return header.Encode()
 }
 

@@ -8,15 +8,8 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-const (
-	// psiInterval leaves room for jitter within the 100 ms of BT.1300.
-	psiInterval = 70 * time.Millisecond
-)
-
-type tableKey struct {
-	id        uint8
-	extension uint16
-}
+// psiInterval leaves room for jitter within the 100 ms of BT.1300.
+const psiInterval = 70 * time.Millisecond
 
 type sentTable struct {
 	version  uint8
@@ -31,11 +24,11 @@ type signaller struct {
 }
 
 // add encodes a table under the first version that other content has not had.
-func (s *signaller) add(pid uint16, interval time.Duration, key tableKey, encode func(si.Section) ([][]byte, error)) sentTable {
-	header := si.Section{TableID: key.id, Extension: key.extension}
+func (s *signaller) add(pid uint16, interval time.Duration, tableID uint8, extension uint16, encode func(si.Section) ([][]byte, error)) sentTable {
+	header := si.Section{TableID: tableID, Extension: extension}
 	sections, err := encode(header)
 	if err == nil {
-		name := fmt.Sprintf("table %02x %04x", key.id, key.extension)
+		name := fmt.Sprintf("table %02x %04x", tableID, extension)
 		header.Version = uint8(s.ledger.assign(name, digestOf(nil).withSections(sections), 0, tableVersionCount))
 		sections, err = encode(header)
 	}
@@ -55,12 +48,12 @@ func (m Multiplex) signalling(ledger *Ledger) ([]Component, error) {
 		return nil, nil
 	}
 	s := signaller{ledger: ledger}
-	s.add(si.PIDPAT, psiInterval, tableKey{si.TablePAT, m.TransportStreamID}, m.pat)
+	s.add(si.PIDPAT, psiInterval, si.TablePAT, m.TransportStreamID, m.pat)
 	for _, service := range m.Services {
 		if m.System == ATSC {
 			service.Descriptors = append([]Descriptor{atscRegistration()}, service.Descriptors...)
 		}
-		s.add(service.PMTPID, psiInterval, tableKey{si.TablePMT, service.ID}, service.pmt)
+		s.add(service.PMTPID, psiInterval, si.TablePMT, service.ID, service.pmt)
 	}
 	if m.System == ATSC {
 		m.addPSIP(&s)

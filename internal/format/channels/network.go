@@ -15,14 +15,10 @@ import (
 // that is being received, which tuned says how to reach.
 func Locate(list []Channel, received *si.Multiplex, tuned Multiplex, networkID, transportID uint16) []Channel {
 	var found []Channel
-	add := func(m Multiplex) {
-		if !slices.ContainsFunc(found, func(c Channel) bool { return c.Same(m) }) {
-			found = append(found, Channel{NetworkID: networkID, TransportID: transportID, Multiplex: m})
-		}
-	}
-	for _, c := range slices.Concat(list, Announced(received, tuned)) {
-		if c.NetworkID == networkID && c.TransportID == transportID && c.Fault == "" {
-			add(c.Multiplex)
+	for _, way := range slices.Concat(list, Announced(received, tuned)) {
+		leadsThere := way.NetworkID == networkID && way.TransportID == transportID && way.Fault == ""
+		if leadsThere && !slices.ContainsFunc(found, func(c Channel) bool { return c.Same(way.Multiplex) }) {
+			found = append(found, Channel{NetworkID: networkID, TransportID: transportID, Multiplex: way.Multiplex})
 		}
 	}
 	return found

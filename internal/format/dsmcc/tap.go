@@ -1,6 +1,10 @@
 package dsmcc
 
-import "example.com/stbd/internal/format/wire"
+import (
+	"slices"
+
+	"example.com/stbd/internal/format/wire"
+)
 
 // Uses of a Tap (TR 101 202, tables 4.6 and 4.12; TS 102 809, table B.31).
 const (
@@ -30,10 +34,8 @@ type Taps []Tap
 // Find returns the first tap that has one of the uses.
 func (taps Taps) Find(uses ...uint16) (Tap, bool) {
 	for _, tap := range taps {
-		for _, use := range uses {
-			if tap.Use == use {
-				return tap, true
-			}
+		if slices.Contains(uses, tap.Use) {
+			return tap, true
 		}
 	}
 	return Tap{}, false

@@ -40,7 +40,7 @@ func TestDVBTables(t *testing.T) {
 		{ID: 1, Controlled: true, Descriptors: loop("4806 01 0150 025456")},
 		{ID: 2},
 	}})
-	equal(t, must(ParseEIT(payload(1, eitPayload))), EIT{ServiceID: 1, TransportStreamID: 7, Events: []Event{{0x42, loop("520101")}}})
+	equal(t, must(ParseEIT(payload(1, eitPayload))), loop("520101"))
 	equal(t, must(ParseNetwork(payload(9, nitPayload))),
 		Network{ID: 9, Descriptors: loop("40014e"), Transports: []Transport{{7, 0x2222, loop("520101")}}})
 }

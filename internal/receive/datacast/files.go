@@ -26,35 +26,24 @@ type FileSummary struct {
 	Gaps      uint64 `json:"gaps"`
 }
 
-// output is a file whose first error latches.
+// output is a file that is being written. Its buffer keeps the first error for close.
 type output struct {
 	FileSummary
-	file   *os.File
-	buffer *bufio.Writer
-	err    error
+	file      *os.File
+	buffer    *bufio.Writer
+	createErr error
 }
 
 func createOutput(root *os.Root, summary FileSummary) *output {
-	o := &output{FileSummary: summary}
-	o.file, o.err = root.Create(summary.Name)
-	if o.err == nil {
-		o.buffer = bufio.NewWriterSize(o.file, fileBufferSize)
-	}
-	return o
+	file, err := root.Create(summary.Name) // a nil File fails every call
+	return &output{summary, file, bufio.NewWriterSize(file, fileBufferSize), err}
 }
 
-func (o *output) write(data []byte) {
-	if o.err == nil {
-		_, o.err = o.buffer.Write(data)
-	}
-}
+func (o *output) write(data []byte) { _, _ = o.buffer.Write(data) }
 
 func (o *output) close() error {
-	if o.file != nil {
-		o.err = cmp.Or(o.err, o.buffer.Flush(), o.file.Close())
-	}
-	if o.err != nil {
-		return fmt.Errorf("writing %s: %w", o.Name, o.err)
+	if err := cmp.Or(o.createErr, o.buffer.Flush(), o.file.Close()); err != nil {
+		return fmt.Errorf("writing %s: %w", o.Name, err)
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
 )
@@ -69,7 +70,7 @@ func New(source demux.Source, tasks *loop.Loop, log *zap.Logger, options Options
 	}
 	if options.Capture {
 		f.live = nil
-		filter := demux.Table(demux.AllPIDs, tableStreamDescriptors)
+		filter := demux.Table(demux.AllPIDs, dsmcc.TableDescriptors)
 		filter.Wanted = func(pid uint16, _ []byte) bool { return !options.SkipUnlisted || f.owners[pid] != nil }
 		f.sections[demux.AllPIDs] = source.OpenSections(filter, f.handleSection)
 	}

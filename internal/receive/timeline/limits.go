@@ -1,6 +1,11 @@
 package timeline
 
-import "example.com/stbd/internal/source/stc"
+import (
+	"maps"
+	"slices"
+
+	"example.com/stbd/internal/source/stc"
+)
 
 const (
 	// maxSyncEvents bounds a service's pending synchronised events.
@@ -49,13 +54,6 @@ func (r *recent[K, V]) put(key K, value V, limit int) {
 }
 
 func (r *recent[K, V]) forget(gone func(K) bool) {
-	kept := r.order[:0]
-	for _, key := range r.order {
-		if gone(key) {
-			delete(r.values, key)
-		} else {
-			kept = append(kept, key)
-		}
-	}
-	r.order = kept
+	r.order = slices.DeleteFunc(r.order, gone)
+	maps.DeleteFunc(r.values, func(key K, _ V) bool { return gone(key) })
 }

@@ -7,8 +7,6 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-const tableStreamDescriptors = 0x3D
-
 // What the top two bits of a section's extension say that it holds
 // (TS 102 809, B.2.4.3.5).
 const (

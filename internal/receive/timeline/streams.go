@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/stbd/demux"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 )
 
@@ -151,7 +152,7 @@ func (f *Follower) watchSections(pid uint16) {
 	case len(f.sections) == maxStreams:
 		f.dropped(pid, "PIDs of stream events", maxStreams)
 	default:
-		f.sections[pid] = f.source.OpenSections(demux.Table(pid, tableStreamDescriptors), f.handleSection)
+		f.sections[pid] = f.source.OpenSections(demux.Table(pid, dsmcc.TableDescriptors), f.handleSection)
 	}
 }
 

@@ -11,7 +11,7 @@ func (s *store) apply(table *si.SubTable) (err error) {
 	t, key, sections := &s.tables, table.Key, table.Sections()
 	switch key.TableID {
 	case si.TableEIT:
-		return s.applyEIT(sections)
+		return s.applyEIT(key.Extension, sections)
 	case si.TablePAT:
 		t.PAT, err = pointer(si.ParsePAT(sections...))
 		s.listPrograms()
@@ -65,18 +65,16 @@ func eitKey(serviceID uint16) si.SubTableKey {
 
 // applyEIT keeps only what concerns data, so that the programme guide's many
 // changes cost no snapshot.
-func (s *store) applyEIT(sections []si.Section) error {
-	eit, err := si.ParseEIT(sections...)
+func (s *store) applyEIT(serviceID uint16, sections []si.Section) error {
+	descriptors, err := si.ParseEIT(sections...)
 	var kept si.Descriptors
-	for _, event := range eit.Events {
-		for _, d := range event.Descriptors {
-			if d.Tag == si.TagDataBroadcast || d.Tag == si.TagMaximumBitrate || d.Tag == si.TagSmoothingBuffer {
-				kept = append(kept, d)
-			}
+	for _, d := range descriptors {
+		if d.Tag == si.TagDataBroadcast || d.Tag == si.TagMaximumBitrate || d.Tag == si.TagSmoothingBuffer {
+			kept = append(kept, d)
 		}
 	}
-	if !reflect.DeepEqual(kept, s.tables.Events[eit.ServiceID]) {
-		s.tables.Events[eit.ServiceID], s.changed = kept, true
+	if !reflect.DeepEqual(kept, s.tables.Events[serviceID]) {
+		s.tables.Events[serviceID], s.changed = kept, true
 	}
 	s.note(&s.tables.OtherSI)
 	return err
