@@ -30,7 +30,7 @@ type appFlags struct {
 }
 
 func (f *appFlags) appType() uint16 {
-	return map[string]uint16{"hbbtv": headend.AppHbbTV, "dvb-j": headend.AppDVBJ, "dvb-html": headend.AppDVBHTML}[f.AppType]
+	return map[string]uint16{"hbbtv": appmgr.TypeHbbTV, "dvb-j": appmgr.TypeDVBJ, "dvb-html": appmgr.TypeDVBHTML}[f.AppType]
 }
 
 // check refuses an application that no receiver could load.
@@ -58,7 +58,7 @@ func (f *appFlags) check(folder fs.FS, objectCarousel bool) error {
 func (f *appFlags) signalOn(c *headend.Carousel) {
 	switch {
 	case f.App == "" || !c.Object:
-	case f.appType() == headend.AppHbbTV:
+	case f.appType() == appmgr.TypeHbbTV:
 		c.BroadcastID = si.BroadcastHbbTVCarousel
 	default:
 		c.BroadcastID = si.BroadcastMHPCarousel
@@ -71,7 +71,7 @@ func (f *appFlags) components(serviceName string, c *headend.Carousel, ledger *h
 	}
 	app := headend.Application{
 		OrganisationID: f.AppOrg, ID: f.AppID, Name: cmp.Or(f.AppName, serviceName),
-		Control:  uint8(f.AppControl),
+		Control:  f.AppControl,
 		Priority: f.AppPriority, Unbound: f.AppUnbound,
 		Entry: f.App, BaseDirectory: f.AppBase, ClassPath: f.AppClassPath, Parameters: f.AppParam,
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing/fstest"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/headend"
 )
@@ -105,8 +106,8 @@ func newStation(air io.Writer) *station {
 }
 
 func portal() headend.Component {
-	return must(headend.AITComponent(0x210, headend.AIT{Type: headend.AppHbbTV, Applications: []headend.Application{{
-		OrganisationID: 1, ID: 1, Control: headend.ControlAutostart, Name: "Portal",
+	return must(headend.AITComponent(0x210, headend.AIT{Type: appmgr.TypeHbbTV, Applications: []headend.Application{{
+		OrganisationID: 1, ID: 1, Control: appmgr.Autostart, Name: "Portal",
 		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "fixed",
 	}}}))
 }

@@ -4,44 +4,20 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
 
-const (
-	tableAIT = 0x74
-
-	// aitInterval is half of the second that HbbTV asks for.
-	aitInterval = 500 * time.Millisecond
-)
-
-// Types of application.
-const (
-	AppDVBJ    = 0x0001
-	AppDVBHTML = 0x0002
-	AppHbbTV   = 0x0010
-)
-
-// Control codes of an application (TS 102 809, table 3).
-const (
-	ControlAutostart = 1 + iota
-	ControlPresent
-	ControlDestroy
-	ControlKill
-	ControlPrefetch
-	ControlRemote
-	ControlDisabled
-	ControlPlaybackAutostart
-)
+// aitInterval is half of the second that HbbTV asks for.
+const aitInterval = 500 * time.Millisecond
 
 // AIT is the application information table of one type of application
 // (TS 102 809, table 16).
 type AIT struct {
-	Type    uint16
-	Version uint8
-	Test    bool
-	// Common descriptors are repeated in each section.
-	Common       []Descriptor
+	Type         uint16
+	Version      uint8
+	Test         bool
 	Applications []Application
 }
 
@@ -50,18 +26,18 @@ func (t AIT) Sections() ([][]byte, error) {
 	entries, err := encodeEach(t.Applications, func(w *wire.Writer, a Application) {
 		w.Uint32(a.OrganisationID)
 		w.Uint16(a.ID)
-		w.Uint8(a.Control)
+		w.Uint8(uint8(a.Control))
 		writeDescriptorLoop(w, a.descriptors(t.Type))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("AIT: a name, path or URL is too long: %w", err)
 	}
-	h := si.Section{TableID: tableAIT, Extension: t.Type, Version: t.Version}
+	h := si.Section{TableID: appmgr.TableID, Extension: t.Type, Version: t.Version}
 	if t.Test {
 		h.Extension |= 0x8000
 	}
 	return splitTable(h, entries, func(w *wire.Writer, share [][]byte) {
-		writeDescriptorLoop(w, t.Common)
+		w.Bytes12(nil) // no common descriptors
 		w.Sized(12, func() { writeAll(w, share) })
 	})
 }

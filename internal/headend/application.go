@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 )
@@ -19,16 +20,13 @@ const (
 	tagApplicationIcons    = 0x0B
 	tagSimpleLocation      = 0x15
 	tagApplicationBoundary = 0x17
-
-	protocolCarousel = 0x0001
-	protocolHTTP     = 0x0003
 )
 
 // Application is an entry of an AIT.
 type Application struct {
 	OrganisationID uint32
 	ID             uint16
-	Control        uint8
+	Control        appmgr.Control
 	Priority       uint8
 	// Name is in Language, a code of three letters that is "eng" if unset.
 	Name, Language string
@@ -65,11 +63,11 @@ type AppTransport struct {
 func (t AppTransport) Descriptor(label uint8) Descriptor {
 	return NewDescriptor(tagTransportProtocol, func(w *wire.Writer) {
 		if t.URL == "" {
-			w.Uint16(protocolCarousel)
+			w.Uint16(appmgr.ProtocolCarousel)
 			w.Bytes([]byte{label, 0x7F, t.Tag}) // in this service
 			return
 		}
-		w.Uint16(protocolHTTP)
+		w.Uint16(appmgr.ProtocolHTTP)
 		w.Uint8(label)
 		w.Bytes8([]byte(t.URL))
 		w.Uint8(0) // no extensions
@@ -106,7 +104,7 @@ func (a Application) descriptors(appType uint16) []Descriptor {
 // writeApplication writes the application_descriptor (TS 102 809, table 20).
 func (a Application) writeApplication(w *wire.Writer, appType uint16) {
 	const serviceBound, visible, reserved = 0x80, 0x60, 0x1F
-	if appType == AppHbbTV {
+	if appType == appmgr.TypeHbbTV {
 		w.Bytes8([]byte{0, 0, 1, 1, 1}) // the basic profile, 1.1.1
 	} else {
 		w.Bytes8([]byte{0, 1, 1, 0, 2}) // enhanced broadcast, 1.0.2
@@ -120,7 +118,7 @@ func (a Application) writeApplication(w *wire.Writer, appType uint16) {
 
 func (a Application) location(appType uint16) []Descriptor {
 	switch appType {
-	case AppDVBJ:
+	case appmgr.TypeDVBJ:
 		return []Descriptor{
 			NewDescriptor(tagJavaApplication, func(w *wire.Writer) { writeStrings(w, a.Parameters...) }),
 			NewDescriptor(tagJavaLocation, func(w *wire.Writer) {
@@ -128,7 +126,7 @@ func (a Application) location(appType uint16) []Descriptor {
 				w.Bytes([]byte(a.Entry))
 			}),
 		}
-	case AppDVBHTML:
+	case appmgr.TypeDVBHTML:
 		return []Descriptor{
 			{Tag: tagHTMLApplication, Data: append([]byte{0}, strings.Join(a.Parameters, "&")...)},
 			NewDescriptor(tagHTMLLocation, func(w *wire.Writer) {

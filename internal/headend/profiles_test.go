@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/si"
@@ -91,13 +92,13 @@ const (
 
 func TestJavaAndHTMLApplications(t *testing.T) {
 	app := Application{
-		OrganisationID: 11, ID: 2, Control: ControlPresent, Priority: 9, Name: "n", Unbound: true,
+		OrganisationID: 11, ID: 2, Control: appmgr.Present, Priority: 9, Name: "n", Unbound: true,
 		Transports: []AppTransport{{Tag: 10}}, Entry: "M", BaseDirectory: "b", ClassPath: "c", Parameters: []string{"p", "q"},
 	}
 	const common = "0009 05 0001 010002 7f 09 01  0105 656e67 016e  0205 0001 01 7f 0a"
 	for appType, want := range map[uint16]string{
-		AppDVBJ:    "74f03c 0001 c1 00 00 f000 f02f  0000000b 0002 02 f026" + common + "0304 0170 0171  0405 0162 0163 4d",
-		AppDVBHTML: "74f03a 0002 c1 00 00 f000 f02d  0000000b 0002 02 f024" + common + "0804 00 702671  0903 0162 4d",
+		appmgr.TypeDVBJ:    "74f03c 0001 c1 00 00 f000 f02f  0000000b 0002 02 f026" + common + "0304 0170 0171  0405 0162 0163 4d",
+		appmgr.TypeDVBHTML: "74f03a 0002 c1 00 00 f000 f02d  0000000b 0002 02 f024" + common + "0804 00 702671  0903 0162 4d",
 	} {
 		expectEqual(t, withoutCRC(must(AIT{Type: appType, Applications: []Application{app}}.Sections())[0]), fromHex(want))
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/testkit/airtest"
 	"example.com/stbd/internal/testkit/testenv"
 )
@@ -53,12 +54,12 @@ func dissect(t *testing.T, stream []byte) map[string][]string {
 
 func TestWiresharkReadsSignallingAITAndMPE(t *testing.T) {
 	app := Application{
-		OrganisationID: 11, ID: 0x1AB6, Control: ControlAutostart, Priority: 60, Name: "Weather", Entry: "index.html",
+		OrganisationID: 11, ID: 0x1AB6, Control: appmgr.Autostart, Priority: 60, Name: "Weather", Entry: "index.html",
 		Transports: []AppTransport{{URL: "http://example.com/"}, {Tag: DefaultTag}}, Boundaries: []string{"http://example.org/"},
 	}
 	datagrams := Each(IPDatagram(fromHex(udp4)), IPDatagram(fromHex(udp6)))
 	m := oneService(slices.Concat(must(ObjectCarousel(sampleFolder(0), ObjectOptions{CarouselID: 7})).Components(0x200), []Component{
-		must(AITComponent(0x300, AIT{Type: AppHbbTV, Applications: []Application{app}})),
+		must(AITComponent(0x300, AIT{Type: appmgr.TypeHbbTV, Applications: []Application{app}})),
 		MPE{Tag: 1}.Component(0x400, datagrams),
 		MPE{Tag: 2, LLCSNAP: true}.Component(0x401, datagrams),
 	})...)

@@ -8,6 +8,7 @@ import (
 	"testing/fstest"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
@@ -95,8 +96,8 @@ func newBroadcast(files fstest.MapFS, controlInterval time.Duration) (*broadcast
 		return nil, errors.New("the receiver that waits is modelled for one DII")
 	}
 	carousel.ControlInterval = controlInterval
-	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: headend.AppHbbTV, Applications: []headend.Application{{
-		OrganisationID: 1, ID: 1, Control: headend.ControlAutostart, Priority: 1, Name: "bench",
+	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: appmgr.TypeHbbTV, Applications: []headend.Application{{
+		OrganisationID: 1, ID: 1, Control: appmgr.Autostart, Priority: 1, Name: "bench",
 		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: entryFile,
 	}}})
 	if err != nil {

@@ -40,7 +40,7 @@ func aitStream(t *testing.T, pid, applicationType uint16, apps ...headend.Applic
 
 func carouselApp(id uint16, name string, tag uint8, entry string) headend.Application {
 	return headend.Application{
-		OrganisationID: 10, ID: id, Control: headend.ControlPresent, Priority: 1, Name: name,
+		OrganisationID: 10, ID: id, Control: appmgr.Present, Priority: 1, Name: name,
 		Entry: entry, Transports: []headend.AppTransport{{Tag: tag}},
 	}
 }
@@ -121,9 +121,9 @@ func TestExperimentJavaTreeWithItsAIT(t *testing.T) {
 		tree[fmt.Sprintf("res/snake/tile%d.png", i)] = noise(byte(10+i), 200+i)
 	}
 	game := carouselApp(1, "Snake", 0x0C, "tv.games.snake.Xlet")
-	game.Control, game.BaseDirectory, game.ClassPath, game.Parameters = headend.ControlAutostart, "/", "res", []string{"level=2", "two words"}
+	game.Control, game.BaseDirectory, game.ClassPath, game.Parameters = appmgr.Autostart, "/", "res", []string{"level=2", "two words"}
 	b := startBox(t, "")
-	b.play(oneService(t, objectCarousel(t, 0x200, 0x0C, tree), aitStream(t, 0x300, headend.AppDVBJ, game)))
+	b.play(oneService(t, objectCarousel(t, 0x200, 0x0C, tree), aitStream(t, 0x300, appmgr.TypeDVBJ, game)))
 	b.awaitStates("running")
 	b.await("/v1/apps", `"initial_class":"tv.games.snake.Xlet"`, `"class_path":["res"]`, `"parameters":["level=2","two words"]`)
 	b.expectTree("/v1/apps/0000000a.0001/files/", tree)
@@ -151,9 +151,9 @@ func TestExperimentServiceWithFourApplications(t *testing.T) {
 		apps = append(apps, app)
 		tree[app.BaseDirectory[1:]+"/tv/Main.class"], tree[app.BaseDirectory[1:]+"/back.mpg"] = noise(byte(i), 5000), noise(byte(10+i), 300_000)
 	}
-	apps[0].Control = headend.ControlAutostart
+	apps[0].Control = appmgr.Autostart
 	b := startBox(t, "")
-	b.play(oneService(t, objectCarousel(t, 0x200, 0x0A, tree), aitStream(t, 0x300, headend.AppDVBJ, apps...)))
+	b.play(oneService(t, objectCarousel(t, 0x200, 0x0A, tree), aitStream(t, 0x300, appmgr.TypeDVBJ, apps...)))
 	b.awaitStates("running ready ready ready")
 	b.await("/v1/apps/0000000a.0004", `"name":"點餐"`)
 	b.expect(http.StatusOK, http.MethodPost, "/v1/apps/0000000a.0004/start", "")

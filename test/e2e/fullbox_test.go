@@ -11,6 +11,7 @@ import (
 	"testing/fstest"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/manifest"
 	"example.com/stbd/internal/headend"
@@ -94,8 +95,8 @@ func fullMultiplex(t *testing.T, dir string) []byte {
 	carousel, err := headend.ObjectCarousel(fstest.MapFS{"index.html": {Data: []byte("<p>Hello")}},
 		headend.ObjectOptions{Streams: map[string]dsmcc.Stream{"events": events.Object()}})
 	must(t, err)
-	ait, err := headend.AITComponent(0x210, headend.AIT{Type: headend.AppHbbTV, Applications: []headend.Application{{
-		OrganisationID: 1, ID: 1, Control: headend.ControlAutostart, Name: "Portal",
+	ait, err := headend.AITComponent(0x210, headend.AIT{Type: appmgr.TypeHbbTV, Applications: []headend.Application{{
+		OrganisationID: 1, ID: 1, Control: appmgr.Autostart, Name: "Portal",
 		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "index.html",
 	}}})
 	must(t, err)

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/testkit/testenv"
 )
@@ -32,26 +33,26 @@ func TestCommandsFollowTheControlCodes(t *testing.T) {
 	program, log := recorder(t)
 	b := startBox(t, fmt.Sprintf("[apps]\nmount = %q\n[apps.commands]\ndvb-j = [%q, '{name}', '{classpath}', '--', '{params}']\n", folder, program))
 	files := objectCarousel(t, 0x200, 0x0A, fstest.MapFS{"game/Main.class": noise(1, 10)})
-	signal := func(name string, control uint8) {
+	signal := func(name string, control appmgr.Control) {
 		app := carouselApp(1, name, 0x0A, "Main")
 		app.Control, app.BaseDirectory, app.Parameters = control, "/game", []string{"-v", "$HOME"}
-		b.play(oneService(t, files, aitStream(t, 0x300, headend.AppDVBJ, app)))
+		b.play(oneService(t, files, aitStream(t, 0x300, appmgr.TypeDVBJ, app)))
 	}
 	started := "[a; b]\n[" + folder + "/0200/game]\n[--]\n[-v]\n[$HOME]\n"
 
-	signal("--option", headend.ControlAutostart)
+	signal("--option", appmgr.Autostart)
 	b.await("/v1/apps", `"state":"stopped"`, "could be taken for an option")
-	signal("a; b", headend.ControlAutostart)
+	signal("a; b", appmgr.Autostart)
 	awaitFile(t, log, started)
-	signal("a; b", headend.ControlDestroy)
+	signal("a; b", appmgr.Destroy)
 	awaitFile(t, log, started+"TERM\n")
 	b.expect(http.StatusConflict, http.MethodPost, "/v1/apps/0000000a.0001/start", "")
 
-	signal("a; b", headend.ControlAutostart)
+	signal("a; b", appmgr.Autostart)
 	awaitFile(t, log, started+"TERM\n"+started)
-	signal("a; b", headend.ControlKill)
+	signal("a; b", appmgr.Kill)
 	b.awaitStates("stopped")
-	signal("a; b", headend.ControlAutostart)
+	signal("a; b", appmgr.Autostart)
 	awaitFile(t, log, started+"TERM\n"+started+started)
 	b.stop()
 	awaitFile(t, log, started+"TERM\n"+started+started+"TERM\n")
@@ -62,9 +63,9 @@ func TestExampleLauncher(t *testing.T) {
 	testenv.Tool(t, "jq")
 	program, log := recorder(t)
 	portal, news := carouselApp(1, "Portal", 0x0A, "index.html"), carouselApp(2, "News", 0, "start?x=1")
-	portal.Control, news.Transports = headend.ControlAutostart, []headend.AppTransport{{URL: "http://news.example/"}}
+	portal.Control, news.Transports = appmgr.Autostart, []headend.AppTransport{{URL: "http://news.example/"}}
 	b := startBox(t, "", "--http", "127.0.0.1:0")
-	b.play(oneService(t, objectCarousel(t, 0x200, 0x0A, fstest.MapFS{"index.html": noise(1, 10)}), aitStream(t, 0x300, headend.AppHbbTV, portal, news)))
+	b.play(oneService(t, objectCarousel(t, 0x200, 0x0A, fstest.MapFS{"index.html": noise(1, 10)}), aitStream(t, 0x300, appmgr.TypeHbbTV, portal, news)))
 	b.awaitStates("running ready")
 
 	launcher := exec.Command("../../docs/launcher.sh")

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/headend"
 )
 
@@ -53,11 +54,11 @@ func pageScene(t *testing.T, weatherName string) []byte {
 		"intro.mp4": noise(2, 500_000), "music.mp3": noise(3, 300_000), "questions": noise(4, 700_000), "tv/Quiz.class": noise(5, 400_000),
 	})
 	portal, weather := carouselApp(1, "Portal", 0x0A, "index.html"), carouselApp(2, weatherName, 0x0A, "weather.html")
-	portal.Control, portal.IconFolder, portal.IconFlags = headend.ControlAutostart, "art", 8
+	portal.Control, portal.IconFolder, portal.IconFlags = appmgr.Autostart, "art", 8
 	weather.IconFolder, weather.IconFlags = "sky", 8
 	return oneCycle(t,
 		headend.Service{ID: 1, Name: "Channel One", Provider: "Example TV", Components: []headend.Component{small, large,
-			aitStream(t, 0x300, headend.AppHbbTV, portal, weather), aitStream(t, 0x301, headend.AppDVBJ, carouselApp(3, "Quiz", 0x0B, "tv.Quiz"))}},
+			aitStream(t, 0x300, appmgr.TypeHbbTV, portal, weather), aitStream(t, 0x301, appmgr.TypeDVBJ, carouselApp(3, "Quiz", 0x0B, "tv.Quiz"))}},
 		headend.Service{ID: 2, Name: "Sport", Provider: "Example TV"},
 		headend.Service{ID: 3, Name: "Radio", Provider: "Example TV"})
 }

@@ -14,7 +14,7 @@ import (
 
 const (
 	web     = "http://tv.example/"
-	hbbtv   = headend.AppHbbTV
+	hbbtv   = appmgr.TypeHbbTV
 	shortly = 2 * time.Second
 )
 
@@ -56,7 +56,7 @@ func TestHigherPriorityInALaterSectionOrOnAnotherPID(t *testing.T) {
 			apps[i].Boundaries = []string{string(make([]byte, 250))}
 			apps[i].Name = string(slices.Repeat([]byte("n"), 250))
 		}
-		split, late := ait(0x300, hbbtv, apps...), ait(0x301, headend.AppDVBHTML, broadband(3, 3, web))
+		split, late := ait(0x300, hbbtv, apps...), ait(0x301, appmgr.TypeDVBHTML, broadband(3, 3, web))
 		sections := split.Tables[0].Sections
 		if len(sections) != 2 {
 			t.Fatalf("%d sections", len(sections))
@@ -85,7 +85,7 @@ func TestAChangeUnderTheSameVersionCounts(t *testing.T) {
 		undescribed.Descriptors = nil
 		r.air(service(undescribed))
 		r.expect(shortly, "running1")
-		app.Control = headend.ControlKill
+		app.Control = appmgr.Kill
 		r.air(service(ait(0x300, hbbtv, app)))
 		r.expect(shortly, "stopped1: its control code is kill")
 	})
@@ -94,7 +94,7 @@ func TestAChangeUnderTheSameVersionCounts(t *testing.T) {
 func TestATableThatFallsSilentIsForgotten(t *testing.T) {
 	withRig(t, Config{}, func(r *rig) {
 		first := headend.AIT{Type: hbbtv, Applications: []headend.Application{broadband(1, 9, web)}}
-		second := headend.AIT{Type: headend.AppDVBHTML, Applications: []headend.Application{broadband(2, 1, web)}}
+		second := headend.AIT{Type: appmgr.TypeDVBHTML, Applications: []headend.Application{broadband(2, 1, web)}}
 		r.air(service(must(headend.AITComponent(0x300, first, second))))
 		r.expect(shortly, "running1, ready2")
 		time.Sleep(time.Hour) // no signal
@@ -150,7 +150,7 @@ func TestFilesOfJavaAndRemoteApplications(t *testing.T) {
 		remote := broadcast(2, 1, "far.html")
 		remote.Transports = nil
 		remote.Descriptors = []headend.Descriptor{{Tag: 2, Data: []byte("\x00\x01\x01\xFF\x23\x3A\x10\x04\x00\x02\x0A")}}
-		r.air(service(files(0x200, 0, "shared/tv/Main.class", "game/a", "a"), ait(0x300, headend.AppDVBJ, java), ait(0x301, hbbtv, remote, broadband(3, 0, web))),
+		r.air(service(files(0x200, 0, "shared/tv/Main.class", "game/a", "a"), ait(0x300, appmgr.TypeDVBJ, java), ait(0x301, hbbtv, remote, broadband(3, 0, web))),
 			service(files(0x210, 0, "far.html")))
 		r.expect(shortly, "running1, signalled2, ready3")
 		r.expectFile("a.1", "a", "game/a")
@@ -211,7 +211,7 @@ func TestTooManyApplicationsAreLogged(t *testing.T) {
 		var many []headend.Application
 		for id := range uint16(appmgr.MaxApplications + 1) {
 			many = append(many, broadband(id+1, 1, web))
-			many[id].Control = headend.ControlDisabled
+			many[id].Control = appmgr.Disabled
 		}
 		r.air(service(ait(0x300, hbbtv, many[:100]...), ait(0x301, hbbtv, many[100:]...)))
 		r.play(time.Second)

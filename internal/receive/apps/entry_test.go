@@ -9,7 +9,6 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/headend"
 )
 
 func TestEntriesStayInTheCarousel(t *testing.T) {
@@ -41,7 +40,7 @@ func (hbbtvOnly) Run(ctx context.Context, _ <-chan struct{}, _ *appmgr.Applicati
 
 func TestOnlyTheLaunchersTypesRun(t *testing.T) {
 	withLauncher(t, Config{}, hbbtvOnly{}, func(r *rig) {
-		r.air(service(ait(0x300, hbbtv, broadband(1, 1, web)), ait(0x301, headend.AppDVBHTML, broadband(2, 9, web))))
+		r.air(service(ait(0x300, hbbtv, broadband(1, 1, web)), ait(0x301, appmgr.TypeDVBHTML, broadband(2, 9, web))))
 		r.expect(shortly, "running1, signalled2")
 	})
 }

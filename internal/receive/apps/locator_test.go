@@ -17,7 +17,7 @@ func withLocatorRig(t *testing.T, test func(*rig)) {
 		app.BaseDirectory, app.IconFolder, app.IconFlags = "app/", "art", 8
 		far := files(0x210, 0, "far")
 		far.Announcements = append(far.Announcements, headend.Descriptor{Tag: 0x71, Data: []byte("news.example")})
-		r.air(service(files(0x200, 0, "app/index.html"), ait(0x300, headend.AppDVBHTML, app)), service(far), nil)
+		r.air(service(files(0x200, 0, "app/index.html"), ait(0x300, appmgr.TypeDVBHTML, app)), service(far), nil)
 		r.expect(shortly, "running1")
 		test(r)
 	})

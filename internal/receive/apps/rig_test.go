@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
@@ -156,7 +157,7 @@ func ait(pid, applicationType uint16, applications ...headend.Application) heade
 
 func broadcast(id uint16, priority uint8, entry string) headend.Application {
 	return headend.Application{
-		OrganisationID: 10, ID: id, Control: headend.ControlAutostart, Priority: priority, Name: "App",
+		OrganisationID: 10, ID: id, Control: appmgr.Autostart, Priority: priority, Name: "App",
 		Entry: entry, Transports: []headend.AppTransport{{Tag: headend.DefaultTag}},
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
 )
@@ -88,8 +89,8 @@ func (s *station) multiplex(bundle *headend.Bundle) (headend.Multiplex, error) {
 	if err != nil {
 		return headend.Multiplex{}, err
 	}
-	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: headend.AppHbbTV, Applications: []headend.Application{{
-		OrganisationID: 1, ID: 1, Control: headend.ControlAutostart, Priority: 1, Name: "Weather",
+	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: appmgr.TypeHbbTV, Applications: []headend.Application{{
+		OrganisationID: 1, ID: 1, Control: appmgr.Autostart, Priority: 1, Name: "Weather",
 		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "index.html",
 	}}})
 	if err != nil {
