@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
+	"example.com/stbd/internal/durable"
 	"example.com/stbd/ssu/internal/boot"
 	"example.com/stbd/ssu/internal/install"
 )
@@ -33,9 +33,9 @@ type Updater struct {
 	workers  sync.WaitGroup
 
 	// The locks are taken in this order.
-	steering sync.Mutex // over a change of the boot variables and its reviews
-	saving   sync.Mutex
-	lock     *os.File // the folder; guarded by saving
+	steering      sync.Mutex // over a change of the boot variables and its reviews
+	saving        sync.Mutex
+	releaseFolder func() // set while its lock is held; guarded by saving
 
 	mu sync.Mutex
 	// keepsLedger is false while another Updater may. reviewed tells that this
@@ -69,7 +69,7 @@ func New(config Config) (*Updater, error) {
 		u.log.Warn("unsigned updates are allowed: whoever can transmit to this box can replace its software")
 	}
 	err = u.lockFolder()
-	if errors.Is(err, errLocked) {
+	if errors.Is(err, durable.ErrLocked) {
 		u.log.Info("updates wait", zap.Error(err))
 		u.workers.Go(u.resumeWhenUnlocked)
 		return u, nil

@@ -10,7 +10,7 @@ import (
 )
 
 // ErrLocked tells that a folder's lock has another holder.
-var ErrLocked = errors.New("it is locked by another process")
+var ErrLocked = errors.New("its lock is still held elsewhere")
 
 // LockFolder takes a folder's advisory lock, and waits at most so long for it.
 // A file system that has no locks lets everybody in.
