@@ -19,7 +19,8 @@ type announcer struct{ pid, id uint16 }
 // announces reports whether a sound section is a PAT, DSI or DII that is new.
 func (d *changeDetector) announces(pid uint16, section []byte) bool {
 	isPAT := section[0] == tablePAT && pid == 0
-	if !isPAT && section[0] != tableDownloadControl || len(section) < minLongSection {
+	isAnnouncer := isPAT || section[0] == tableDownloadControl
+	if !isAnnouncer || len(section) < minLongSection {
 		return false
 	}
 	// The extension holds the identification, above a bit that toggles with the version.

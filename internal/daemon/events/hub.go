@@ -61,7 +61,7 @@ func (h *Hub) Publish(eventType string, encoded []byte) {
 	h.lastID++
 	h.backlog = append(h.backlog, Event{h.lastID, eventType, encoded})
 	h.bytes += len(encoded)
-	for len(h.backlog) > maxEvents || h.bytes > maxBytes && len(h.backlog) > 1 {
+	for len(h.backlog) > 1 && (len(h.backlog) > maxEvents || h.bytes > maxBytes) {
 		h.bytes -= len(h.backlog[0].JSON)
 		h.backlog[0] = Event{}
 		h.backlog = h.backlog[1:]

@@ -65,7 +65,8 @@ func (f Format) BlockLength(number uint16) int {
 func (f Format) Payload(block dsmcc.DDB) []byte {
 	length := f.BlockLength(block.Number)
 	isLast := f.Offset(block.Number)+int64(length) == int64(f.Size)
-	if length == 0 || len(block.Data) < length || len(block.Data) > length && !isLast {
+	fits := len(block.Data) == length || isLast && len(block.Data) > length
+	if length == 0 || !fits {
 		return nil
 	}
 	return block.Data[:length]

@@ -63,7 +63,8 @@ func (b *Box) namesHardware(q dsmcc.Requirement) bool {
 
 // admitsSoftware goes by the OUI too, since each maker numbers its own models.
 func (b *Box) admitsSoftware(q dsmcc.Requirement) bool {
-	if q.Type != dsmcc.RequireSoftware || q.SpecifierType != dsmcc.SpecifierOUI || !b.Heeds(q.OUI) || !admits(q.Model, b.SoftwareModel) {
+	isMakersSoftware := q.Type == dsmcc.RequireSoftware && q.SpecifierType == dsmcc.SpecifierOUI && b.Heeds(q.OUI)
+	if !isMakersSoftware || !admits(q.Model, b.SoftwareModel) {
 		return false
 	}
 	if b.SignalsInstalled {

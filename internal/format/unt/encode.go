@@ -136,7 +136,8 @@ func (l *loopWriter) addMessage(m Message) {
 	if m.Index != nil {
 		tag = TagEnhancedMessage
 	}
-	if len(parts) == 0 || len(parts) > maxParts || m.Index != nil && *m.Index > maxIndex {
+	indexFits := m.Index == nil || *m.Index <= maxIndex
+	if len(parts) == 0 || len(parts) > maxParts || !indexFits {
 		l.errs = append(l.errs, fmt.Errorf("a message has 1 to %d bytes, and an index from 0 to %d", maxParts*partSize, maxIndex))
 		return
 	}

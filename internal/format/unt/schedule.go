@@ -57,8 +57,9 @@ func (s Schedule) At(now time.Time) (onAir bool, next time.Time) {
 }
 
 func (w Window) at(now time.Time) (open bool, next time.Time) {
+	neverOpens := !w.Start.Before(w.End) || w.Period > 0 && w.Duration == 0
 	switch {
-	case !now.Before(w.End) || !w.Start.Before(w.End) || w.Period > 0 && w.Duration == 0:
+	case neverOpens || !now.Before(w.End):
 		return false, time.Time{}
 	case now.Before(w.Start):
 		return false, w.Start

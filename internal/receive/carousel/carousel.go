@@ -83,10 +83,11 @@ func (m *Manager) Await(ctx context.Context, id string) (*Carousel, error) {
 	for {
 		c, isListenedTo := m.byID(id)
 		nothingKnown := !m.catalog.Lineup.HasPMT() && len(m.catalog.Feeds) == 0
+		mayCome := isListenedTo || nothingKnown
 		switch {
 		case c != nil:
 			return c, nil
-		case m.closed || !isListenedTo && !nothingKnown:
+		case m.closed || !mayCome:
 			return nil, fs.ErrNotExist
 		case ctx.Err() != nil:
 			return nil, fmt.Errorf("no DSI or DII has been received: %w", context.Cause(ctx))

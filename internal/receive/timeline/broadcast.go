@@ -66,7 +66,8 @@ func (p *programme) deriveTimeline(base *timebase, previous auxdata.Timeline, m 
 	l.value += int64(d.Ticks)
 	l.end += int64(d.Ticks)
 	if !d.Running {
-		if base.known && !previous.Running && previous.IsOffset && previous.Ticks == d.Ticks && direct.dvb.running {
+		wasPausedHere := base.known && !previous.Running && previous.IsOffset && previous.Ticks == d.Ticks
+		if wasPausedHere && direct.dvb.running {
 			return // it stays where it paused, while the direct timeline goes on
 		}
 		l = l.pausedAt(m.at)

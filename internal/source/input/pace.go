@@ -99,7 +99,8 @@ func (p *pacer) onPacket(packet demux.Packet, _ bool) {
 		return
 	}
 	step := time.Duration((pcr.Ticks + clockWrap - p.ticks) % clockWrap * 1000 / 27)
-	if p.hasClock && packet.PID() == p.clockPID && !pcr.Discontinuity && step > 0 && step <= maxClockStep {
+	sameTimeBase := p.hasClock && packet.PID() == p.clockPID && !pcr.Discontinuity
+	if sameTimeBase && step > 0 && step <= maxClockStep {
 		if p.since > 0 {
 			p.perByte = float64(step) / float64(p.since)
 		}

@@ -173,7 +173,8 @@ func (w *watcher) open(each *watch, to setting) {
 	each.filter = w.source.OpenSections(filter, func(pid uint16, section []byte) {
 		table := w.handle(pid, section)
 		each.heard = true
-		if w.budget > 0 && each.single && each.current.open && table != nil && each.sawWhole(table, section) {
+		mayRest := w.budget > 0 && each.single && each.current.open
+		if mayRest && table != nil && each.sawWhole(table, section) {
 			each.guard = setting{open: true, negated: true, version: table.Version}
 			w.rest(each)
 			w.arrange()

@@ -164,7 +164,8 @@ func (t Tags) Resolve(tag uint16) (pid uint16, ok bool) {
 			continue
 		}
 		own := owner.Stream(t.pid)
-		if own.HasAssociationTag(tag) || own.HasComponent(uint8(tag)) && !stream.HasAssociationTag(tag) {
+		byComponent := own.HasComponent(uint8(tag)) && !stream.HasAssociationTag(tag)
+		if own.HasAssociationTag(tag) || byComponent {
 			return t.pid, true
 		}
 		return stream.PID, true

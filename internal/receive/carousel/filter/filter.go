@@ -71,7 +71,8 @@ func (b *Bank) Adjust(needs map[uint16]Need) (awaitsRepeats bool) {
 	}
 	for _, pid := range slices.Sorted(maps.Keys(needs)) {
 		need, w := needs[pid], b.watches[pid]
-		if w == nil || w.narrow && (need.AllControl || time.Since(w.since) >= NarrowPeriod) {
+		tooNarrow := w != nil && w.narrow && (need.AllControl || time.Since(w.since) >= NarrowPeriod)
+		if w == nil || tooNarrow {
 			w = b.widen(pid)
 		}
 		if need.Blocks && w.blocks == nil {

@@ -66,7 +66,8 @@ func (s *Store) AddBlock(pid uint16, section []byte) {
 
 func (m *Module) addBlock(pid uint16, block dsmcc.DDB) {
 	payload := m.Payload(block)
-	if payload == nil || !m.Wanted() && !m.Checking() {
+	awaited := m.Wanted() || m.Checking()
+	if payload == nil || !awaited {
 		return
 	}
 	sum := sumOf(payload)

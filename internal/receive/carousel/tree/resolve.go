@@ -39,7 +39,8 @@ func (r *resolver) root(c *catalog.Carousel) (Place, error) {
 		return folderAt(c, r.tree.layOutData()), nil
 	}
 	root, err := r.local(c, c.Gateway)
-	if err == nil && root.Folder == nil || errors.Is(err, errUnknownKind) {
+	isOtherKind := err == nil && root.Folder == nil
+	if isOtherKind || errors.Is(err, errUnknownKind) {
 		return Place{}, refused.Because("the service gateway is not a folder")
 	}
 	return root, err

@@ -59,7 +59,8 @@ func (c *Client) Parse(uri string) (*url.URL, error) {
 }
 
 func (c *Client) check(address *url.URL) error {
-	if address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "" {
+	isWeb := address.Scheme == "http" || address.Scheme == "https"
+	if !isWeb || address.Hostname() == "" {
 		return fmt.Errorf("%q is not an http or https address", address.Redacted())
 	}
 	matches := func(pattern string) bool { return hostMatches(pattern, address) }
