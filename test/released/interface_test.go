@@ -66,9 +66,10 @@ func TestCommandsAndFlagsAreKept(t *testing.T) {
 
 // inSource lists what a pattern finds in the product's Go files below a folder.
 func inSource(t *testing.T, folder, pattern string) (found []string) {
-	source := os.DirFS(filepath.Join(folder, "internal"))
+	source := os.DirFS(folder)
 	must(t, fs.WalkDir(source, ".", func(name string, _ fs.DirEntry, err error) error {
-		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
+		isTest := strings.HasSuffix(name, "_test.go") || strings.HasPrefix(name, "test/") || strings.HasPrefix(name, "internal/bench/")
+		if err != nil || !strings.HasSuffix(name, ".go") || isTest {
 			return err
 		}
 		text, err := fs.ReadFile(source, name)
@@ -80,9 +81,42 @@ func inSource(t *testing.T, folder, pattern string) (found []string) {
 
 func releasedSource() string { return filepath.Join(os.Getenv("STBD_RELEASE"), "src") }
 
-func TestRoutesAndConfigurationKeysAreKept(t *testing.T) {
-	for pattern, atLeast := range map[string]int{`"((?:GET|POST) /[^"]+)"`: 24, `(toml:"\w+)`: 50} {
+func TestRoutesKeysMetricsAndEventTypesAreKept(t *testing.T) {
+	for pattern, atLeast := range map[string]int{
+		`"((?:GET|POST) /[^"]+)"`: 24,
+		`(toml:"\w+)`:             50,
+		`(metric\(e, "\w+)`:       20,
+		`(?:publish\(s\.daemon, |Type\(\) string \{ return )("\w+")`: 9,
+	} {
 		requireKept(t, inSource(t, releasedSource(), pattern), inSource(t, "../..", pattern), atLeast)
+	}
+}
+
+// jsonObjects lists the JSON names of each struct that has any.
+func jsonObjects(t *testing.T, folder string) (objects [][]string) {
+	for _, fields := range inSource(t, folder, `(?s)struct \{\n(.*?)\n\t*\}`) {
+		if names := submatches(`json:"(\w+)`, fields); names != nil {
+			objects = append(objects, names)
+		}
+	}
+	return objects
+}
+
+// This covers what no broadcast of these tests brings out: the events, and the
+// fields that are left out when empty. apidiff does not see tags.
+func TestEachJSONObjectKeepsItsNames(t *testing.T) {
+	released, present := jsonObjects(t, releasedSource()), jsonObjects(t, "../..")
+	if len(released) < 60 {
+		t.Fatalf("only %d objects were found in the release", len(released))
+	}
+	neverEncoded := []string{"type pid version size", "phase done total", "booted other order tries confirmed pending fell_back"}
+	for _, names := range released {
+		hasThemAll := func(object []string) bool {
+			return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(object, name) })
+		}
+		if !slices.ContainsFunc(present, hasThemAll) && !slices.Contains(neverEncoded, strings.Join(names, " ")) {
+			t.Errorf("no object has all of %q", names)
+		}
 	}
 }
 
