@@ -26,6 +26,9 @@ linters:
         format:
           files: ["**/internal/format/**", "**/internal/durable/**", "!$test"]
           deny:
+            - {pkg: example.com/stbd/appmgr, desc: this library listens to a source}
+            - {pkg: example.com/stbd/cache, desc: this library listens to a source}
+            - {pkg: example.com/stbd/ssu, desc: this library listens to a source}
             - {pkg: example.com/stbd/internal/source, desc: imports run down the layers only}
             - {pkg: example.com/stbd/internal/receive, desc: imports run down the layers only}
             - {pkg: example.com/stbd/internal/daemon, desc: imports run down the layers only}
@@ -34,6 +37,9 @@ linters:
         source:
           files: ["**/internal/source/**", "!$test"]
           deny:
+            - {pkg: example.com/stbd/appmgr, desc: this library listens to a source}
+            - {pkg: example.com/stbd/cache, desc: this library listens to a source}
+            - {pkg: example.com/stbd/ssu, desc: this library listens to a source}
             - {pkg: example.com/stbd/internal/receive, desc: imports run down the layers only}
             - {pkg: example.com/stbd/internal/daemon, desc: imports run down the layers only}
             - {pkg: example.com/stbd/internal/tool, desc: imports run down the layers only}
@@ -52,10 +58,10 @@ linters:
         headend:
           files: ["**/internal/headend/**", "!$test"]
           deny:
-            - {pkg: example.com/stbd/internal/source, desc: the encoders use only the formats}
-            - {pkg: example.com/stbd/internal/receive, desc: the encoders use only the formats}
-            - {pkg: example.com/stbd/internal/daemon, desc: the encoders use only the formats}
-            - {pkg: example.com/stbd/internal/tool, desc: the encoders use only the formats}
+            - {pkg: example.com/stbd/internal/source, desc: the encoders use only the formats and appmgr's codes}
+            - {pkg: example.com/stbd/internal/receive, desc: the encoders use only the formats and appmgr's codes}
+            - {pkg: example.com/stbd/internal/daemon, desc: the encoders use only the formats and appmgr's codes}
+            - {pkg: example.com/stbd/internal/tool, desc: the encoders use only the formats and appmgr's codes}
         public:
           files: ["${base-path}/appmgr/**", "${base-path}/cache/**", "${base-path}/demux/**", "${base-path}/dvbapi/**", "${base-path}/ssu/**", "!$test"]
           deny:
