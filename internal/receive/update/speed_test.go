@@ -37,7 +37,7 @@ func TestAStalledDiskDropsBlocksAndNeverHoldsUpTheLoop(t *testing.T) {
 		content, stream := largeUpdate(t, b)
 		release, began := stallDisk(t, ".part"), time.Now()
 		b.feed(stream)
-		if queued := b.source.blocks * 4066; queued < 3<<20 || queued > 4<<20+512<<10 || time.Since(began) != 0 {
+		if queued := b.source.blocks * 4066; queued < 2<<20 || queued > 3<<20+512<<10 || time.Since(began) != 0 {
 			t.Errorf("%d bytes were queued, and the loop waited %v", queued, time.Since(began))
 		}
 		release()

@@ -6,11 +6,11 @@ import "slices"
 const (
 	// reservedBudget is for chunks that stay until they are whole. It makes
 	// sure of progress at any loss.
-	reservedBudget = 3 << 20
+	reservedBudget = 2 << 20
 	// recentBudget is for the latest of all other blocks, and exceeds a stripe.
-	recentBudget = 2 << 20
-	poolBudget   = reservedBudget + recentBudget + 512<<10
-	spareBudget  = 3 << 19
+	recentBudget = 7 << 18
+	poolBudget   = reservedBudget + recentBudget + 256<<10
+	spareBudget  = 1 << 20
 )
 
 type bitmap []byte

@@ -30,7 +30,7 @@ const (
 )
 
 // budgets are the bytes in all groups' queues up to which each kind is welcome.
-var budgets = [unwanted]int32{early: 2 << 20, small: 2<<20 + 512<<10, asked: 4 << 20}
+var budgets = [unwanted]int32{early: 2 << 20, small: 2<<20 + 256<<10, asked: 3 << 20}
 
 type blockKey struct{ module, number uint16 }
 
