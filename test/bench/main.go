@@ -30,6 +30,8 @@ var benchmarks = []benchmark{
 	{"latency", "a cached file over the socket, against a trivial server", benchLatency},
 	{"scaling", "ten times the files, and ten times the input", benchScaling},
 	{"update", "the daemon's resident memory over a large signed update", benchUpdate},
+	{"direct", "the daemon's resident memory over a large encrypted delta with repair, straight to the slot", benchDirect},
+	{"airtime", "how long an update must be on air at a given packet loss, in lengths of its image", benchAirtime},
 	{"delta", "deltas between squashfs images, against xdelta3", benchDelta},
 	{"lateness", "how late events reach a socket client on a paced stream", benchLateness},
 	{"loss", "what a pipe and MPE lose at 80 Mbit/s over loopback UDP", benchLoss},
