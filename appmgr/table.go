@@ -33,6 +33,8 @@ type Table struct {
 	External     []Authorisation
 	// Omitted counts the applications past MaxApplications.
 	Omitted int
+	// Faulty counts the sections and applications that are left out for a fault.
+	Faulty int
 }
 
 // Authorisation lets an application from another service keep running
@@ -59,11 +61,12 @@ func ParseTable(sections [][]byte, decodeName func([]byte) string) (Table, error
 		decodeName = si.TextDecoder{}.Decode
 	}
 	var parsed []section
-	fault := errors.New("no sections")
+	fault, faulty := errors.New("no sections"), 0
 	for _, data := range sections {
 		s, err := parseSection(data, decodeName)
 		if err != nil {
 			fault = err
+			faulty++
 		} else if len(parsed) == 0 || s.extension == parsed[0].extension {
 			parsed = append(parsed, s)
 		}
@@ -71,7 +74,9 @@ func ParseTable(sections [][]byte, decodeName func([]byte) string) (Table, error
 	if len(parsed) == 0 {
 		return Table{}, fmt.Errorf("AIT: %w", fault)
 	}
-	return assemble(parsed, decodeName), nil
+	table := assemble(parsed, decodeName)
+	table.Faulty += faulty
+	return table, nil
 }
 
 // parseSection reads table 16 down to the application loop.
@@ -100,6 +105,7 @@ func assemble(sections []section, decodeName func([]byte) string) Table {
 		for r := wire.NewReader(s.applications); r.More(); {
 			switch app, ok := table.parseApplication(r, &s.common, decodeName); {
 			case !ok:
+				table.Faulty++
 			case len(table.Applications) == MaxApplications:
 				table.Omitted++
 			default:

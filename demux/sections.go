@@ -28,15 +28,11 @@ func (s *Software) readSections(stream *pidState, payload []byte, unitStart bool
 		s.extendSection(stream, payload)
 		return
 	}
-	ending, payload, ok := splitAtPointer(payload)
-	if !ok {
-		s.dropSection(stream)
-		return
-	}
+	ending, payload, _ := splitAtPointer(payload) // without a sound pointer, both are empty
 	if stream.section.have > 0 {
 		s.extendSection(stream, ending)
 		if stream.section.body != nil {
-			stream.stats.CRCErrors++ // it is shorter than it claims
+			stream.stats.Truncated++
 		}
 		s.dropSection(stream)
 	}

@@ -66,8 +66,10 @@ type Stats struct {
 	TransportErrors  uint64 `json:"transport_errors"`
 	ContinuityErrors uint64 `json:"continuity_errors"`
 	CRCErrors        uint64 `json:"crc_errors"`
-	Duplicates       uint64 `json:"duplicates"`
-	Scrambled        uint64 `json:"scrambled"`
+	// Truncated counts the sections that the next one cut short, with no packet lost.
+	Truncated  uint64 `json:"truncated_sections"`
+	Duplicates uint64 `json:"duplicates"`
+	Scrambled  uint64 `json:"scrambled"`
 	// Overflows counts the times that a kernel buffer ran over.
 	Overflows uint64 `json:"overflows"`
 	// Mended counts the Sections that were joined from several cycles.
@@ -81,6 +83,7 @@ func (s *Stats) add(more Stats) {
 	s.TransportErrors += more.TransportErrors
 	s.ContinuityErrors += more.ContinuityErrors
 	s.CRCErrors += more.CRCErrors
+	s.Truncated += more.Truncated
 	s.Duplicates += more.Duplicates
 	s.Scrambled += more.Scrambled
 	s.Overflows += more.Overflows

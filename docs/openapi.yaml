@@ -568,7 +568,7 @@ components:
         total: {type: integer}
     ReceptionStats:
       type: object
-      required: [packets, sections, sync_losses, transport_errors, continuity_errors, crc_errors, duplicates, scrambled, overflows, mended_sections]
+      required: [packets, sections, sync_losses, transport_errors, continuity_errors, crc_errors, truncated_sections, duplicates, scrambled, overflows, mended_sections]
       properties:
         packets: {type: integer}
         sections: {type: integer}
@@ -576,6 +576,7 @@ components:
         transport_errors: {type: integer}
         continuity_errors: {type: integer}
         crc_errors: {type: integer}
+        truncated_sections: {type: integer, description: "Sections that the next one cut short, with no packet lost."}
         duplicates: {type: integer}
         scrambled: {type: integer}
         overflows: {type: integer}
@@ -606,9 +607,18 @@ components:
         bit_errors: {$ref: "#/components/schemas/Measure"}
         bits: {$ref: "#/components/schemas/Measure"}
         uncorrected_blocks: {$ref: "#/components/schemas/Measure"}
+    Skipped:
+      type: object
+      description: How often something on air was not used.
+      required: [reason, count]
+      properties:
+        pid: {type: integer, description: Left out of a sum over several PIDs.}
+        reason: {type: string}
+        count: {type: integer}
+        first: {type: string, description: Describes the first case.}
     Status:
       type: object
-      required: [version, source, state, locked, service, service_name, cache, reception, timelines, data, uptime_seconds]
+      required: [version, source, state, locked, service, service_name, cache, reception, timelines, data, skipped, uptime_seconds]
       properties:
         version: {type: string}
         source: {type: string}
@@ -626,6 +636,7 @@ components:
         reception: {$ref: "#/components/schemas/ReceptionStats"}
         timelines: {$ref: "#/components/schemas/TimelineStats"}
         data: {$ref: "#/components/schemas/DataStats"}
+        skipped: {type: array, items: {$ref: "#/components/schemas/Skipped"}}
         uptime_seconds: {type: integer}
     Storage:
       type: object

@@ -64,8 +64,8 @@ func describeDamage(stats demux.Stats) string {
 		noun string
 	}{
 		{stats.TransportErrors, "damaged packet"}, {stats.ContinuityErrors, "continuity error"}, {stats.CRCErrors, "CRC error"},
-		{stats.SyncLosses, "sync error"}, {stats.Duplicates, "duplicate packet"}, {stats.Overflows, "overflow"},
-		{stats.Mended, "mended section"},
+		{stats.Truncated, "truncated section"}, {stats.SyncLosses, "sync error"}, {stats.Duplicates, "duplicate packet"},
+		{stats.Overflows, "overflow"}, {stats.Mended, "mended section"},
 	} {
 		if count.n > 0 {
 			parts = append(parts, terminal.Count(count.n, count.noun))

@@ -53,10 +53,14 @@ func (c *statusCommand) Run(e *cli.Env) error {
 				rows = append(rows, []string{"", problem})
 			}
 		}
-		return table(e, append(rows,
+		rows = append(rows,
 			[]string{"cache", fmt.Sprintf("%s of %s in memory, %s of %s on disk", terminal.Bytes(s.Cache.MemoryBytes),
 				terminal.Bytes(s.Cache.MemoryLimit), terminal.Bytes(s.Cache.DiskBytes), terminal.Bytes(s.Cache.DiskLimit))},
-			[]string{"errors", cmp.Or(describeDamage(s.Reception), "none")}))
+			[]string{"errors", cmp.Or(describeDamage(s.Reception), "none")})
+		for _, count := range s.Skipped {
+			rows = append(rows, []string{"skipped", count.String()})
+		}
+		return table(e, rows)
 	})
 }
 

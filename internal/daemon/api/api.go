@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/timeline"
 	"example.com/stbd/internal/receive/update"
+	"example.com/stbd/internal/source/skipped"
 	"example.com/stbd/internal/source/tuner"
 )
 
@@ -68,11 +69,12 @@ type Status struct {
 	ServiceName string `json:"service_name"`
 	Channel     string `json:"channel,omitempty"`
 
-	Cache         cache.Stats    `json:"cache"`
-	Reception     demux.Stats    `json:"reception"`
-	Timelines     timeline.Stats `json:"timelines"`
-	Data          datacast.Stats `json:"data"`
-	UptimeSeconds int64          `json:"uptime_seconds"`
+	Cache         cache.Stats     `json:"cache"`
+	Reception     demux.Stats     `json:"reception"`
+	Timelines     timeline.Stats  `json:"timelines"`
+	Data          datacast.Stats  `json:"data"`
+	Skipped       []skipped.Count `json:"skipped"`
+	UptimeSeconds int64           `json:"uptime_seconds"`
 }
 
 // Wait says why what a setting names cannot be opened yet.

@@ -2,11 +2,14 @@ package api
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"runtime"
+	"slices"
 	"strings"
 
 	"example.com/stbd/internal/receive/carousel"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // exposition builds the Prometheus text format.
@@ -44,6 +47,7 @@ func (b *Backend) getMetrics(w http.ResponseWriter, r *http.Request) error {
 	metric(e, "goroutines", "Goroutines that exist.", runtime.NumGoroutine())
 	metric(e, "locked", "Whether the source delivers.", flag(s.Locked))
 	e.reception(s)
+	e.skipped(s.Skipped)
 	e.cache(s)
 	e.carousels(b.carousels())
 	e.family("updates", "Updates for this box, by state.")
@@ -67,6 +71,7 @@ func (e *exposition) reception(s Status) {
 	metric(e, "transport_errors_total", "Packets flagged as damaged.", s.Reception.TransportErrors)
 	metric(e, "continuity_errors_total", "Breaks in a continuity counter.", s.Reception.ContinuityErrors)
 	metric(e, "crc_errors_total", "Sections with a wrong CRC or checksum.", s.Reception.CRCErrors)
+	metric(e, "truncated_sections_total", "Sections that the next one cut short.", s.Reception.Truncated)
 	metric(e, "scrambled_packets_total", "Scrambled packets on filtered PIDs.", s.Reception.Scrambled)
 	metric(e, "overflows_total", "Demux buffers that ran over.", s.Reception.Overflows)
 	metric(e, "stream_events_total", "Stream events fired.", s.Timelines.StreamEvents)
@@ -74,6 +79,17 @@ func (e *exposition) reception(s Status) {
 	metric(e, "stream_bytes_total", "Payload of pipes and PES streams.", s.Data.StreamBytes)
 	metric(e, "datagrams_total", "MPE datagrams received.", s.Data.Datagrams)
 	metric(e, "datagrams_dropped_total", "MPE datagrams that the interface did not take.", s.Data.DatagramsDropped)
+}
+
+func (e *exposition) skipped(counts []skipped.Count) {
+	byReason := map[string]uint64{}
+	for _, count := range counts {
+		byReason[count.Reason] += count.Count
+	}
+	e.family("skipped", "What was on air and was not used, by reason.")
+	for _, reason := range slices.Sorted(maps.Keys(byReason)) {
+		fmt.Fprintf(e, "stbd_skipped{reason=%q} %d\n", reason, byReason[reason])
+	}
 }
 
 func (e *exposition) cache(s Status) {

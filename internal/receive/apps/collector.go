@@ -11,6 +11,7 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // limits bound a collector. What is past them is left out, with a warning.
@@ -41,6 +42,7 @@ type collector struct {
 	filters  map[uint16]demux.Filter
 	sections si.Collector
 	tables   map[si.SubTableKey]*collected
+	skipped  skipped.Counts
 }
 
 type collected struct {
@@ -92,6 +94,7 @@ func (c *collector) listen(streams []*si.Stream) {
 	for _, stream := range streams {
 		if c.filters[stream.PID] == nil && len(c.filters) == c.limits.pids {
 			c.log.Warn("too many AIT streams", zap.Uint16("pid", stream.PID), zap.Int("limit", c.limits.pids))
+			c.skipped.Add(stream.PID, "AIT streams past the limit", nil)
 			continue
 		}
 		if c.filters[stream.PID] == nil {
@@ -108,8 +111,13 @@ func (c *collector) forget(key si.SubTableKey) {
 
 func (c *collector) receive(pid uint16, section []byte) {
 	sub, changed, err := c.sections.Add(pid, section)
-	if err != nil {
+	switch hasCRC := section[1]&0x80 != 0; {
+	case !hasCRC && c.filters[pid] == nil: // other data that resembles an AIT
+	case err != nil:
 		c.log.Warn("AIT section refused", zap.Uint16("pid", pid), zap.Error(err))
+		c.skipped.Add(pid, "refused AIT sections", err)
+	case sub == nil:
+		c.skipped.Add(pid, "AIT sections that are not current", nil)
 	}
 	stored := changed && c.store(sub)
 	if sub == nil || c.changed == nil {
@@ -124,6 +132,7 @@ func (c *collector) store(sub *si.SubTable) bool {
 	held := c.tables[sub.Key]
 	if held == nil && len(c.tables) >= c.limits.tables {
 		c.log.Warn("too many AITs", zap.Uint16("pid", sub.Key.PID), zap.Int("limit", c.limits.tables))
+		c.skipped.Add(sub.Key.PID, "AIT sections past the limit", nil)
 		c.sections.Remove(sub.Key)
 		return false
 	}
@@ -136,6 +145,7 @@ func (c *collector) store(sub *si.SubTable) bool {
 	}
 	if _, err := parseTable(sub.Sections(), si.TextDecoder{}); err != nil {
 		c.log.Warn("AIT unreadable", zap.Uint16("pid", sub.Key.PID), zap.Error(err))
+		c.skipped.Add(sub.Key.PID, "unreadable AITs", err)
 		return false
 	}
 	held.sections, held.complete = sub.Sections(), sub.Complete()
@@ -157,6 +167,18 @@ func (c *collector) age(arrived si.SubTableKey) (vanished bool) {
 		}
 	}
 	return vanished
+}
+
+// listSkipped adds to the counts what the present tables leave out.
+func (c *collector) listSkipped() []skipped.Count {
+	var faulty, omitted uint64
+	for _, held := range c.tables {
+		table, _ := parseTable(held.sections, si.TextDecoder{}) // store has counted an unreadable one
+		faulty, omitted = faulty+uint64(table.Faulty), omitted+uint64(table.Omitted)
+	}
+	return skipped.Join(c.skipped.List(),
+		skipped.Total("applications with a malformed or incomplete AIT entry", faulty),
+		skipped.Total("applications past the limit", omitted))
 }
 
 // tablesOf returns the tables on the streams of a service, which may be nil.

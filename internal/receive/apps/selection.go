@@ -55,16 +55,22 @@ func (s selection) present(table appmgr.Table, languages []string) appmgr.Table 
 	table.Applications = slices.Clone(table.Applications)
 	for i := range table.Applications {
 		app := &table.Applications[i]
-		for _, language := range slices.Backward(languages) {
-			if at := slices.IndexFunc(app.Names, func(n appmgr.Name) bool { return strings.EqualFold(n.Language, language) }); at >= 0 {
-				app.Name = app.Names[at].Name
-			}
-		}
+		app.Name = nameIn(languages, app)
 		if carousels := components(app); app.URL == "" && len(carousels) > 0 {
 			app.URL = s.locatorOf(app, carousels[0])
 		}
 	}
 	return table
+}
+
+// nameIn returns an application's name in the first of the languages that it has one in.
+func nameIn(languages []string, app *appmgr.Application) string {
+	for _, language := range languages {
+		if at := slices.IndexFunc(app.Names, func(n appmgr.Name) bool { return strings.EqualFold(n.Language, language) }); at >= 0 {
+			return app.Names[at].Name
+		}
+	}
+	return app.Name
 }
 
 // confineURLs makes each url one that a launcher may hand to a browser. An

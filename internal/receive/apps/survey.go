@@ -6,6 +6,7 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // Survey collects the applications of every service, and runs none. It belongs
@@ -54,3 +55,18 @@ func (s *Survey) Applications(m *si.Multiplex, service *si.Service) []appmgr.App
 	}
 	return applications
 }
+
+// ApplicationsOn is Applications for a PID that no service has, so that a
+// carousel's component tag leads nowhere and gives no URL.
+func (s *Survey) ApplicationsOn(pid uint16, text si.TextDecoder) (applications []appmgr.Application) {
+	for _, table := range s.aits.tablesOf(&si.Service{Streams: []*si.Stream{{PID: pid}}}, text) {
+		for _, app := range table.Applications {
+			app.Name = nameIn(s.config.Languages, &app)
+			applications = append(applications, app)
+		}
+	}
+	return applications
+}
+
+// Skipped returns the AIT sections and entries that were of no use.
+func (s *Survey) Skipped() []skipped.Count { return s.aits.listSkipped() }

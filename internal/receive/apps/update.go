@@ -5,6 +5,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // Follow selects the first of the services, or none.
@@ -51,3 +52,6 @@ func countApplications(tables []appmgr.Table) (count int) {
 	}
 	return count + len(ids)
 }
+
+// Skipped returns, on the loop, the AIT sections and entries that were of no use.
+func (a *Apps) Skipped() []skipped.Count { return a.aits.listSkipped() }

@@ -48,7 +48,8 @@ type outputKey struct {
 	isMPE bool
 }
 
-// NewCapture returns a Capture that creates each file in root when its first data comes.
+// NewCapture returns a Capture that creates each file in root when its first data
+// comes. With a nil root it only counts.
 func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Options) *Capture {
 	c := &Capture{
 		decoder: decoder{source: source, log: log}, root: root, options: options,
@@ -146,7 +147,7 @@ func (c *Capture) output(pid uint16, kind si.Kind) *output {
 	key := outputKey{pid, kind == si.KindMPE}
 	o := c.outputs[key]
 	switch {
-	case o != nil:
+	case o != nil || c.root == nil:
 		return o
 	case len(c.outputs) == maxFiles:
 		if c.refused == nil {

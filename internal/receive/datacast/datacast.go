@@ -13,6 +13,7 @@ import (
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // Stats counts what was received. Only Live has clients and an interface.
@@ -69,6 +70,12 @@ type decoder struct {
 	log       *zap.Logger
 	assembler mpe.Assembler
 	stats     Stats
+	skipped   skipped.Counts
+}
+
+// Skipped returns what was on air and could not be delivered.
+func (d *decoder) Skipped() []skipped.Count {
+	return skipped.Join(d.skipped.List(), skipped.Total("datagrams that lost a section", d.assembler.Incomplete))
 }
 
 func (d *decoder) counts() Stats {
@@ -80,9 +87,11 @@ func (d *decoder) counts() Stats {
 func (d *decoder) skip(pid uint16, err error) {
 	if errors.Is(err, mpe.ErrScrambled) || errors.Is(err, errScrambled) {
 		d.stats.Scrambled++
+		d.skipped.Add(pid, "scrambled data packets and sections", nil)
 		return
 	}
 	d.stats.Malformed++
+	d.skipped.Add(pid, "malformed data packets and sections", err)
 	d.log.Warn("malformed data broadcast", zap.Uint16("pid", pid), zap.Error(err))
 }
 

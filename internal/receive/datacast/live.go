@@ -9,6 +9,7 @@ import (
 	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // maxMPEStreams bounds the PIDs of a service that are delivered to the interface.
@@ -91,6 +92,7 @@ func (l *Live) followMPE(current map[uint16]component) {
 		if l.mpeStreams[pid] == nil {
 			if len(l.mpeStreams) == maxMPEStreams {
 				l.log.Warn("an MPE stream past the limit is not received", zap.Uint16("pid", pid), zap.Int("limit", maxMPEStreams))
+				l.skipped.Add(pid, "MPE streams past the limit", nil)
 				continue
 			}
 			l.mpeStreams[pid] = l.openMPE(pid)
@@ -116,6 +118,11 @@ func (l *Live) Stats() Stats {
 		stats.DatagramsFiltered, stats.DatagramsDelivered, stats.DatagramsDropped = n.filtered, n.delivered.Load(), n.dropped.Load()
 	}
 	return stats
+}
+
+// Skipped returns what was on air and could not be delivered.
+func (l *Live) Skipped() []skipped.Count {
+	return skipped.Join(l.decoder.Skipped(), skipped.Total("datagrams that the interface did not take", l.Stats().DatagramsDropped))
 }
 
 // Finish tells that the input has ended. Clients get what is left, and then

@@ -48,9 +48,11 @@ func (a *auxStream) handlePES(data []byte, _ bool) {
 	switch {
 	case packet.Scrambled:
 		f.stats.Scrambled++
+		f.skipped.Add(a.pid, "scrambled packets of auxiliary data", nil)
 		return
 	case errors.Is(err, auxdata.ErrCRC):
 		f.stats.CRCErrors++
+		f.skipped.Add(a.pid, "auxiliary data with a wrong CRC", nil)
 		f.log.Warn("auxiliary data with a wrong CRC", zap.Uint16("pid", a.pid))
 		return
 	case err != nil:

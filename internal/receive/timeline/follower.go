@@ -13,6 +13,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // Options choose between the daemon's way of working and a capture's.
@@ -51,6 +52,7 @@ type Follower struct {
 
 	captured []firing
 	stats    Stats
+	skipped  skipped.Counts
 }
 
 // firing is an event. A scheduled one counts only if base proves to be its time base.
@@ -104,6 +106,14 @@ func (f *Follower) Stats() Stats {
 	return stats
 }
 
+// Skipped returns what was on air and fired no event.
+func (f *Follower) Skipped() []skipped.Count {
+	if !f.options.Capture {
+		return f.skipped.List()
+	}
+	return skipped.Join(f.skipped.List(), skipped.Total("events scheduled for after the end of the input", f.Stats().Pending))
+}
+
 // Close closes all filters. Pending events never fire.
 func (f *Follower) Close() {
 	f.closed = true
@@ -144,11 +154,13 @@ func (f *Follower) deliver(firing firing) {
 
 func (f *Follower) malformed(pid uint16, err error) {
 	f.stats.Malformed++
+	f.skipped.Add(pid, "malformed events and timelines", err)
 	f.log.Warn("malformed event or timeline data", zap.Uint16("pid", pid), zap.Error(err))
 }
 
 func (f *Follower) dropped(pid uint16, what string, limit int) {
 	f.stats.Dropped++
+	f.skipped.Add(pid, what+" past a limit", nil)
 	f.log.Warn("events or timelines past a limit are dropped",
 		zap.Uint16("pid", pid), zap.String("of", what), zap.Int("limit", limit))
 }

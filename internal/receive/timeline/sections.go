@@ -17,13 +17,16 @@ const (
 
 // descriptorList is a section of table 0x3D.
 type descriptorList struct {
-	extension  uint16
-	version    uint8
-	applies    bool
+	extension uint16
+	version   uint8
+	// unusable names the kind of section that this is, if a receiver must ignore it.
+	unusable   string
 	references []nptReference
 	events     []eventDescriptor
 	endpoints  *Endpoints
 	mode       *uint8
+	// unknown names a descriptor that stbd cannot read.
+	unknown error
 }
 
 // parseDescriptorList reads a section (ISO/IEC 13818-6, 9.2.7). Beside an error
@@ -31,10 +34,9 @@ type descriptorList struct {
 func parseDescriptorList(data []byte) (descriptorList, error) {
 	section, err := si.ParseSection(data)
 	if err != nil {
-		return descriptorList{}, err
+		return descriptorList{unusable: "stream event sections without a header"}, err
 	}
-	list := descriptorList{extension: section.Extension, version: section.Version}
-	list.applies = !section.Next && section.Number == 0 && section.Extension>>14 <= holdsOthers
+	list := descriptorList{extension: section.Extension, version: section.Version, unusable: whyUnusable(section)}
 	descriptors, err := si.ParseDescriptors(section.Payload)
 	for _, d := range descriptors {
 		if fault := list.add(d.Tag, wire.NewReader(d.Data)); fault != nil {
@@ -42,6 +44,18 @@ func parseDescriptorList(data []byte) (descriptorList, error) {
 		}
 	}
 	return list, err
+}
+
+func whyUnusable(section si.Section) string {
+	switch {
+	case section.Extension>>14 > holdsOthers:
+		return "stream event sections with a reserved table_id_extension"
+	case section.Next:
+		return "stream event sections that are not current"
+	case section.Number != 0:
+		return "stream event sections with a section_number other than 0"
+	}
+	return ""
 }
 
 func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
@@ -58,6 +72,8 @@ func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
 		if mode := r.Uint8(); r.Err() == nil {
 			l.mode = &mode
 		}
+	default:
+		l.unknown = fmt.Errorf("tag 0x%02x", tag)
 	}
 	return r.Err()
 }
@@ -69,8 +85,12 @@ func (f *Follower) handleSection(pid uint16, section []byte) {
 	if err != nil {
 		f.malformed(pid, err)
 	}
-	if !list.applies {
+	if list.unusable != "" {
+		f.skipped.Add(pid, list.unusable, fmt.Errorf("table_id_extension 0x%04x", list.extension))
 		return
+	}
+	if list.unknown != nil {
+		f.skipped.Add(pid, "stream descriptors of an unknown kind", list.unknown)
 	}
 	if list.extension>>14 == holdsImmediate {
 		f.fireImmediate(pid, list)

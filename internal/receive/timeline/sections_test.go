@@ -1,6 +1,8 @@
 package timeline
 
 import (
+	"fmt"
+	"slices"
 	"testing"
 
 	"example.com/stbd/internal/testkit/airtest"
@@ -43,6 +45,17 @@ func TestSectionsThatDoNotApply(t *testing.T) {
 	r.expect()
 	r.Sections(eventPID, list(1, 0, hexOf("80 01 00"), event))
 	r.expect("event 1=aa")
+	var got []string
+	for _, count := range r.Skipped() {
+		got = append(got, fmt.Sprint(count.Count, " ", count.Reason))
+	}
+	want := []string{
+		"2 malformed events and timelines", "1 stream descriptors of an unknown kind", "1 stream event sections that are not current",
+		"1 stream event sections with a reserved table_id_extension", "1 stream event sections with a section_number other than 0",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("skipped %q, want %q", got, want)
+	}
 	if got := r.Stats().Malformed; got != 2 {
 		t.Errorf("%d malformed, want 2", got)
 	}

@@ -4,7 +4,10 @@ package signalling
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"reflect"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -12,6 +15,7 @@ import (
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // Options adapt a Follower to its source.
@@ -50,6 +54,7 @@ type Follower struct {
 	multiplex  *si.Multiplex
 	preferred  uint16
 	stay, left bool // see Stay
+	skipped    skipped.Counts
 }
 
 // Follow opens the filters. Only Quiet needs the loop.
@@ -83,7 +88,11 @@ func (f *Follower) Prefer(serviceID uint16) {
 
 // Stay, while it is on, ignores everything from the first PAT of another
 // multiplex. It is for a look ahead at an input that will be played again.
-func (f *Follower) Stay(on bool) { f.stay, f.left = on, false }
+// What was skipped is counted afresh.
+func (f *Follower) Stay(on bool) { f.stay, f.left, f.skipped = on, false, skipped.Counts{} }
+
+// Skipped returns the sections that were of no use, or of use only in part.
+func (f *Follower) Skipped() []skipped.Count { return f.skipped.List() }
 
 // Left reports whether Stay has met another multiplex.
 func (f *Follower) Left() bool { return f.left }
@@ -120,7 +129,10 @@ func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
 	switch tableID := section[0]; {
 	case pid == si.PIDTime && tableID != si.TablePMT:
 		err = f.readTime(section)
-	case section[1]&0x80 == 0: // no CRC vouches for it
+	case section[1]&0x80 == 0:
+		f.skipUnverified(pid, tableID)
+	case section[5]&1 == 0:
+		f.skipped.Add(pid, "table sections that are not current", fmt.Errorf("table 0x%02x", tableID))
 	case tableID == si.TableBAT && f.options.Quiet && !f.store.concernsUpdates(section):
 	case tableID == si.TableMGT:
 		f.store.note(&f.store.tables.OtherPSIP)
@@ -136,11 +148,33 @@ func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
 	if err != nil {
 		f.log.Warn("faulty signalling", zap.Uint16("pid", pid), zap.Uint8("table_id", section[0]), zap.Error(err))
 	}
+	f.countFault(pid, section[0], cmp.Or(err, f.store.faultOf(table)))
 	if f.store.changed {
 		f.publish()
 	}
 	f.reportTime()
 	return table
+}
+
+// skipUnverified counts a section that no CRC vouches for. A PMT is looked for
+// on every PID, where other data may resemble one.
+func (f *Follower) skipUnverified(pid uint16, tableID uint8) {
+	isAnnounced := func(s *si.Service) bool { return s.PMTPID == pid }
+	if tableID != si.TablePMT || slices.ContainsFunc(f.multiplex.Services, isAnnounced) {
+		f.skipped.Add(pid, "table sections without a CRC", fmt.Errorf("table 0x%02x", tableID))
+	}
+}
+
+func (f *Follower) countFault(pid uint16, tableID uint8, fault error) {
+	switch {
+	case fault == nil:
+	case tableID == si.TableTDT, tableID == si.TableTOT, tableID == si.TableSTT:
+		f.skipped.Add(pid, "invalid times", fault)
+	case errors.Is(fault, si.ErrFull):
+		f.skipped.Add(pid, "table sections past the limit", fault)
+	default:
+		f.skipped.Add(pid, "malformed parts of tables", fault)
+	}
 }
 
 func (f *Follower) publish() {

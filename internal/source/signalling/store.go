@@ -36,6 +36,8 @@ type progress struct {
 	wasWhole bool
 	// withheld counts the sections seen while it stays out.
 	withheld int
+	// fault is what was wrong with the version in use.
+	fault error
 }
 
 // chosenTable is the one sub-table in use of a table that a multiplex has once.
@@ -118,9 +120,17 @@ func (s *store) add(pid uint16, data []byte) (*si.SubTable, error) {
 		return table, nil
 	}
 	if err := s.apply(table); err != nil {
-		return table, fmt.Errorf("version %d: %w", table.Version, err)
+		state.fault = fmt.Errorf("version %d: %w", table.Version, err)
 	}
-	return table, nil
+	return table, state.fault
+}
+
+// faultOf returns what is wrong with a sub-table, which may be nil.
+func (s *store) faultOf(table *si.SubTable) error {
+	if table == nil || s.progress[table.Key] == nil {
+		return nil
+	}
+	return s.progress[table.Key].fault
 }
 
 // due reports whether the sub-table is to be read anew.
