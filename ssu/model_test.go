@@ -28,11 +28,14 @@ func TestLivesOfABox(t *testing.T) {
 	if testing.Short() {
 		count /= 20
 	}
-	seen := map[string]int{}
-	for seed := 0; seed < count && !t.Failed(); seed++ {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+	seen, failures := map[string]int{}, 0
+	for seed := 0; seed < count && failures < 3; seed++ {
+		passed := t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			onBoard(t, func(_ *testing.T, b *board) { newLife(b, uint64(seed), seen).play() })
 		})
+		if !passed {
+			failures++
+		}
 	}
 	t.Logf("%d lives: %v", count, seen)
 }
@@ -240,7 +243,11 @@ func (l *life) approve() {
 }
 
 func (l *life) approveOne(u ssu.Update) {
-	if r := l.releaseOf(u.ID); r != nil && (u.State == ssu.AwaitingApproval || u.Reason == "rolled_back") {
+	r := l.releaseOf(u.ID)
+	asks := func(variant ssu.Update) bool {
+		return l.releaseOf(variant.ID) == r && variant.State == ssu.AwaitingApproval
+	}
+	if r != nil && (slices.ContainsFunc(l.List(), asks) || u.Reason == "rolled_back") {
 		l.record(r).allowed = true
 	}
 	if u.Reason == "rolled_back" {
