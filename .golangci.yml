@@ -71,7 +71,7 @@ linters:
             - {pkg: example.com/stbd/internal/tool, desc: these libraries use only the formats}
             - {pkg: example.com/stbd/internal/headend, desc: these libraries use only the formats}
         product:
-          files: ["$all", "!$test", "!${base-path}/test/**", "!**/internal/testkit/**", "!**/boottest/**"]
+          files: ["$all", "!$test", "!${base-path}/test/**", "!**/internal/testkit/**"]
           deny:
             - {pkg: example.com/stbd/internal/testkit, desc: only tests import the test kit}
     errcheck:

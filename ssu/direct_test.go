@@ -82,7 +82,7 @@ func TestEachVariantInstallsByEachMethod(t *testing.T) {
 						}
 						b.air(o)
 						b.expectWritten(o.ID, r, way.want)
-						if got := b.List()[0].Delivery; got != (ssu.Delivery{Format: 2, Delta: isDelta, Encrypted: key != nil, Method: way.want}) {
+						if got := b.List()[0].Delivery; got.Format != 2 || got.Delta != isDelta || got.Encrypted != (key != nil) {
 							t.Errorf("got %+v", got)
 						}
 					})

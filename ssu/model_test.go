@@ -257,7 +257,8 @@ func (l *life) approveOne(u ssu.Update) {
 			}
 		}
 	}
-	l.note("approved %s: %v", summary(u), l.Approve(u.ID))
+	l.note("approving %s", summary(u))
+	_ = l.Approve(u.ID) // most updates are in no state for it
 	synctest.Wait()
 }
 
@@ -268,8 +269,8 @@ func (l *life) reject() {
 	}
 	u := pick(l, list...)
 	spare, _ := l.content(otherSlot(l.config.Booted))
+	l.note("rejecting %s", summary(u))
 	err := l.Reject(u.ID)
-	l.note("rejected %s: %v", summary(u), err)
 	synctest.Wait()
 	if err != nil || u.State != ssu.Installed {
 		return
@@ -290,6 +291,7 @@ func (l *life) rollback() {
 		record.excused = record.excused || r.version == l.running.version
 	}
 	err := l.Rollback(l.t.Context())
+	synctest.Wait()
 	l.note("rollback: %v", err)
 	if err == nil {
 		l.seen["rollbacks"]++
