@@ -80,7 +80,11 @@ func (l *Ledger) lock() (unlock func(), err error) {
 	if err := os.MkdirAll(folder, 0o755); err != nil {
 		return nil, err
 	}
-	return durable.LockFolder(folder, longestWait)
+	unlock, err = durable.LockFolder(folder, longestWait)
+	if errors.Is(err, durable.ErrLocked) {
+		err = fmt.Errorf("another process has held %s for %v", folder, longestWait)
+	}
+	return unlock, err
 }
 
 func (l *Ledger) read() ([]byte, error) {
