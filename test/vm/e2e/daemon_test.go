@@ -23,18 +23,26 @@ type daemon struct {
 	log     strings.Builder
 }
 
-// startDaemon runs stbd on adapter 0, with a channel list and further settings for [tuner].
-func startDaemon(t *testing.T, channels, tuner string) *daemon {
+// newDaemon makes a daemon's folder and channel list, and does not start it.
+func newDaemon(t *testing.T, channels string) *daemon {
 	t.Helper()
 	d := &daemon{t: t, folder: t.TempDir()}
 	d.Client = box.Dial(t, d.path("stbd.sock"))
 	writeFile(t, d.path("channels.conf"), channels)
-	writeFile(t, d.path("stbd.toml"), "socket = 'stbd.sock'\nstate = 'state'\n[tuner]\nchannels = 'channels.conf'\n"+tuner)
 	t.Cleanup(func() {
-		if d.stop(); t.Failed() {
+		d.stop()
+		if t.Failed() {
 			t.Logf("stbd's log:\n%s", &d.log)
 		}
 	})
+	return d
+}
+
+// startDaemon runs stbd on adapter 0, with a channel list and further settings for [tuner].
+func startDaemon(t *testing.T, channels, tuner string) *daemon {
+	t.Helper()
+	d := newDaemon(t, channels)
+	writeFile(t, d.path("stbd.toml"), "socket = 'stbd.sock'\nstate = 'state'\n[tuner]\nchannels = 'channels.conf'\n"+tuner)
 	d.start()
 	return d
 }
@@ -60,7 +68,7 @@ func (d *daemon) signal(signal syscall.Signal) {
 
 func (d *daemon) stop() {
 	d.t.Helper()
-	if d.process.ProcessState != nil {
+	if d.process == nil || d.process.ProcessState != nil {
 		return
 	}
 	d.signal(syscall.SIGCONT)
