@@ -707,6 +707,7 @@ components:
         content_id: {type: integer}
         ticks: {type: integer}
         running: {type: boolean}
+        lapsed: {type: boolean}
         pts: {type: integer}
         tick_format: {type: integer}
         ticks_per_second: {type: number}
@@ -723,11 +724,12 @@ components:
         tva_ids: {type: array, items: {$ref: "#/components/schemas/TVAID"}}
     TimelineStats:
       type: object
-      required: [stream_events, sync_events, timeline_changes, cancelled, pending, dropped, crc_errors, malformed, scrambled]
+      required: [stream_events, sync_events, timeline_changes, label_changes, cancelled, pending, dropped, crc_errors, malformed, scrambled]
       properties:
         stream_events: {type: integer}
         sync_events: {type: integer}
         timeline_changes: {type: integer}
+        label_changes: {type: integer}
         cancelled: {type: integer}
         pending: {type: integer}
         dropped: {type: integer}

@@ -19,7 +19,7 @@ type auxStream struct {
 	filter    demux.Filter
 	confirmed bool
 	probes    int
-	labelling labelling
+	labels    []heldLabel
 }
 
 // moment is the time that a structure speaks of.
@@ -80,7 +80,7 @@ func (a *auxStream) take(s auxdata.Structure, size int, m moment) {
 	s.Events = nil
 	apply := func() {
 		p.takeTimelines(a.pid, s.Timelines, m)
-		a.labelling.take(s, m.at)
+		a.takeLabels(s, m)
 	}
 	switch {
 	case len(s.Timelines)+len(s.Mappings)+len(s.Labels)+len(s.TVAIDs) == 0:

@@ -137,7 +137,7 @@ func TestSnapshotWithMappingsAndLabels(t *testing.T) {
 	expectJSON(t, r.Timelines(), `[{"pid":544,"kind":"none","ticks":0,"running":false,"pts":0,"ticks_per_second":0,"mappings":[],
 		"labels":[{"format":65535,"format_identifier":1094861636,"reference":"","time_base_indicator":2,
 		"content_time":1,"metadata_time":2,"content_id":5}],"tva_ids":[{"id":4660,"running_status":4}]}]`)
-	r.play(uint64(labelLife) + second)
+	r.play(uint64(descriptorLife) + second)
 	r.aux(r.now, direct(1, running, 3, 15235), offset(2, running, 1, 25), hexOf("03 04 09 81 00 01"),
 		hexOf("04 09 0100 c7 02 6162 02 ff 09"), hexOf("04 07 0100 47 02 fe 02 ee"))
 	r.play(second)
@@ -187,5 +187,104 @@ func TestASpliceBetweenUnevenPCRsIsNoJumpOfTheTimeline(t *testing.T) {
 		r.jump(500 * second) // 10 ms after the last PCR, where 40 were usual
 		r.aux(r.now, direct(1, running, auxdata.Milliseconds, ticks))
 		r.expect(want...)
+	}
+}
+
+// offsetUntil is an offset timeline with next_discontinuity_ticks.
+func offsetUntil(id, directID byte, ticks, next uint32) []byte {
+	return airtest.Descriptor(2, hexOf("%02x cc %02x %08x %08x 00", id, directID, ticks, next))
+}
+
+func TestAnOffsetTimelineStopsAtItsOwnDiscontinuity(t *testing.T) {
+	for name, c := range map[string]struct{ first, next, want uint32 }{
+		"ahead":              {100, 1150, 1150},
+		"beyond the wrap":    {1<<32 - 1010, 40, 40},
+		"already passed":     {100, 1000, 1200},
+		"not reached so far": {100, 5000, 1200},
+	} {
+		r := onAir(t, start)
+		r.aux(start, direct(1, running, 3, c.first), offsetUntil(2, 1, 1000, c.next))
+		r.events = nil
+		for seconds := range uint32(4) { // the direct timeline goes on alone
+			r.play(second)
+			r.aux(r.now, direct(1, running, 3, c.first+25*(seconds+1)))
+		}
+		r.expect()
+		if got := r.Timelines(); got[0].Ticks != uint64(c.first+100) || got[1].Ticks != uint64(c.want) {
+			t.Errorf("%s: %d and %d ticks", name, got[0].Ticks, got[1].Ticks)
+		}
+	}
+}
+
+func TestAnEventBeyondAnOffsetTimelinesDiscontinuityWaits(t *testing.T) {
+	r := onAir(t, start)
+	r.setObjects("a", []Object{{EventPID: eventPID, Names: map[uint16]string{0x8001: "ad"}, Timebase: &Timebase{auxPID, 2, true}}})
+	r.aux(start, direct(1, running, 3, 100), offsetUntil(2, 1, 1000, 1150))
+	r.Sections(eventPID, list(0x8000, 0, streamEvent(0x8001, 1175, "")))
+	r.play(4 * second)
+	r.expect("timeline 1=100 true", "timeline 2=1100 true")
+	r.aux(r.now, offset(2, running|toggled, 1, 950))
+	r.expect("timeline 2=1150 true")
+	r.expectAfter(second, "event 8001ad=")
+}
+
+func TestATimelineLapsesWhenItsDescriptorsStop(t *testing.T) {
+	const life = uint64(descriptorLife)
+	r := onAir(t, start)
+	r.aux(start, direct(1, running, 3, 0), offset(2, running, 1, 1000), offset(3, running, 1, 2000))
+	r.expect("timeline 1=0 true", "timeline 2=1000 true", "timeline 3=2000 true")
+	r.play(10 * second)
+	r.aux(r.now, direct(1, running, 3, 250))
+	r.play(10 * second)
+	r.aux(r.now, offset(3, running, 1, 2000))
+	r.expectAfter(life-20*second, "timeline 2=1750 false lapsed")
+	r.expectAfter(10*second, "timeline 1=1000 false lapsed", "timeline 3=3000 false lapsed")
+	r.play(life)
+	r.aux(r.now, offset(3, running, 1, 2000))
+	r.expect()
+	if got := r.Timelines()[0]; got.Ticks != 1000 || got.Running || !got.Lapsed {
+		t.Errorf("%+v", got)
+	}
+	r.aux(r.now, direct(1, paused, 3, 1000))
+	r.expect("timeline 1=1000 false", "timeline 3=3000 false")
+}
+
+func TestLabelsAndTVAIDsRaiseEvents(t *testing.T) {
+	tvaID := func(status byte) []byte { return hexOf("01 03 1234 %02x", 0xF8|status) }
+	label := func(content, metadata uint32) []byte {
+		return hexOf("04 10 0100 8f 02 6162 fe%08x fe%08x", content, metadata)
+	}
+	const labelJSON = `"label":{"format":256,"reference":"6162","time_base_indicator":1,`
+	mapping := hexOf("03 04 09 81 00 01")
+	r := onAir(t, start)
+	r.aux(start+second, tvaID(1), label(10, 20), mapping)
+	r.expect()
+	r.play(second)
+	r.expectJSON(`time_base_mapping {"pid":544,"pts":990000,"mapping":{"mapping_id":9,"time_bases":[{"time_base_id":0,"timeline_id":1}]}}`,
+		`content_label {"pid":544,"pts":990000,`+labelJSON+`"content_time":10,"metadata_time":20}}`,
+		`tva_id {"pid":544,"pts":990000,"tva_id":{"id":4660,"running_status":1}}`)
+	r.aux(r.now, tvaID(1), label(15, 25), mapping)
+	r.expect()
+	r.play(second)
+	r.aux(r.now, tvaID(4), label(15, 99))
+	r.expectJSON(`content_label {"pid":544,"pts":1080000,`+labelJSON+`"content_time":15,"metadata_time":99}}`,
+		`tva_id {"pid":544,"pts":1080000,"tva_id":{"id":4660,"running_status":4}}`)
+	r.play(second)
+	r.aux(r.now, tvaID(4))
+	r.expectAfter(uint64(descriptorLife)-2*second, "time_base_mapping")
+	r.expectAfter(second, "content_label")
+	r.play(second)
+	r.expectJSON(`tva_id {"pid":544,"pts":3870000,"tva_id":{"id":4660,"running_status":4},"removed":true}`)
+}
+
+func TestTVAIDsAreBounded(t *testing.T) {
+	r := onAir(t, start)
+	for range 2 {
+		for id := range maxLabels + 3 {
+			r.aux(start, hexOf("01 03 %04x fc", id))
+		}
+	}
+	if len(r.events) != maxLabels || r.Stats().Dropped != 6 {
+		t.Errorf("%d events, %+v", len(r.events), r.Stats())
 	}
 }

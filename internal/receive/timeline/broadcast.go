@@ -14,6 +14,13 @@ type broadcastTimeline struct {
 	format  auxdata.TickFormat
 	running bool
 	pts     uint64 // at the line's start
+	// awaitsNext tells that an offset timeline's descriptor announced a
+	// discontinuity that was still ahead.
+	awaitsNext bool
+	// descriptorLapses is for its own descriptor. An offset timeline also lapses
+	// with its direct one.
+	descriptorLapses, lapses stc.Time
+	lapsed                   bool
 }
 
 // takeTimelines applies the descriptors of one structure. An offset timeline
@@ -27,7 +34,9 @@ func (p *programme) takeTimelines(pid uint16, descriptors []auxdata.Timeline, m 
 			continue
 		}
 		taken[d.ID], previous[d.ID], base.dvb.descriptor = true, base.dvb.descriptor, d
+		base.dvb.descriptorLapses = p.lapseTime()
 		if !d.IsOffset {
+			base.dvb.lapses = base.dvb.descriptorLapses
 			p.moveTimeline(base, directLine(d, m.at), d.Format, d.Running, m, d.Continuity != previous[d.ID].Continuity)
 		}
 	}
@@ -38,9 +47,9 @@ func (p *programme) takeTimelines(pid uint16, descriptors []auxdata.Timeline, m 
 		}
 		switch {
 		case taken[d.ID]:
-			p.deriveTimeline(base, previous[d.ID], m)
+			p.deriveTimeline(base, previous[d.ID], m, true)
 		case taken[d.DirectID]:
-			p.deriveTimeline(base, d, m)
+			p.deriveTimeline(base, d, m, false)
 		}
 	}
 }
@@ -50,23 +59,47 @@ func directLine(d auxdata.Timeline, at stc.Time) line {
 	if ticks, seconds := d.Format.Rate(); d.Running {
 		l.gain, l.period = ticks, seconds*int64(stc.Second)
 	}
-	if d.Next != nil && *d.Next > d.Ticks {
-		l.bounded, l.end = true, int64(*d.Next)
+	if ahead := ticksToNext(d, l.value); ahead > 0 {
+		l = l.endingBy(l.value + ahead)
 	}
 	return l
 }
 
-func (p *programme) deriveTimeline(base *timebase, previous auxdata.Timeline, m moment) {
-	d := base.dvb.descriptor
+// ticksToNext returns how far beyond a value the next discontinuity lies, or
+// zero if none is announced. It is given as a value of the timeline itself, so
+// for an offset timeline as a sum (TS 102 823, 5.2.2.4).
+func ticksToNext(d auxdata.Timeline, value int64) int64 {
+	if d.Next == nil {
+		return 0
+	}
+	return stc.Shortest(int64(*d.Next)-value, timelineBits)
+}
+
+// deriveTimeline follows a descriptor of an offset timeline, its own or its direct timeline's.
+func (p *programme) deriveTimeline(base *timebase, previous auxdata.Timeline, m moment, isOwn bool) {
+	t, d := &base.dvb, base.dvb.descriptor
 	direct := p.findTimebase(Timebase{PID: base.id.PID, ID: uint16(d.DirectID), DVB: true})
 	if direct == nil || !direct.known || direct.dvb.descriptor.IsOffset {
 		return
 	}
+	lapses := min(t.descriptorLapses, direct.dvb.lapses)
+	if p.hasLapsed(lapses, p.clock.Now()) {
+		return
+	}
+	t.lapses = lapses
 	l := direct.line
 	l.value += int64(d.Ticks)
 	l.end += int64(d.Ticks)
+	value := l.unbounded(m.at)
+	ahead := ticksToNext(d, value)
+	if isOwn {
+		t.awaitsNext = ahead > 0
+	}
+	if t.awaitsNext {
+		l = l.endingBy(value + ahead)
+	}
 	if !d.Running {
-		wasPausedHere := base.known && !previous.Running && previous.IsOffset && previous.Ticks == d.Ticks
+		wasPausedHere := base.known && !t.lapsed && !previous.Running && previous.IsOffset && previous.Ticks == d.Ticks
 		if wasPausedHere && direct.dvb.running {
 			return // it stays where it paused, while the direct timeline goes on
 		}
@@ -78,16 +111,25 @@ func (p *programme) deriveTimeline(base *timebase, previous auxdata.Timeline, m 
 // moveTimeline gives a timeline a new line, and reports what extrapolation
 // would not have told. announced is a toggle of the continuity indicator.
 func (p *programme) moveTimeline(base *timebase, l line, format auxdata.TickFormat, running bool, m moment, announced bool) {
-	t, ticks := &base.dvb, l.valueAt(m.at)
-	news := !base.known || t.running != running || t.format != format || !base.predicts(ticks, m, announced)
-	t.format, t.running, t.pts = format, running, stc.Wrap(int64(m.pts)+int64(l.at-m.at))
+	t := &base.dvb
+	appears := !base.known || t.lapsed
+	news := appears || t.running != running || t.format != format || !base.predicts(l.unbounded(m.at), m, announced)
+	t.format, t.running, t.lapsed, t.pts = format, running, false, stc.Wrap(int64(m.pts)+int64(l.at-m.at))
 	p.setLine(base, l)
-	if news && p.follower.reports(base.id.PID) {
-		p.follower.report(firing{event: Change{
-			PID: base.id.PID, TimelineID: uint8(base.id.ID), Ticks: uint32(ticks), Running: running,
-			PTS: m.pts, Timecode: format.Timecode(int64(uint32(ticks))),
-		}})
+	if news {
+		p.reportTimeline(base, m.at, m.pts)
 	}
+}
+
+func (p *programme) reportTimeline(base *timebase, at stc.Time, pts uint64) {
+	if !p.follower.reports(base.id.PID) {
+		return
+	}
+	t, ticks := base.dvb, uint32(base.line.valueAt(at))
+	p.follower.report(firing{event: Change{
+		PID: base.id.PID, TimelineID: uint8(base.id.ID), Ticks: ticks, Running: t.running, Lapsed: t.lapsed,
+		PTS: pts, Timecode: t.format.Timecode(int64(ticks)),
+	}})
 }
 
 func (b *timebase) predicts(ticks int64, m moment, announced bool) bool {

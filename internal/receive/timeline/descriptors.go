@@ -55,6 +55,8 @@ type eventDescriptor struct {
 	id   uint16
 	npt  uint64
 	data string
+	// message is nil unless the descriptor is ARIB's.
+	message *Message
 }
 
 // parseStreamEvent reads a stream event descriptor (ISO/IEC 13818-6, 8.3).

@@ -1,6 +1,7 @@
 // Package timeline fires a service's events in time with its programme: DSM-CC
-// stream events with their NPT (ISO/IEC 13818-6, 8), and the timelines and
-// synchronised events of auxiliary data (TS 102 823, GOST R 56954).
+// stream events with their NPT (ISO/IEC 13818-6, 8), ISDB's event messages (ARIB
+// STD-B24), and the timelines, labels and synchronised events of auxiliary data
+// (TS 102 823, GOST R 56954).
 package timeline
 
 import (
@@ -48,6 +49,7 @@ type Follower struct {
 	named      map[nameKey]*Object
 	carriesNPT map[uint16]bool
 	versions   recent[sectionKey, uint8]
+	messages   recent[messageSection, []uint32]
 	instances  recent[syncKey, instances]
 
 	captured []firing
@@ -148,6 +150,8 @@ func (f *Follower) deliver(firing firing) {
 		f.stats.SyncEvents++
 	case Change:
 		f.stats.TimelineChanges++
+	case Labelling:
+		f.stats.LabelChanges++
 	}
 	f.emit(f.withName(firing.event))
 }

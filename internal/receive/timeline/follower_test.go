@@ -182,7 +182,7 @@ func FuzzFollower(f *testing.F) {
 			r.Timelines()
 		}
 		stats := r.Finish()
-		if fired := stats.StreamEvents + stats.SyncEvents + stats.TimelineChanges; fired != uint64(len(r.events)) {
+		if fired := stats.StreamEvents + stats.SyncEvents + stats.TimelineChanges + stats.LabelChanges; fired != uint64(len(r.events)) {
 			t.Errorf("%d events counted, %d emitted", fired, len(r.events))
 		}
 	})

@@ -23,6 +23,8 @@ const (
 	// maxRemembered bounds the do-it-now versions, and the synchronised event
 	// ids, that are kept to recognise repeats.
 	maxRemembered = 16384
+	// maxMessageSections bounds the sections of event messages that are kept to recognise repeats.
+	maxMessageSections = 1024
 	// maxLabels bounds a stream's content labels, and its TVA ids.
 	maxLabels = 64
 	// maxCaptured bounds the events of one capture.

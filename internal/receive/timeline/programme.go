@@ -23,6 +23,8 @@ type programme struct {
 	scheduled []*scheduledEvent
 	// review is when the scheduled events must next be looked at.
 	review stc.Time
+	// nextLapse is the earliest that a timeline or a label may lapse.
+	nextLapse stc.Time
 }
 
 // timebase is the state of an NPT time base or a broadcast timeline.
@@ -44,7 +46,7 @@ type change struct {
 }
 
 func newProgramme(f *Follower) *programme {
-	p := &programme{follower: f, extras: map[uint16]nptExtras{}, review: never}
+	p := &programme{follower: f, extras: map[uint16]nptExtras{}, review: never, nextLapse: never}
 	p.clock = stc.New(f.source, f.live, p.advance)
 	p.clock.OnJump = func() {
 		p.rebaseNPT()
@@ -109,15 +111,16 @@ func (p *programme) advance() {
 		return
 	}
 	now := p.clock.Now()
-	for len(p.changes) > 0 && p.changes[0].at <= now {
-		p.fireDue(p.changes[0].at)
-		p.applyChange()
+	for at := p.nextStep(); at <= now; at = p.nextStep() {
+		p.fireDue(at)
+		if len(p.changes) > 0 && p.changes[0].at == at {
+			p.applyChange()
+		} else {
+			p.lapse(at)
+		}
 	}
 	p.fireDue(now)
-	next := p.review
-	if len(p.changes) > 0 {
-		next = min(next, p.changes[0].at)
-	}
+	next := min(p.review, p.nextStep())
 	if len(p.synced) > 0 {
 		next = min(next, p.synced[0].due)
 	}
@@ -126,6 +129,14 @@ func (p *programme) advance() {
 	} else {
 		p.clock.WakeAt(max(next, now+1))
 	}
+}
+
+// nextStep returns when a time base or a label may next change.
+func (p *programme) nextStep() stc.Time {
+	if len(p.changes) > 0 {
+		return min(p.changes[0].at, p.nextLapse)
+	}
+	return p.nextLapse
 }
 
 func (p *programme) fireDue(now stc.Time) {

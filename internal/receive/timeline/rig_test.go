@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 	"testing"
@@ -84,11 +85,34 @@ func (r *rig) expect(want ...string) {
 		case SyncEvent:
 			got = append(got, fmt.Sprintf("sync %d.%d.%d%s@%d", e.Context, e.EventID, e.Instance, e.Name, e.PTS))
 		case Change:
-			got = append(got, fmt.Sprintf("timeline %d=%d %t", e.TimelineID, e.Ticks, e.Running))
+			line := fmt.Sprintf("timeline %d=%d %t", e.TimelineID, e.Ticks, e.Running)
+			if e.Lapsed {
+				line += " lapsed"
+			}
+			got = append(got, line)
+		default:
+			got = append(got, e.Type())
 		}
 	}
 	if r.events = nil; !slices.Equal(got, want) {
 		r.t.Fatalf("at %d got %q, want %q", r.now, got, want)
+	}
+}
+
+// expectJSON is expect for all of the events' fields.
+func (r *rig) expectJSON(want ...string) {
+	r.t.Helper()
+	var got []string
+	for _, event := range r.events {
+		fields, err := json.Marshal(event)
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		got = append(got, event.Type()+" "+string(fields))
+	}
+	r.events = nil
+	if !slices.Equal(got, want) {
+		r.t.Fatalf("at %d got %s, want %s", r.now, got, want)
 	}
 }
 

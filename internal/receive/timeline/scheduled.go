@@ -27,16 +27,25 @@ type scheduledEvent struct {
 	fired   bool
 }
 
+// sameEvent reports whether one may replace the other. The low byte of an event
+// message's id is its version.
+func (d eventDescriptor) sameEvent(other eventDescriptor) bool {
+	a, b := d.message, other.message
+	if a == nil || b == nil {
+		return a == b && d.id == other.id
+	}
+	return a.DataEventID == b.DataEventID && a.GroupID == b.GroupID && d.id>>8 == other.id>>8
+}
+
 func (d eventDescriptor) sameOccasion(other eventDescriptor) bool {
-	return d.id == other.id && d.npt == other.npt
+	return d.sameEvent(other) && d.id == other.id && d.npt == other.npt
 }
 
 // schedule takes the events of a section. The times that it gives for an id
 // replace those given before (TS 102 809, B.2.4.2.2.1).
 func (p *programme) schedule(pid uint16, descriptors []eventDescriptor) {
 	p.scheduled = slices.DeleteFunc(p.scheduled, func(s *scheduledEvent) bool {
-		named := func(d eventDescriptor) bool { return d.id == s.id }
-		return s.pid == pid && slices.ContainsFunc(descriptors, named) && !slices.ContainsFunc(descriptors, s.sameOccasion)
+		return s.pid == pid && slices.ContainsFunc(descriptors, s.sameEvent) && !slices.ContainsFunc(descriptors, s.sameOccasion)
 	})
 	for _, descriptor := range descriptors {
 		p.addScheduled(pid, descriptor)
@@ -137,13 +146,13 @@ func (p *programme) reviewScheduled(now stc.Time) {
 	}
 	slices.SortStableFunc(arrivals, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
 	for _, a := range arrivals {
-		event := StreamEvent{PID: a.event.pid, EventID: a.event.id, NPT: new(a.event.npt), Data: a.event.data}
+		event := StreamEvent{PID: a.event.pid, EventID: a.event.id, NPT: new(a.event.npt), Data: a.event.data, Message: a.event.message}
 		p.follower.report(firing{event: event, scheduled: a.event, base: a.base.id})
 	}
 }
 
-// watch returns when base gets to the event. An event that was already past
-// when it was first seen is ignored, and a pause raises none.
+// watch returns when base gets to the event. A stream event that was already past
+// when it was first seen is ignored, but an event message is due. A pause raises none.
 func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
 	s, approach := e.sides[base], base.approach()
 	if s == reached {
@@ -155,8 +164,8 @@ func (e *scheduledEvent) watch(base *timebase, now stc.Time) stc.Time {
 		since = min(now, max(e.arrived, now-stc.Second))
 	}
 	distance := base.distance(e.npt, since)
-	justInTime := distance == 0 && s == unseen
-	if distance > 0 || justInTime {
+	dueAtOnce := s == unseen && (distance == 0 || e.message != nil)
+	if distance > 0 || dueAtOnce {
 		s = approach
 	} else if s == unseen {
 		s = below + above - approach

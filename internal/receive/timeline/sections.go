@@ -19,10 +19,13 @@ const (
 type descriptorList struct {
 	extension uint16
 	version   uint8
-	// unusable names the kind of section that this is, if a receiver must ignore it.
+	number    uint8
+	current   bool
+	// unusable names the kind of section that this is, if DVB has a receiver ignore it.
 	unusable   string
 	references []nptReference
 	events     []eventDescriptor
+	messages   []eventMessage
 	endpoints  *Endpoints
 	mode       *uint8
 	// unknown names a descriptor that stbd cannot read.
@@ -36,10 +39,11 @@ func parseDescriptorList(data []byte) (descriptorList, error) {
 	if err != nil {
 		return descriptorList{unusable: "stream event sections without a header"}, err
 	}
-	list := descriptorList{extension: section.Extension, version: section.Version, unusable: whyUnusable(section)}
+	list := descriptorList{extension: section.Extension, version: section.Version, number: section.Number, current: !section.Next}
+	list.unusable = whyUnusable(section)
 	descriptors, err := si.ParseDescriptors(section.Payload)
 	for _, d := range descriptors {
-		if fault := list.add(d.Tag, wire.NewReader(d.Data)); fault != nil {
+		if fault := list.add(d); fault != nil {
 			err = fmt.Errorf("stream descriptor 0x%02X: %w", d.Tag, fault)
 		}
 	}
@@ -58,12 +62,17 @@ func whyUnusable(section si.Section) string {
 	return ""
 }
 
-func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
-	switch tag {
+func (l *descriptorList) add(d si.Descriptor) error {
+	r := wire.NewReader(d.Data)
+	switch d.Tag {
 	case tagNPTReference:
 		l.references = wire.AppendSound(l.references, parseNPTReference(r), r)
 	case tagStreamEvent:
 		l.events = wire.AppendSound(l.events, parseStreamEvent(r), r)
+	case tagEventMessage:
+		message := parseEventMessage(l.extension, r)
+		message.digest = wire.CRC(d.Data)
+		l.messages = wire.AppendSound(l.messages, message, r)
 	case tagNPTEndpoint:
 		if endpoints := parseEndpoints(r); r.Err() == nil {
 			l.endpoints = &endpoints
@@ -73,7 +82,7 @@ func (l *descriptorList) add(tag uint8, r *wire.Reader) error {
 			l.mode = &mode
 		}
 	default:
-		l.unknown = fmt.Errorf("tag 0x%02x", tag)
+		l.unknown = fmt.Errorf("tag 0x%02x", d.Tag)
 	}
 	return r.Err()
 }
@@ -85,12 +94,25 @@ func (f *Follower) handleSection(pid uint16, section []byte) {
 	if err != nil {
 		f.malformed(pid, err)
 	}
+	isARIB := list.current && f.followsARIB(list)
+	if !isARIB && len(list.messages) > 0 {
+		list.unknown = fmt.Errorf("tag 0x%02x", tagEventMessage)
+	}
+	if list.unknown != nil && (isARIB || list.unusable == "") {
+		f.skipped.Add(pid, "stream descriptors of an unknown kind", list.unknown)
+	}
+	if isARIB {
+		f.takeMessages(pid, list)
+	}
+	if !isARIB || len(list.events) > 0 {
+		f.takeStreamEvents(pid, list)
+	}
+}
+
+func (f *Follower) takeStreamEvents(pid uint16, list descriptorList) {
 	if list.unusable != "" {
 		f.skipped.Add(pid, list.unusable, fmt.Errorf("table_id_extension 0x%04x", list.extension))
 		return
-	}
-	if list.unknown != nil {
-		f.skipped.Add(pid, "stream descriptors of an unknown kind", list.unknown)
 	}
 	if list.extension>>14 == holdsImmediate {
 		f.fireImmediate(pid, list)

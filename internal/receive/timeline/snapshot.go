@@ -19,6 +19,7 @@ type Timeline struct {
 
 	Ticks          uint64  `json:"ticks"`
 	Running        bool    `json:"running"`
+	Lapsed         bool    `json:"lapsed,omitempty"`
 	PTS            uint64  `json:"pts"`
 	TickFormat     uint8   `json:"tick_format,omitempty"`
 	TicksPerSecond float64 `json:"ticks_per_second"`
@@ -50,7 +51,7 @@ func (f *Follower) Timelines() []Timeline {
 	}
 	for pid, stream := range f.auxStreams {
 		t := Timeline{PID: pid, Kind: "none"}
-		t.label(&stream.labelling, stream.programme.clock.Now())
+		t.label(stream.labels)
 		listed := slices.ContainsFunc(list, func(t Timeline) bool { return t.PID == pid })
 		if !listed && len(t.Mappings)+len(t.Labels)+len(t.TVAIDs) > 0 {
 			list = append(list, t)
@@ -82,7 +83,7 @@ func (p *programme) describe(base *timebase) Timeline {
 	}
 	t.Timecode = format.Timecode(int64(t.Ticks))
 	if stream := p.follower.auxStreams[t.PID]; stream != nil {
-		t.label(&stream.labelling, now)
+		t.label(stream.labels)
 	}
 	return t
 }
@@ -90,7 +91,7 @@ func (p *programme) describe(base *timebase) Timeline {
 func (t *Timeline) describeBroadcast(state broadcastTimeline) {
 	d := state.descriptor
 	ticks, seconds := state.format.Rate()
-	t.Kind, t.TimelineID, t.Running = "direct", &d.ID, state.running
+	t.Kind, t.TimelineID, t.Running, t.Lapsed = "direct", &d.ID, state.running, state.lapsed
 	t.TickFormat, t.TicksPerSecond = uint8(state.format), float64(ticks)/float64(seconds)
 	t.PreviousDiscontinuity, t.NextDiscontinuity, t.Info = d.Previous, d.Next, d.Info
 	if d.IsOffset {
@@ -100,8 +101,18 @@ func (t *Timeline) describeBroadcast(state broadcastTimeline) {
 
 // label adds the stream's mappings and labels, less those that concern only
 // other timelines.
-func (t *Timeline) label(l *labelling, now stc.Time) {
-	t.Mappings, t.Labels, t.TVAIDs = current(l.mappings, now), current(l.labels, now), current(l.tvaIDs, now)
+func (t *Timeline) label(labels []heldLabel) {
+	t.Mappings, t.Labels, t.TVAIDs = []auxdata.Mapping{}, []auxdata.Label{}, []auxdata.TVAID{}
+	for _, held := range labels {
+		switch {
+		case held.Mapping != nil:
+			t.Mappings = append(t.Mappings, *held.Mapping)
+		case held.TVAID != nil:
+			t.TVAIDs = append(t.TVAIDs, *held.TVAID)
+		default:
+			t.Labels = append(t.Labels, *held.Label)
+		}
+	}
 	if t.TimelineID == nil {
 		return
 	}

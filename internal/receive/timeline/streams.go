@@ -38,6 +38,7 @@ func (f *Follower) startAfresh() {
 	f.prune(plan{events: map[uint16]bool{demux.AllPIDs: true}})
 	clear(f.carriesNPT)
 	f.versions, f.instances = recent[sectionKey, uint8]{}, recent[syncKey, instances]{}
+	f.messages = recent[messageSection, []uint32]{}
 }
 
 func (f *Follower) followed() []*si.Service {
@@ -190,6 +191,7 @@ func (f *Follower) prune(wanted plan) {
 			delete(f.sections, pid)
 			f.forget(pid)
 			f.versions.forget(func(key sectionKey) bool { return key.pid == pid })
+			f.messages.forget(func(key messageSection) bool { return key.pid == pid })
 		}
 	}
 	for pid, a := range f.auxStreams {

@@ -11,9 +11,12 @@ type Timebase struct {
 	DVB bool
 }
 
+// timelineBits is the width of a broadcast timeline's ticks.
+const timelineBits = 32
+
 func (t Timebase) bits() int {
 	if t.DVB {
-		return 32
+		return timelineBits
 	}
 	return stc.StampBits
 }
@@ -50,6 +53,14 @@ func (l line) timeOf(value int64) stc.Time {
 		distance, gain = -distance, -gain
 	}
 	return l.at + stc.Time((distance*l.period+gain-1)/gain)
+}
+
+// endingBy bounds the line, unless it ends sooner.
+func (l line) endingBy(end int64) line {
+	if !l.bounded || end < l.end {
+		l.bounded, l.end = true, end
+	}
+	return l
 }
 
 func (l line) pausedAt(t stc.Time) line { return line{at: t, value: l.valueAt(t)} }
