@@ -4,7 +4,7 @@ module example.com/stbd
 go 1.26.8
 
 require (
-	github.com/alecthomas/kong v1.17.0
+	github.com/alecthomas/kong v1.15.0 // later ones look up a method by name in Validate, which adds 1.4 MB; see internal/tool/cli
 	github.com/coreos/go-systemd/v22 v22.7.0
 	github.com/getkin/kin-openapi v0.153.0
 	github.com/google/go-cmp v0.7.0

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -68,24 +69,46 @@ func (p Program[Commands]) Run(e *Env, args []string) int {
 	return ExitError
 }
 
+// dispatch takes kong's steps one by one. Its Parse and Run look methods up by name, for which the
+// linker would keep every exported method of the program: a tenth of its size.
 func (p Program[Commands]) dispatch(e *Env, args []string) error {
-	helped := false
 	parser := kong.Must(new(Commands), append(numberMappers(),
 		kong.Name(p.Name),
 		kong.Description(p.Description),
 		kong.Writers(e.Stdout, e.Stderr),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
-		kong.Exit(func(int) { helped = true }))...)
-	if len(args) == 0 {
-		_, _ = parser.Parse([]string{"--help"})
-		return Usagef("name a command")
-	}
-	command, err := parser.Parse(args)
-	if helped {
-		return nil
-	}
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))...)
+	line, err := kong.Trace(parser, args)
 	if err != nil {
+		return err
+	}
+	if len(args) == 0 {
+		return errors.Join(line.PrintUsage(false), Usagef("name a command"))
+	}
+	if line.Error == nil && asksForHelp(line) {
+		return line.PrintUsage(false)
+	}
+	if err := fill(line); err != nil {
 		return Usagef("%v (see %s --help)", err, p.Name)
 	}
-	return command.Run(e)
+	return line.Selected().Target.Addr().Interface().(command).Run(e)
+}
+
+type command interface{ Run(*Env) error }
+
+func asksForHelp(line *kong.Context) bool {
+	return slices.ContainsFunc(line.Path, func(step *kong.Path) bool { return step.Flag == line.Model.HelpFlag })
+}
+
+// fill sets the commands' fields from their defaults and the command line, and checks them.
+func fill(line *kong.Context) error {
+	if line.Error != nil {
+		return line.Error
+	}
+	if err := line.Reset(); err != nil {
+		return err
+	}
+	if _, err := line.Apply(); err != nil {
+		return err
+	}
+	return line.Validate()
 }
