@@ -144,6 +144,9 @@ func survives(plan Plan, size int64, loss float64, burst int, random *rand.Rand)
 }
 
 func TestOneCycleIsEnoughAtThePlannedLossAndBurst(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes a minute on an emulated processor")
+	}
 	const tries = 200
 	random := rand.New(rand.NewPCG(2, 2))
 	for _, size := range []int64{1, 200 << 10, 4 << 20} {
