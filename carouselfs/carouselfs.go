@@ -82,8 +82,9 @@ type Receiver struct {
 }
 
 // Open starts to receive from a file, a FIFO, "-" for standard input,
-// udp://HOST:PORT or dvb://adapterN. It does not tune an adapter, but receives
-// what another program has tuned.
+// udp://HOST:PORT, an http:// or https:// address, or dvb://adapterN. A file may
+// be a pcap or pcapng capture, and may be compressed with gzip or zstd. Open
+// does not tune an adapter, but receives what another program has tuned.
 func Open(source string, options Options) (*Receiver, error) {
 	r, err := receiver.Open(receiver.Options{Source: source, Capture: true})
 	if err != nil {
@@ -105,7 +106,7 @@ func start(source *receiver.Receiver, options Options) (*Receiver, error) {
 		source.Close()
 		return nil, fmt.Errorf("carouselfs: the cache: %w", err)
 	}
-	r := &Receiver{receiver: source, folder: folder, isCapture: source.Size() > 0}
+	r := &Receiver{receiver: source, folder: folder, isCapture: source.Recorded()}
 	receiving := carousel.Options{
 		Cache: store, ScratchDir: folder, InputWaits: source.Kernel == nil, Quiet: source.Kernel != nil, FetchUpdates: true,
 		OnState: func(*carousel.Carousel, carousel.State) { r.listed.raise() },

@@ -8,6 +8,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/config"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/internal/source/receiver"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
@@ -15,7 +16,7 @@ import (
 
 // captureFlags are those of the commands that read a source themselves.
 type captureFlags struct {
-	Source       string        `arg:"" help:"A file, a FIFO, -, udp://HOST:PORT or dvb://adapterN."`
+	Source       string        `arg:"" help:"A file (plain, pcap, pcapng, gzip or zstd), a FIFO, -, udp://[SENDER@]HOST:PORT, an http(s):// address or dvb://adapterN. FILE?flow=N chooses among a pcap's flows."`
 	Duration     time.Duration `placeholder:"30s" help:"Stop after this long."`
 	Channel      string        `placeholder:"NAME" help:"Tune an adapter to this channel first."`
 	Config       string        `placeholder:"FILE" help:"A configuration, for its text, tuner and device tables."`
@@ -34,7 +35,8 @@ func (f *captureFlags) open(e *cli.Env) (*receiver.Receiver, config.Config, erro
 	if err != nil {
 		return nil, settings, cli.Usagef("%w", err)
 	}
-	r, err := receiver.Open(receiver.Options{Source: f.Source, Tuner: settings.Tuner, Text: text, Capture: true})
+	warn := func(message string) { e.Say("%s: %s", input.Name(f.Source), message) }
+	r, err := receiver.Open(receiver.Options{Source: f.Source, Input: input.Options{Warn: warn}, Tuner: settings.Tuner, Text: text, Capture: true})
 	if err != nil || f.Channel == "" {
 		return r, settings, err
 	}

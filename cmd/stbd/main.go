@@ -2,7 +2,10 @@
 // a tool for captures.
 package main
 
-import "example.com/stbd/internal/tool/cli"
+import (
+	"example.com/stbd/internal/source/input"
+	"example.com/stbd/internal/tool/cli"
+)
 
 // version is set by the linker.
 var version string
@@ -27,7 +30,7 @@ type commands struct {
 
 var program = cli.Program[commands]{
 	Name:        "stbd",
-	Description: "Receive data broadcasts. A SOURCE is a file, a FIFO, -, udp://HOST:PORT or dvb://adapterN. Numbers are decimal or 0x hex.",
+	Description: "Receive data broadcasts. A SOURCE is " + input.Kinds + ". Numbers are decimal or 0x hex.",
 	Version:     version,
 }
 

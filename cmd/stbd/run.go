@@ -12,6 +12,7 @@ import (
 	"example.com/stbd/internal/daemon"
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/terminal"
 )
@@ -91,7 +92,7 @@ func (c *checkConfigCommand) Run(e *cli.Env) error {
 		CacheMemory int64  `json:"cache_memory"`
 		CacheDisk   int64  `json:"cache_disk"`
 		Updates     bool   `json:"updates"`
-	}{settings.Input, len(list), int64(settings.Cache.Memory), int64(settings.Cache.Disk), settings.Device != nil}
+	}{input.Name(settings.Input), len(list), int64(settings.Cache.Memory), int64(settings.Cache.Disk), settings.Device != nil}
 	if c.JSON {
 		return e.PrintJSON(summary)
 	}

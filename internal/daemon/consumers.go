@@ -12,6 +12,7 @@ import (
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/receive/datacast"
 	"example.com/stbd/internal/receive/timeline"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/internal/source/receiver"
 )
 
@@ -84,6 +85,6 @@ func (s *instance) openCarousels() {
 	s.carousels = carousel.New(r.Source, r.Loop, options)
 	s.onStop(s.carousels.Close)
 	if r.Tuner == nil {
-		s.carousels.Reset(s.settings.Input)
+		s.carousels.Reset(input.Name(s.settings.Input))
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/daemon/events"
 	"example.com/stbd/internal/daemon/systemd"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/ssu"
 )
 
@@ -68,7 +69,7 @@ func Run(ctx context.Context, options Options) error {
 		return errors.Join(err, listener.Close())
 	}
 	defer api.Serve(listener, d, d.Log)()
-	d.Log.Info("started", zap.String("version", d.Version), zap.String("input", settings.Input), zap.String("socket", settings.Socket))
+	d.Log.Info("started", zap.String("version", d.Version), zap.String("input", input.Name(settings.Input)), zap.String("socket", settings.Socket))
 	d.notifier.Ready()
 	if d.OnReady != nil {
 		d.OnReady(d.current.pageURL)

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -11,10 +12,54 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/receive/timeline"
+	"example.com/stbd/internal/source/loop"
 )
 
-// choose returns the service to follow, or zero.
+// pmtPatience is four times the longest interval of a PMT (TR 101 290, 5.2.1).
+const pmtPatience = 2 * time.Second
+
+// pmtWait keeps the order in which PMTs happen to arrive from choosing the service.
+type pmtWait struct {
+	timer     *loop.Timer // set while the preferred service lacks its PMT
+	isOverdue bool
+}
+
+func isOnAir(service *si.Service) bool { return service != nil && service.HasPMT }
+
+// choose returns the service to follow, or zero. A recording of one service
+// often keeps the whole PAT, so the first in it need not be there.
 func (s *instance) choose(mux *si.Multiplex) uint16 {
+	id := s.preferred(mux)
+	if id == 0 || s.wanted != 0 || !s.pmt.isOverdue {
+		return id
+	}
+	return mux.Services[max(slices.IndexFunc(mux.Services, isOnAir), 0)].ID
+}
+
+// awaitPMT runs the timer for as long as the preferred service is listed without a PMT.
+func (s *instance) awaitPMT(mux *si.Multiplex) {
+	service := mux.Service(s.preferred(mux))
+	if service == nil || service.HasPMT || !mux.HasPAT {
+		s.pmt.timer.Stop()
+		s.pmt = pmtWait{}
+	} else if s.pmt.timer == nil {
+		s.pmt.timer = s.receiver.Loop.After(pmtPatience, func() {
+			s.pmt.isOverdue = true
+			s.refollow()
+		})
+	}
+}
+
+// serviceFault says why the followed service brings nothing, if that is known.
+func (s *instance) serviceFault() string {
+	if s.pmt.isOverdue && s.service != 0 && !isOnAir(s.receiver.Multiplex().Service(s.service)) {
+		return fmt.Sprintf("service %d is listed, but its PMT is not on air", s.service)
+	}
+	return ""
+}
+
+// preferred returns the service that was asked for, else the first, else zero.
+func (s *instance) preferred(mux *si.Multiplex) uint16 {
 	switch {
 	case s.visiting || s.retuning:
 		return 0
@@ -45,6 +90,7 @@ func (s *instance) refollow() {
 func (s *instance) onMultiplex(mux *si.Multiplex) {
 	s.source.following = true
 	mux = s.unlessRetuning(mux)
+	s.awaitPMT(mux)
 	id := s.choose(mux)
 	var services []uint16
 	if id != 0 {

@@ -58,6 +58,7 @@ type instance struct {
 
 	selection
 	source     sourceState
+	pmt        pmtWait
 	probeTimer *loop.Timer
 }
 
@@ -99,7 +100,7 @@ func (s *instance) openReceiver() error {
 	}
 	options := receiver.Options{
 		Source: c.Input, Tuner: c.Tuner, Text: text, Log: s.Log,
-		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepFIFO: true},
+		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepOpen: true, Warn: s.warnOfInput},
 	}
 	r, ok := openPart(s, part{"input", c.Input}, func() (*receiver.Receiver, error) { return receiver.Open(options) }, (*receiver.Receiver).Close)
 	if !ok {
@@ -109,6 +110,10 @@ func (s *instance) openReceiver() error {
 	}
 	s.receiver = r
 	return nil
+}
+
+func (s *instance) warnOfInput(message string) {
+	s.Log.Warn("the input has a fault", zap.String("error", message))
 }
 
 func (s *instance) listenForPage() error {
@@ -160,11 +165,10 @@ func (s *instance) receive() {
 	defer func() {
 		s.source.timer.Stop()
 		s.probeTimer.Stop()
+		s.pmt.timer.Stop()
 	}()
-	err := r.Prime(s.ctx, func() bool {
-		service := r.Multiplex().Service(s.choose(r.Multiplex()))
-		return r.Multiplex().HasPAT && service != nil && service.HasPMT
-	})
+	err := r.Prime(s.ctx, func() bool { return r.Multiplex().HasPAT && isOnAir(r.Multiplex().Service(s.preferred(r.Multiplex()))) })
+	s.pmt.isOverdue = r.Multiplex().HasPAT // The look ahead has waited for it.
 	if err == nil {
 		err = r.Run(s.ctx, receiver.Callbacks{Multiplex: s.onMultiplex, Time: s.updates.SetTime, Tuner: s.onTuner, Demux: s.onDemux})
 	}

@@ -22,7 +22,7 @@ type selection struct {
 	memory   *channelMemory
 	channels []channels.Channel
 	home     channels.Channel // the zero Channel until one is tuned
-	wanted   uint16           // zero for the first in the PAT
+	wanted   uint16           // zero for the first in the PAT that is on air
 	// service is what the consumers follow; zero for none.
 	service     uint16
 	serviceName string

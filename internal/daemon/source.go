@@ -10,6 +10,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/source/input"
 	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/internal/source/skipped"
 	"example.com/stbd/internal/source/tuner"
@@ -76,7 +77,7 @@ func (s *instance) watchSource() {
 
 // awaitPackets tells of the next packet at once, ahead of the events that it brings.
 func (s *instance) awaitPackets() {
-	s.setSource("waiting", s.source.openErr, false)
+	s.setSource("waiting", cmp.Or(s.source.openErr, s.receiver.Fault()), false)
 	if s.source.first == nil {
 		s.source.first = s.receiver.Source.OpenPackets(demux.AllPIDs, func(demux.Packet, bool) {
 			s.source.first.Close()
@@ -148,7 +149,7 @@ func (s *instance) Status(ctx context.Context) (api.Status, error) {
 			s.notePackets()
 		}
 		status := api.Status{
-			Version: s.Version, Source: s.settings.Input, State: s.source.state, Error: s.source.err, Locked: s.source.locked,
+			Version: s.Version, Source: input.Name(s.settings.Input), State: s.source.state, Error: s.source.err, Locked: s.source.locked,
 			Service: s.service, ServiceName: s.serviceName, Channel: s.home.Name,
 			Cache: s.cache.Stats(), Reception: r.Source.Stats(), Timelines: s.timelines.Stats(), Data: s.streams.Stats(),
 			UptimeSeconds: int64(time.Since(s.started).Seconds()), WaitingFor: s.waitingFor(),
@@ -160,6 +161,7 @@ func (s *instance) Status(ctx context.Context) (api.Status, error) {
 			status.State, status.Locked = string(frontend.State), frontend.State == tuner.Locked
 			status.Error = cmp.Or(frontend.Error, device.Error)
 		}
+		status.Error = cmp.Or(status.Error, s.serviceFault())
 		return status
 	})
 }

@@ -33,7 +33,7 @@ func (s *instance) openUpdates() (err error) {
 	r, c := s.receiver, &s.settings
 	options := update.Options{
 		StateFolder: c.State, Source: r.Source, Loop: r.Loop, Log: s.Log,
-		InputWaits: r.Size() > 0, OnChange: s.onUpdate, MakeRoom: s.makeRoom,
+		InputWaits: r.Recorded(), OnChange: s.onUpdate, MakeRoom: s.makeRoom,
 	}
 	if r.Tuner != nil && !c.Tuner.Shared {
 		options.Tuner = s

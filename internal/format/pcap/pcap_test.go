@@ -56,7 +56,7 @@ func TestReadPcap(t *testing.T) {
 
 func TestBadFilesNameTheirFault(t *testing.T) {
 	for cause, file := range map[string]string{
-		"editcap":        "0a0d0d0a" + header,
+		"byte-order":     "0a0d0d0a" + header,
 		"not a pcap":     udp4,
 		"were captured":  header + "00000000 00000000 00000001 00000002 00",
 		"claims":         header + "00000000 00000000 ffffffff ffffffff",

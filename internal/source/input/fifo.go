@@ -7,37 +7,18 @@ import (
 	"sync"
 )
 
-// fifo opens a named pipe on the first read, since opening waits for a writer.
+// fifo is a named pipe, which has a stream for each writer.
 type fifo struct {
 	path string
-	keep bool
 
 	mu     sync.Mutex
 	file   *os.File
 	closed bool
 }
 
-func (f *fifo) Read(p []byte) (int, error) {
-	f.mu.Lock()
-	file := f.file
-	f.mu.Unlock()
-	for {
-		if file != nil {
-			if n, err := file.Read(p); !f.keep || !errors.Is(err, io.EOF) {
-				return n, err
-			}
-		}
-		var err error
-		file, err = f.awaitWriter()
-		if err != nil {
-			return 0, err
-		}
-	}
-}
-
 // awaitWriter opens the pipe before it closes the previous descriptor, so that
 // a writer never finds it without a reader.
-func (f *fifo) awaitWriter() (*os.File, error) {
+func (f *fifo) awaitWriter() (io.Reader, error) {
 	file, err := os.Open(f.path)
 	if err != nil {
 		return nil, err
@@ -63,3 +44,31 @@ func (f *fifo) Close() error {
 	}
 	return f.file.Close()
 }
+
+// series reads one stream after another. Each is opened when it is first read,
+// since that may wait.
+type series struct {
+	next func() (io.Reader, error)
+	// goesOn tells whether another stream follows one that ended with this error.
+	goesOn  func(error) bool
+	current io.Reader
+}
+
+func (s *series) Read(p []byte) (n int, err error) {
+	for n == 0 && err == nil {
+		if s.current == nil {
+			s.current, err = s.next()
+		}
+		if err == nil {
+			n, err = s.current.Read(p)
+		}
+		if err != nil && s.goesOn(err) {
+			s.current, err = nil, nil
+		}
+	}
+	return n, err
+}
+
+func never(error) bool { return false }
+
+func isEOF(err error) bool { return errors.Is(err, io.EOF) }

@@ -83,7 +83,7 @@ func TestFIFOOutlastsItsWriters(t *testing.T) {
 	if err := syscall.Mkfifo(path, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	in, err := Open(path, Options{KeepFIFO: true})
+	in, err := Open(path, Options{KeepOpen: true})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -122,24 +122,18 @@ func TestUDPWithAndWithoutRTP(t *testing.T) {
 
 func TestBadSourcesNameTheCause(t *testing.T) {
 	for source, want := range map[string]string{
-		t.TempDir():                 "is a folder",
-		"missing.ts":                "no such file",
-		"ftp://127.0.0.1/x":         "unknown kind of source",
-		"udp://127.0.0.1":           "missing port",
-		"udp://127.0.0.1:0?speed=1": `unknown option "speed"`,
-		"-":                         "only a regular file",
+		t.TempDir():                   "is a folder",
+		"missing.ts":                  "no such file",
+		"ftp://127.0.0.1/x":           "unknown kind of source",
+		"udp://127.0.0.1":             "missing port",
+		"udp://127.0.0.1:0?speed=1":   `unknown option "speed"`,
+		"-":                           "only a regular file",
+		"udp://192.0.2.1@127.0.0.1:5": "only for a multicast",
+		"udp://::1@232.1.1.1:5":       "version of IP",
+		"http://":                     "not an address",
 	} {
 		if _, err := Open(source, Options{Loop: true}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", source, err, want)
 		}
 	}
-}
-
-func FuzzRTP(f *testing.F) {
-	f.Add(append([]byte{0xB1, 33, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}, packet(1, 0)...))
-	f.Fuzz(func(t *testing.T, datagram []byte) {
-		if payload := withoutRTP(datagram); !bytes.Contains(datagram, payload) || len(datagram) > 0 && len(payload) == 0 {
-			t.Fatalf("payload %x", payload)
-		}
-	})
 }

@@ -1,13 +1,15 @@
 package input
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"net/url"
 	"strings"
 	"syscall"
+
+	"example.com/stbd/internal/format/rtp"
 )
 
 const (
@@ -22,41 +24,58 @@ type udpSocket struct {
 	raw syscall.RawConn
 }
 
-// parseUDP takes HOST:PORT, and for multicast an optional ?interface=NAME.
-func parseUDP(text string) (address, interfaceName string, err error) {
-	address, query, _ := strings.Cut(strings.TrimPrefix(text, "@"), "?")
-	_, port, err := net.SplitHostPort(address)
+// udpAddress is [SENDER@]HOST:PORT, with an optional ?interface=NAME.
+type udpAddress struct {
+	local, interfaceName string
+	// senders, if there are any, are the only ones that a group is joined for.
+	senders []netip.Addr
+}
+
+func parseUDP(text string) (udpAddress, error) {
+	text, query, _ := strings.Cut(text, "?")
+	senders, local, found := strings.Cut(text, "@")
+	if !found {
+		senders, local = "", text
+	}
+	host, port, err := net.SplitHostPort(local)
 	if err == nil {
 		_, err = net.LookupPort("udp", port)
 	}
 	if err != nil {
-		return "", "", err
+		return udpAddress{}, err
 	}
 	values, err := url.ParseQuery(query)
+	if err != nil {
+		return udpAddress{}, err
+	}
 	for key := range values {
 		if key != "interface" {
-			return "", "", fmt.Errorf("unknown option %q; the only one is interface", key)
+			return udpAddress{}, fmt.Errorf("unknown option %q; the only one is interface, and a sender goes in udp://SENDER@GROUP:PORT", key)
 		}
 	}
-	return address, values.Get("interface"), err
+	address := udpAddress{local: local, interfaceName: values.Get("interface")}
+	if senders != "" {
+		address.senders, err = parseSenders(senders, host)
+	}
+	return address, err
 }
 
 func listenUDP(text string) (*udpSocket, error) {
-	address, interfaceName, err := parseUDP(text)
+	address, err := parseUDP(text)
 	if err != nil {
 		return nil, err
 	}
-	local, err := net.ResolveUDPAddr("udp", address)
+	local, err := net.ResolveUDPAddr("udp", address.local)
 	var device *net.Interface
-	if err == nil && interfaceName != "" {
-		device, err = net.InterfaceByName(interfaceName)
+	if err == nil && address.interfaceName != "" {
+		device, err = net.InterfaceByName(address.interfaceName)
 	}
 	if err != nil {
 		return nil, err
 	}
 	var conn *net.UDPConn
 	if local.IP.IsMulticast() {
-		conn, err = listenMulticast(device, local)
+		conn, err = listenMulticast(device, local, address.senders)
 	} else {
 		conn, err = net.ListenUDP("udp", local)
 	}
@@ -84,35 +103,10 @@ func (u *udpSocket) Read(p []byte) (total int, err error) {
 				err = readErr
 				return true
 			default:
-				total += copy(p[total:], withoutRTP(p[total:total+n]))
+				total += copy(p[total:], rtp.Payload(p[total:total+n]))
 			}
 		}
 		return true
 	})
 	return total, errors.Join(waitErr, err)
-}
-
-// withoutRTP strips an RTP header and padding (RFC 3550, 5.1). A sync byte
-// cannot be taken for RTP's version 2, but the middle of a packet can, so the
-// payload must look like a transport stream too.
-func withoutRTP(datagram []byte) []byte {
-	const fixedHeader, payloadMP2T = 12, 33
-	if len(datagram) <= fixedHeader || datagram[0]>>6 != 2 {
-		return datagram
-	}
-	start, end := fixedHeader+4*int(datagram[0]&0x0F), len(datagram)
-	if datagram[0]&0x10 != 0 && start+4 <= end {
-		start += 4 + 4*int(binary.BigEndian.Uint16(datagram[start+2:]))
-	}
-	if datagram[0]&0x20 != 0 {
-		end -= int(datagram[end-1])
-	}
-	if start >= end {
-		return datagram
-	}
-	timeStamped := datagram[1]&0x7F == payloadMP2T && (end-start)%192 == 0
-	if datagram[start] != 0x47 && !timeStamped {
-		return datagram
-	}
-	return datagram[start:end]
 }

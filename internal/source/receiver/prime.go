@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"example.com/stbd/demux"
 	"example.com/stbd/internal/source/input"
 )
 
@@ -34,6 +33,9 @@ const (
 type head struct {
 	input *input.Input
 	ended atomic.Bool
+	// primed and played count the bytes of the two passes.
+	primed int64
+	played atomic.Int64
 
 	mu      sync.Mutex // a Run that starts again may meet the last one's read
 	held    [][]byte
@@ -65,6 +67,7 @@ func (h *head) Read(p []byte) (n int, err error) {
 		n, err = h.input.Read(p)
 	}
 	h.ended.Store(err != nil)
+	h.played.Add(int64(n))
 	return n, err
 }
 
@@ -106,6 +109,7 @@ func (r *Receiver) Prime(ctx context.Context, enough func() bool) error {
 		case c := <-h.pending:
 			r.Software.Feed(c.data)
 			read += len(c.data)
+			h.primed = int64(read)
 			if h.input.Rewind != nil {
 				c.data = nil
 			} else if deadline == nil {
@@ -151,7 +155,7 @@ func (r *Receiver) rewind() error {
 	case packets == 0 && r.options.Capture && h.pending != nil && len(h.held) == 0:
 		return fmt.Errorf("%s: nothing was received", r.options.Source)
 	case packets == 0 && r.options.Capture:
-		return fmt.Errorf("%s: %w", r.options.Source, demux.ErrNotTransportStream)
+		return r.notTransportStream()
 	case h.input.Rewind != nil:
 		h.err = nil
 		return h.input.Rewind()

@@ -25,7 +25,7 @@ import (
 
 // Options say what to receive.
 type Options struct {
-	// Source is a file, a FIFO, "-", udp://HOST:PORT or dvb://adapterN.
+	// Source is one of input.Kinds.
 	Source string
 	Input  input.Options
 	Tuner  tuner.Config
@@ -83,7 +83,7 @@ func Adapter(source string) (adapter int, isAdapter bool, err error) {
 // New returns a Receiver for a source that is open already, and that Close
 // leaves open. options.Source only names it in errors.
 func New(source demux.Source, options Options) *Receiver {
-	options.Log = cmp.Or(options.Log, zap.NewNop())
+	options.Log, options.Source = cmp.Or(options.Log, zap.NewNop()), input.Name(options.Source)
 	r := &Receiver{Source: source, Loop: loop.New(), options: options, stop: func() {}}
 	r.Software, _ = source.(*demux.Software)
 	r.Kernel, _ = source.(*demux.Kernel)
@@ -119,7 +119,18 @@ func Open(options Options) (*Receiver, error) {
 // Live reports whether the source runs in real time, and so cannot be held up.
 func (r *Receiver) Live() bool { return r.input == nil || r.input.Live }
 
-// Size returns the length of a source that is a regular file, and otherwise zero.
+// Recorded reports whether the source is a file, which is there in full.
+func (r *Receiver) Recorded() bool { return r.input != nil && r.input.Recorded }
+
+// Fault says why a server is not sending, while it is not.
+func (r *Receiver) Fault() string {
+	if r.input == nil {
+		return ""
+	}
+	return r.input.Fault()
+}
+
+// Size returns the length of a source that is a plain file, and otherwise zero.
 func (r *Receiver) Size() int64 {
 	if r.input == nil {
 		return 0
@@ -164,13 +175,29 @@ func (r *Receiver) Run(ctx context.Context, callbacks Callbacks) error {
 		if err == nil || ctx.Err() != nil {
 			return err
 		}
-		// What a network sends may yet turn into a transport stream.
-		goesOn := r.head != nil && r.Live() && !r.options.Input.Loop && !r.head.ended.Load()
-		if r.options.Capture || !goesOn || !errors.Is(err, demux.ErrNotTransportStream) {
+		if r.head == nil || !errors.Is(err, demux.ErrNotTransportStream) {
 			return fmt.Errorf("%s: %w", r.options.Source, err)
 		}
-		r.options.Log.Warn("the input is not a transport stream", zap.String("source", r.options.Source))
+		// What a network sends may yet turn into a transport stream.
+		goesOn := (r.Live() || r.input.Reconnects) && !r.options.Input.Loop && !r.head.ended.Load()
+		err = r.notTransportStream()
+		if r.options.Capture || !goesOn {
+			return err
+		}
+		r.options.Log.Warn("the input is not a transport stream", zap.Error(err))
 	}
+}
+
+// notTransportStream says what the input is instead, or where the search gave up.
+func (r *Receiver) notTransportStream() error {
+	var details string
+	if max(r.head.primed, r.head.played.Load()) > primeJunk {
+		details = fmt.Sprintf(" in its first %d MiB, which is as far as stbd looks", primeJunk>>20)
+	}
+	if kind := r.input.Kind(); kind != "" {
+		details += "; it is " + kind
+	}
+	return fmt.Errorf("%s: %w%s", r.options.Source, demux.ErrNotTransportStream, details)
 }
 
 // Close releases the source, after Run has returned.
