@@ -2,9 +2,12 @@ package demux
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"testing"
+
+	"example.com/stbd/internal/format/wire"
 )
 
 // conform runs what every Source must do. The test machine runs it on the
@@ -15,6 +18,7 @@ func conform(t *testing.T, start func(*testing.T) *rig) {
 		"integrity": conformIntegrity, "overlap": conformOverlap, "close": conformClose,
 		"replacement": conformReplacement, "bystander": conformBystander, "crowd": conformCrowd,
 		"all PIDs": conformAllPIDs, "PES": conformPES, "packets": conformPackets, "clock": conformClock,
+		"ATSC's private flag": conformPrivateFlag, "addressable sections": conformAddressable,
 	} {
 		t.Run(name, func(t *testing.T) { check(start(t)) })
 	}
@@ -218,4 +222,38 @@ func conformClock(r *rig) {
 	copy(packet, []byte{syncByte, 0x05, 0x00, 0x20, 183, 0x90, 0x80, 0, 0, 0, 0xFE, 42})
 	r.send(packet)
 	r.expect(in, fmt.Append(nil, PCR{Ticks: (1<<32+1)*300 + 42, Discontinuity: true}))
+}
+
+func conformPrivateFlag(r *rig) {
+	setATSC := func(atsc bool) { r.do(func() { r.source.(interface{ SetATSC(bool) }).SetATSC(atsc) }) }
+	send := func(control byte, size int) []byte {
+		packets := r.packets(0x300, airPES(size))
+		for _, packet := range packets {
+			packet[3] |= control << 6
+		}
+		r.send(packets...)
+		return airPES(size)
+	}
+	setATSC(true)
+	in := new(inbox)
+	r.do(func() { r.source.OpenPES(0x300, in.flagged) })
+	r.expect(in, withGap(send(1, 400), false))
+	send(2, 401)
+	r.expect(in, withGap(send(1, 402), true))
+	setATSC(false)
+	send(1, 403)
+	r.expect(in, withGap(send(0, 404), true))
+}
+
+func conformAddressable(r *rig) {
+	in := r.listen(Table(0x200, 0x3F))
+	withCRC := []byte{0x3F, 0x30, 13, 6, 5, 0xC1, 0, 0, 4, 3, 2, 1}
+	withChecksum := []byte{0x3F, 0x70, 13, 6, 5, 0xC1, 0, 0, 4, 3, 2, 1}
+	end := func(section []byte, check uint32) []byte {
+		return binary.BigEndian.AppendUint32(slices.Clone(section), check)
+	}
+	const sum = 0x3F700D06 + 0x05C10000 + 0x04030201
+	goodCRC, goodSum := end(withCRC, wire.CRC(withCRC)), end(withChecksum, ^uint32(sum))
+	r.sendSections(0x200, end(withCRC, 0), goodCRC, end(withChecksum, 1), goodSum)
+	r.expect(in, goodCRC, goodSum)
 }

@@ -11,11 +11,14 @@ const (
 	tablePAT             = 0x00
 	tableFirstDSMCC      = 0x3A
 	tableDownloadControl = 0x3B
-	tableLastDSMCC       = 0x3E
+	tableLastDSMCC       = 0x3F
 	tableStuffing        = 0x72
 	tableTimeOffset      = 0x73
 
 	minLongSection = 12 // the long header and a CRC
+	// errorDetectionType is set in an addressable section that has a checksum in
+	// place of a CRC. Its section_syntax_indicator is always zero (ATSC A/90).
+	errorDetectionType = 0x40
 )
 
 func hasCRC(section []byte) bool { return section[1]&0x80 != 0 }
@@ -27,6 +30,8 @@ func intact(section []byte) bool {
 	case table == tableStuffing:
 		return true
 	case hasCRC(section) || table == tableTimeOffset:
+		return len(section) >= minLongSection && wire.CRC(section) == 0
+	case table == tableAddressable && section[1]&errorDetectionType == 0:
 		return len(section) >= minLongSection && wire.CRC(section) == 0
 	case table >= tableFirstDSMCC && table <= tableLastDSMCC:
 		return len(section) >= minLongSection && checksumHolds(section)

@@ -54,6 +54,7 @@ type Kernel struct {
 	sections map[uint16][]*sectionFile
 	packets  *packetFile // nil while no PID needs it
 	software *Software   // demultiplexes packets; nil without them
+	atsc     bool
 	limits   limits
 	barred   map[uint16]bool // PIDs that the packet filter cannot take
 
@@ -130,6 +131,15 @@ func (k *Kernel) Reopen() {
 	clear(k.sections)
 	k.closePackets()
 	k.changed = true
+}
+
+// SetATSC is [Software.SetATSC], for the PIDs that take the software path. The
+// device decides for its own section filters.
+func (k *Kernel) SetATSC(atsc bool) {
+	k.atsc = atsc
+	if k.software != nil {
+		k.software.SetATSC(atsc)
+	}
 }
 
 // Stats implements Source. Sections counts each one read from a section filter,

@@ -52,15 +52,21 @@ func (k *Kernel) openPackets(pid uint16) *refusal {
 		}
 		return refusedPID(pid, err)
 	}
-	k.packets, k.software = &packetFile{deviceFile: file, pids: []uint16{pid}}, NewSoftware(nil)
+	k.packets, k.software = &packetFile{deviceFile: file, pids: []uint16{pid}}, k.newSoftware()
 	file.take = k.takePackets
 	file.forget = func() {
 		k.dropSoftware()
-		k.software = NewSoftware(nil)
+		k.software = k.newSoftware()
 		k.eachRequest(k.assign)
 	}
 	go file.watch(k.ready)
 	return nil
+}
+
+func (k *Kernel) newSoftware() *Software {
+	software := NewSoftware(nil)
+	software.SetATSC(k.atsc)
+	return software
 }
 
 // takePackets feeds whole packets only, on which Software locks without delay.

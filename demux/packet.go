@@ -8,6 +8,10 @@ const PacketSize = 188
 const (
 	syncByte = 0x47
 	nullPID  = 0x1FFF
+
+	// scramblingControl is in a packet's fourth byte. Its value privateFlag, 01,
+	// is no scrambling in ATSC (ITU-R BT.1300, annex 1, table 7).
+	scramblingControl, privateFlag = 0xC0, 0x40
 )
 
 // Packet is one transport packet of PacketSize bytes (ISO/IEC 13818-1, 2.4.3.2).
@@ -20,7 +24,7 @@ func (p Packet) PID() uint16 { return binary.BigEndian.Uint16(p[1:]) & 0x1FFF }
 func (p Packet) UnitStart() bool { return p[1]&0x40 != 0 }
 
 // Scrambled reports whether the payload is scrambled.
-func (p Packet) Scrambled() bool { return p[3]&0xC0 != 0 }
+func (p Packet) Scrambled() bool { return p[3]&scramblingControl != 0 }
 
 // Payload returns what follows the header and any adaptation field.
 func (p Packet) Payload() []byte {

@@ -63,6 +63,11 @@ func (s *Software) route(packet Packet) {
 		}
 	}
 	gap := missing > 0
+	if s.atsc && packet[3]&scramblingControl == privateFlag {
+		copy(s.unflagged[:], packet)
+		packet = s.unflagged[:]
+		packet[3] &^= scramblingControl
+	}
 	if len(s.all.taps[packetTap])+len(stream.taps[packetTap])+len(stream.taps[clockTap]) > 0 {
 		s.deliverPacket(stream, packet, gap)
 	}

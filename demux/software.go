@@ -30,6 +30,9 @@ type Software struct {
 	all       pidState    // holds the AllPIDs filters
 	borrowing []*pidState // those whose last packet still lies in the input
 
+	atsc      bool
+	unflagged [PacketSize]byte // the present packet, if ATSC's private flag had to be cleared
+
 	buffers      int
 	spareBuffers []*sectionBuffer
 
@@ -45,6 +48,10 @@ func NewSoftware(input io.Reader) *Software {
 	s.framer = framer{deliver: s.route, release: s.saveLastPackets}
 	return s
 }
+
+// SetATSC tells whether the multiplex is ATSC's. A packet whose scrambling control
+// is 01 is then in the clear, and is delivered as if that were 00.
+func (s *Software) SetATSC(atsc bool) { s.atsc = atsc }
 
 func (s *Software) stream(pid uint16) *pidState {
 	if pid >= AllPIDs {

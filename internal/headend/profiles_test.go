@@ -129,3 +129,9 @@ func TestATSCSignalling(t *testing.T) {
 		fromHex("cdf011 0000 c1 00 00 00 00000112 12 6000"),
 	})
 }
+
+func TestATSCProgrammeHasASmoothingBuffer(t *testing.T) {
+	m := Multiplex{System: ATSC, BitRate: 19_392_658, Services: []Service{{ID: 3}}}
+	pmt := sectionsOn(t, must(m.Cycles(0)), FirstPMTPID)[0]
+	expectEqual(t, withoutCRC(pmt), fromHex("02b01b 0003 c1 00 00 e0ff f00e  0504 47413934  1006 c0bd62 c00800"))
+}

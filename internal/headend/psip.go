@@ -1,6 +1,7 @@
 package headend
 
 import (
+	"cmp"
 	"time"
 	"unicode/utf16"
 
@@ -22,6 +23,18 @@ const (
 )
 
 func atscRegistration() Descriptor { return Descriptor{Tag: si.TagRegistration, Data: []byte("GA94")} }
+
+// smoothingBuffer is the descriptor that system A wants of each programme, with
+// its largest buffer (BT.1300, annex 1, 2.2.7.3.2). The leak rate is the
+// multiplex's, as one programme may fill that, and as it must never change.
+func (m Multiplex) smoothingBuffer() Descriptor {
+	const reserved, largest, bitsPerUnit, size = 0xC00000, 0x3FFFFF, 400, 2048
+	leakRate := (cmp.Or(m.BitRate, DefaultBitRate) + bitsPerUnit - 1) / bitsPerUnit
+	return NewDescriptor(si.TagSmoothingBuffer, func(w *wire.Writer) {
+		w.Uint24(reserved | uint32(min(leakRate, largest)))
+		w.Uint24(reserved | size)
+	})
+}
 
 func (m Multiplex) addPSIP(s *signaller) {
 	vct := s.add(si.PIDPSIP, vctInterval, si.TableTVCT, m.TransportStreamID, m.tvct)

@@ -51,7 +51,7 @@ func (m Multiplex) signalling(ledger *Ledger) ([]Component, error) {
 	s.add(si.PIDPAT, psiInterval, si.TablePAT, m.TransportStreamID, m.pat)
 	for _, service := range m.Services {
 		if m.System == ATSC {
-			service.Descriptors = append([]Descriptor{atscRegistration()}, service.Descriptors...)
+			service.Descriptors = append([]Descriptor{atscRegistration(), m.smoothingBuffer()}, service.Descriptors...)
 		}
 		s.add(service.PMTPID, psiInterval, si.TablePMT, service.ID, service.pmt)
 	}

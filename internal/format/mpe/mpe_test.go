@@ -143,6 +143,7 @@ func TestFilter(t *testing.T) {
 func FuzzAssembler(f *testing.F) {
 	split := airtest.MPE(groupA, airtest.Plain, udp("239.1.2.3", 4100))
 	f.Add(split[0], split[1], byte(0x57))
+	f.Add(airtest.Addressable(groupA, airtest.Plain, udp("239.1.2.3", 1))[0], split[0], byte(0))
 	f.Add(airtest.MPE(groupA, airtest.LLC, airtest.Hex("aaaa03 000000 86dd %x", udp("ff05::1", 1)))[0], []byte{}, byte(0))
 	f.Fuzz(func(t *testing.T, first, second []byte, selector byte) {
 		got, _ := add(new(Assembler), first, second)

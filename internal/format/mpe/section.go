@@ -1,5 +1,5 @@
 // Package mpe takes datagrams out of multiprotocol encapsulation sections
-// (EN 301 192, 7; GY/T 201, 4.3).
+// (EN 301 192, 7; GY/T 201, 4.3), and out of ATSC's addressable sections (A/90).
 package mpe
 
 import (
@@ -10,8 +10,13 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
-// TableID is that of a datagram_section.
-const TableID = 0x3E
+const (
+	// TableID is that of a datagram_section.
+	TableID = 0x3E
+	// TableAddressable is that of ATSC's addressable section. It has the same
+	// fields, and differs only in how it marks a checksum.
+	TableAddressable = 0x3F
+)
 
 // MAC is an address, most significant byte first.
 type MAC [6]byte

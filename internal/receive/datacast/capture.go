@@ -56,7 +56,7 @@ func NewCapture(source demux.Source, log *zap.Logger, root *os.Root, options Opt
 		components: map[uint16]component{}, streams: map[uint16]demux.Filter{},
 		clocks: map[uint16]*stc.Clock{}, outputs: map[outputKey]*output{},
 	}
-	filter := demux.Table(demux.AllPIDs, mpe.TableID)
+	filter := datagramFilter(demux.AllPIDs)
 	if options.PID != nil {
 		filter.PID = *options.PID
 	}

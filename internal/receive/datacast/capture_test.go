@@ -174,3 +174,19 @@ func TestTsharkReadsThePcap(t *testing.T) {
 		t.Errorf("tshark: %v\n%s", err, got)
 	}
 }
+
+func TestATSCAddressableSectionsGiveTheSameDatagramsAsMPE(t *testing.T) {
+	small, large := airtest.UDP(group, []byte("one")), airtest.UDP(group, bytes.Repeat([]byte("two"), 3000))
+	r := newCaptureRig(t, Options{})
+	for pid, encode := range map[uint16]func(string, byte, []byte) [][]byte{0x500: airtest.MPE, 0x501: airtest.Addressable} {
+		damaged := encode(groupMAC, airtest.Plain, small)[0]
+		damaged[30] ^= 1
+		r.Sections(pid, damaged)
+		r.Sections(pid, encode(groupMAC, airtest.LLC, hexOf("aaaa03 000000 0800 %x", small))...)
+		r.Sections(pid, encode(groupMAC, airtest.Plain, large)...)
+	}
+	files, summaries := r.files(t)
+	if got := files["0501.pcap"]; got != files["0500.pcap"] || !strings.HasSuffix(got, string(large)) || summaries[1].Datagrams != 2 {
+		t.Errorf("%+v", summaries)
+	}
+}

@@ -95,6 +95,13 @@ func (d *decoder) skip(pid uint16, err error) {
 	d.log.Warn("malformed data broadcast", zap.Uint16("pid", pid), zap.Error(err))
 }
 
+// datagramFilter passes DVB's sections and ATSC's, whose table ids differ in one bit.
+func datagramFilter(pid uint16) demux.SectionFilter {
+	filter := demux.Table(pid, mpe.TableID)
+	filter.Mask[0] &^= mpe.TableID ^ mpe.TableAddressable
+	return filter
+}
+
 func (d *decoder) datagram(pid uint16, info mpe.Info, section []byte) (mpe.Datagram, bool) {
 	datagram, whole, err := d.assembler.Add(pid, info, section)
 	if err != nil {

@@ -103,7 +103,7 @@ func (l *Live) followMPE(current map[uint16]component) {
 
 func (l *Live) openMPE(pid uint16) *mpeStream {
 	stream := new(mpeStream)
-	stream.filter = l.source.OpenSections(demux.Table(pid, mpe.TableID), func(_ uint16, section []byte) {
+	stream.filter = l.source.OpenSections(datagramFilter(pid), func(_ uint16, section []byte) {
 		if datagram, whole := l.datagram(pid, stream.info, section); whole {
 			l.network.send(datagram, stream.info)
 		}

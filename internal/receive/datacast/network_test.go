@@ -49,7 +49,7 @@ func receiveOnSockets(t *testing.T, mode string) {
 	} {
 		to := netip.MustParseAddrPort(address)
 		socket := listen(t, name, to)
-		air.Sections(mpePID, airtest.MPE("000000002031", airtest.Plain, airtest.UDP(netip.MustParseAddrPort("192.0.2.2:5002"), nil))...)
+		air.Sections(mpePID, airtest.Addressable("000000002031", airtest.Plain, airtest.UDP(netip.MustParseAddrPort("192.0.2.2:5002"), nil))...)
 		air.Sections(mpePID, airtest.MPE(mac, airtest.Plain, airtest.UDP(to, payload))...)
 		got := make([]byte, 1<<16)
 		if n, err := socket.Read(got); err != nil || !bytes.Equal(got[:n], payload) {

@@ -177,6 +177,9 @@ func (f *Follower) countFault(pid uint16, tableID uint8, fault error) {
 	}
 }
 
+// atscSource is a demux that must be told of ATSC, where packets mark scrambling differently.
+type atscSource interface{ SetATSC(atsc bool) }
+
 func (f *Follower) publish() {
 	f.store.changed = false
 	next := f.store.tables.Multiplex(f.options.Text)
@@ -185,6 +188,9 @@ func (f *Follower) publish() {
 		f.multiplex = next
 	}
 	f.watcher.set(f.targets())
+	if source, ok := f.watcher.source.(atscSource); ok {
+		source.SetATSC(next.Systems.Has(si.ATSC))
+	}
 	if differs && f.callbacks.Multiplex != nil {
 		f.callbacks.Multiplex(next)
 	}

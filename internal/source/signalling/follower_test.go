@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
@@ -244,5 +245,24 @@ func BenchmarkChange(b *testing.B) {
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		r.feed(versions[i%2])
+	}
+}
+
+func TestScramblingControl01IsClearOnlyInATSC(t *testing.T) {
+	const registration = "06 e202 f006 0504 47413934" // GA94
+	r := newRig(t, Options{})
+	received := 0
+	r.source.OpenSections(demux.Table(0x202, 0x80), func(uint16, []byte) { received++ })
+	flagged := raw(0x202, 0x80, 1, "").packets()
+	flagged[3] |= 0x40
+	for version, step := range []struct {
+		streams string
+		want    int
+	}{{private, 0}, {registration, 1}, {private, 1}} {
+		r.send(pat(7, 1, 0x100), pmt(0x100, 1, step.streams).version(uint8(version)))
+		r.feed(flagged)
+		if received != step.want {
+			t.Errorf("in %v, %d sections have come, want %d", r.Multiplex().Systems.Names(), received, step.want)
+		}
 	}
 }

@@ -53,3 +53,12 @@ func MPE(address string, flags byte, payload []byte) (sections [][]byte) {
 	}
 	return sections
 }
+
+// Addressable is MPE for ATSC's addressable sections, with a CRC (A/90).
+func Addressable(address string, flags byte, payload []byte) (sections [][]byte) {
+	for _, section := range MPE(address, flags, payload) {
+		body := section[3 : len(section)-4]
+		sections = append(sections, WithCRC(append(Hex("3f 3%03x", len(body)+4), body...)))
+	}
+	return sections
+}
