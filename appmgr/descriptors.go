@@ -16,6 +16,8 @@ const (
 	tagJava           = 0x03
 	tagJavaLocation   = 0x04
 	tagExternal       = 0x05
+	tagNCL            = 0x06
+	tagNCLLocation    = 0x07
 	tagHTML           = 0x08
 	tagHTMLLocation   = 0x09
 	tagHTMLBoundary   = 0x0A
@@ -28,6 +30,10 @@ const (
 	tagSimpleBoundary = 0x17
 )
 
+// typeGingaNCL is ISDB-Tb's declarative application, whose descriptors are laid
+// out as DVB-J's are. Their tags mean something else in DVB.
+const typeGingaNCL = 0x0009
+
 // descriptorLoop is what the descriptors of one loop say.
 type descriptorLoop struct {
 	app        Application
@@ -37,8 +43,8 @@ type descriptorLoop struct {
 	external   []Authorisation
 }
 
-func parseDescriptors(data []byte, decodeName func([]byte) string) descriptorLoop {
-	l := descriptorLoop{app: Application{Names: []Name{}, Profiles: []Profile{}, Visibility: "none"}}
+func parseDescriptors(data []byte, applicationType uint16, decodeName func([]byte) string) descriptorLoop {
+	l := descriptorLoop{app: Application{Type: applicationType, Names: []Name{}, Profiles: []Profile{}, Visibility: "none"}}
 	for r := wire.NewReader(data); r.More(); {
 		tag, body := r.Uint8(), wire.NewReader(r.Bytes8())
 		trial := l // so that a faulty descriptor leaves no trace
@@ -125,6 +131,10 @@ func (a *Application) readLocation(tag uint8, r *wire.Reader) {
 		a.BaseDirectory = text(r.Bytes8())
 		a.ClassPath = slices.AppendSeq(a.ClassPath, strings.FieldsFuncSeq(text(r.Bytes8()), func(c rune) bool { return c == ';' }))
 		a.InitialClass = text(r.Rest())
+	case tagNCL, tagNCLLocation:
+		if a.Type == typeGingaNCL {
+			a.readNCL(tag, r)
+		}
 	case tagHTML:
 		a.InnerApplications = wire.AppendEach(a.InnerApplications, r.Sub(int(r.Uint8())), (*wire.Reader).Uint16)
 		if r.More() {
@@ -135,6 +145,18 @@ func (a *Application) readLocation(tag uint8, r *wire.Reader) {
 	case tagHTMLBoundary:
 		a.HTMLBoundaries = append(a.HTMLBoundaries, HTMLBoundary{Label: text(r.Bytes8()), Pattern: text(r.Rest())})
 	}
+}
+
+// readNCL reads a Ginga-NCL descriptor (ABNT NBR 15606-3), in which the initial
+// class is the path of a document.
+func (a *Application) readNCL(tag uint8, r *wire.Reader) {
+	if tag == tagNCL {
+		a.readLocation(tagJava, r)
+		return
+	}
+	a.BaseDirectory = text(r.Bytes8())
+	r.Bytes8() // classpath_extension
+	a.InitialPath = text(r.Rest())
 }
 
 // parseIcons reads TS 102 809, tables 6 and 7: four sizes of three shapes each.

@@ -89,7 +89,8 @@ func parseSection(data []byte, decodeName func([]byte) string) (section, error) 
 		return section{}, fmt.Errorf("table id %#02x is not %#02x", header.TableID, TableID)
 	}
 	r := wire.NewReader(header.Payload)
-	s := section{extension: header.Extension, common: parseDescriptors(r.Bytes12(), decodeName), applications: r.Bytes12()}
+	common := parseDescriptors(r.Bytes12(), 0, decodeName) // it holds nothing that depends on the type
+	s := section{extension: header.Extension, common: common, applications: r.Bytes12()}
 	return s, r.Err()
 }
 
@@ -118,7 +119,7 @@ func assemble(sections []section, decodeName func([]byte) string) Table {
 
 func (t *Table) parseApplication(r *wire.Reader, common *descriptorLoop, decodeName func([]byte) string) (Application, bool) {
 	id, control := parseID(r), Control(r.Uint8())
-	own := parseDescriptors(r.Bytes12(), decodeName)
+	own := parseDescriptors(r.Bytes12(), t.Type, decodeName)
 	undescribed := !own.described && !control.ends()
 	// The application descriptor is mandatory, but an order to stop is clear without it.
 	if r.Err() != nil || undescribed || id.Application >= anySigned {
@@ -126,7 +127,7 @@ func (t *Table) parseApplication(r *wire.Reader, common *descriptorLoop, decodeN
 	}
 	own.inherit(common)
 	app := own.app
-	app.ID, app.Control, app.Type, app.Test = id, control, t.Type, t.Test
+	app.ID, app.Control, app.Test = id, control, t.Test
 	app.Transports = chooseTransports(own.labels, own.transports)
 	if len(app.Names) > 0 {
 		app.Name = app.Names[0].Name

@@ -47,12 +47,15 @@ var (
 		desc(0x16, "\x01"),
 		desc(0x10, "\x01\xBF\x80\x00\x01\x02\x07"),
 		desc(0x0C, "\x01"+str8("boot")+"\x64"),
-		desc(0xE0, "private"),
+		desc(0xE0, "private"), desc(0x07, str8("not")+str8("")+"Ginga"),
 	))
 	javaSection = sectionBytes("\x80\x01", "", entryBytes(2, 6, described("\x05"),
 		desc(0x02, "\x00\x01\x05\xFF\x00\x01\x00\x02\x00\x03\x0C"),
 		desc(0x03, str8("-v")+str8("")),
 		desc(0x04, str8("/game")+str8("lib;/shared")+"tv.Main\x00"),
+	))
+	nclSection = sectionBytes("\x00\x09", "", entryBytes(4, 1, described(""),
+		desc(0x06, str8("p")), desc(0x07, str8("/")+str8("")+"main.ncl"),
 	))
 	htmlSection = sectionBytes("\x00\x02", "", entryBytes(3, 0x42, described("\x01"),
 		viaHTTP("\x01", "http://c.example/"),
@@ -86,6 +89,9 @@ func TestEveryDescriptor(t *testing.T) {
 			"transports":[{"label":5,"protocol":1,"carousel":{"component_tag":12,"remote":true,
 				"original_network_id":1,"transport_stream_id":2,"service_id":3}}],
 			"base_directory":"/game","initial_class":"tv.Main","class_path":["lib","/shared"],"parameters":["-v",""]}`},
+		"Ginga-NCL": {nclSection, `{"id":"0000000b.0004","type":9,"control":"autostart","test":false,"name":"","names":[],
+			"priority":1,"service_bound":false,"visibility":"all","profiles":[],"transports":[],
+			"base_directory":"/","initial_path":"main.ncl","parameters":["p"]}`},
 		"DVB-HTML": {htmlSection, `{"id":"0000000b.0003","type":2,"control":"reserved_66","test":false,"name":"","names":[],
 			"url":"http://c.example/app/main/index.htm?p=1","priority":1,"service_bound":false,"visibility":"all","profiles":[],
 			"transports":[{"label":1,"protocol":3,"urls":[{"base":"http://c.example/"},
@@ -155,6 +161,7 @@ func FuzzParseTable(f *testing.F) {
 	f.Add(hbbtvSection, hbbtvSection)
 	f.Add(javaSection, htmlSection)
 	f.Add(htmlSection, []byte{})
+	f.Add(nclSection, nclSection)
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		table, err := ParseTable([][]byte{first, second}, nil)
 		if err != nil {

@@ -2,6 +2,7 @@ package apps
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -9,7 +10,9 @@ import (
 	"go.uber.org/zap/zaptest/observer"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/testkit/airtest"
 )
 
 const (
@@ -217,6 +220,22 @@ func TestTooManyApplicationsAreLogged(t *testing.T) {
 		r.play(time.Second)
 		if got := len(r.List()); got != appmgr.MaxApplications || logged.FilterField(zap.Int("applications", len(many))).Len() == 0 {
 			t.Errorf("%d applications, and the log has %v", got, logged.All())
+		}
+	})
+}
+
+func TestAGingaApplicationThatOnlyADataComponentSignals(t *testing.T) {
+	withRig(t, Config{}, func(r *rig) {
+		descriptors := airtest.Hex("00 04 00 7f 01 01  02 05 0001 01 7f %02x  07 0e 04 %x 00 %x", headend.DefaultTag, "/app", "main.ncl")
+		section := airtest.Section(0x74, airtest.Hex("0009 c1 00 00 f000 f%03x  0000000a 0001 01 f%03x", 9+len(descriptors), len(descriptors)), descriptors)
+		r.air([]headend.Component{files(0x200, 0, "app/main.ncl"), {
+			PID: 0x210, StreamType: si.StreamSections,
+			Descriptors: []headend.Descriptor{{Tag: si.TagDataComponent, Data: airtest.Hex("00a3 0009 e0")}},
+			Tables:      []headend.Table{{Interval: 500 * time.Millisecond, Sections: [][]byte{section}}},
+		}})
+		r.expect(3*time.Second, "running1")
+		if kind, url := r.follower.Multiplex().Service(1).Stream(0x210).Kind, r.List()[0].URL; kind != si.KindAIT || !strings.HasSuffix(url, "/app/main.ncl") {
+			t.Errorf("the stream is %s, and the application is at %s", kind, url)
 		}
 	})
 }

@@ -68,7 +68,7 @@ func aitStreams(services ...*si.Service) (streams []*si.Stream) {
 		}
 		for _, stream := range service.Streams {
 			unclaimed := stream.Type == si.StreamSections && stream.Kind == si.KindUnknown
-			if unclaimed || stream.Descriptors.Has(si.TagApplicationSignalling) {
+			if unclaimed || stream.Kind == si.KindAIT || stream.Descriptors.Has(si.TagApplicationSignalling) {
 				streams = append(streams, stream)
 			}
 		}
