@@ -98,7 +98,7 @@ func (u *Updater) ConfirmBoot(ctx context.Context) error {
 		return err
 	}
 	err := u.steer(ctx, func(status *boot.Status) error {
-		if running := status.Running(); running != nil && running.Outcome != boot.Confirmed {
+		if status.OnTrial(u.facts()) {
 			if err := u.checkInstaller(); err != nil {
 				return fmt.Errorf("%w: this update could never install another, so its boot is not confirmed: %w", ErrConflict, err)
 			}

@@ -26,7 +26,7 @@ func TestABadReleaseIsInstalledOnlySoOften(t *testing.T) {
 		loader   loader
 		installs int
 	}{
-		{neverBoots, countsTries, 1}, {neverConfirms, countsTries, 1}, {cannotUpdate, countsTries, 1}, {relapses, countsTries, 2},
+		{neverBoots, countsTries, 1}, {neverConfirms, countsTries, 1}, {cannotUpdate, countsTries, 1}, {relapses, countsTries, 1},
 		{neverBoots, rewritesOrder, 3}, {relapses, rewritesOrder, 3},
 	} {
 		for _, losesState := range []bool{false, true} {
@@ -243,5 +243,39 @@ func TestABuildForAnotherSoftwareModelIsRejected(t *testing.T) {
 		b.air(other.offer(), offer("released", newStick(11, "names no model")))
 		b.expect(other.name, "rejected hardware")
 		b.expect("released", "installed")
+	})
+}
+
+func TestAReleaseGetsASecondChanceWhereTheBoxMayBeAtFault(t *testing.T) {
+	for name, excuse := range map[string]func(*board){
+		"it has booted well twice": (*board).reboot,
+		"its slot is damaged":      func(b *board) { b.flash("B", b.release(factoryVersion, neverBoots)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBoard(t, func(_ *testing.T, b *board) {
+				update := b.release(11, good)
+				b.air(update.offer())
+				for _, want := range []string{"installed", "rejected rolled_back"} {
+					b.reboot()
+					excuse(b)
+					for b.config.Booted == "B" {
+						b.powerOn()
+					}
+					b.reboot()
+					b.expect(update.name, want)
+				}
+			})
+		})
+	}
+}
+
+func TestSoftwareWithNoRecordIsOnTrialWhileThereIsAWayBack(t *testing.T) {
+	onBoard(t, func(t *testing.T, b *board) {
+		b.config.InstallCommand = []string{"no-such-installer"}
+		b.powerOn()
+		check(t, b.confirm())
+		b.flash("B", b.running)
+		b.powerOn()
+		wantConflict(t, b.confirm(), "never install another")
 	})
 }

@@ -103,11 +103,14 @@ func (s *Selector) NoteActivated(ctx context.Context, trial Trial) error {
 // so it neither undoes an activation nor hides a fallback.
 func (s *Selector) Confirm(ctx context.Context) error {
 	return s.change(ctx, func(status *Status) (Variables, error) {
-		if t := status.Running(); t != nil {
-			if t.Outcome == Failed && status.Tries[s.Booted] == 0 {
-				return nil, fmt.Errorf("%w: slot %s has been rolled back, and the next boot leaves it", ErrRefused, s.Booted)
-			}
+		switch t := status.Running(); {
+		case t == nil:
+		case t.Outcome == Failed && status.Tries[s.Booted] == 0:
+			return nil, fmt.Errorf("%w: slot %s has been rolled back, and the next boot leaves it", ErrRefused, s.Booted)
+		case !t.isConfirmed():
 			t.Outcome = Confirmed
+		case !status.Confirmed: // a later boot has spent a try
+			t.Outcome = Proven
 		}
 		wanted := Variables{}
 		if !status.Confirmed {

@@ -57,6 +57,15 @@ func (s *Selector) Rollback(ctx context.Context, facts Facts) error {
 	})
 }
 
+// OnTrial reports whether the running software has yet to show that it works.
+// Software with no record counts as such while the box could still leave it.
+func (s *Status) OnTrial(facts Facts) bool {
+	if t := s.Running(); t != nil {
+		return !t.isConfirmed()
+	}
+	return !s.Confirmed && s.checkWayBack(facts) == nil
+}
+
 func (s *Status) checkWayBack(facts Facts) error {
 	held := s.Trials.in(s.Other)
 	switch {

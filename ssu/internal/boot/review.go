@@ -61,7 +61,7 @@ func (r review) run() {
 	case latest.Slot != r.Booted:
 		r.judgeOther(latest)
 	}
-	if t := r.Running(); t != nil && r.Confirmed {
+	if t := r.Running(); t != nil && r.Confirmed && !t.isConfirmed() {
 		t.Outcome = Confirmed
 	}
 }
@@ -113,10 +113,10 @@ func (r review) judgeBooted(t *Trial) {
 
 func (r review) judgeOther(t *Trial) {
 	switch {
-	case r.FellBack && t.Outcome == Activated:
-		t.Outcome = Failed
-	case r.FellBack:
+	case r.FellBack && r.mayBlameTheBox(t):
 		t.lose(maxRelapses)
+	case r.FellBack:
+		t.Outcome = Failed
 	case t.Stated && r.isOverwritten(t):
 		t.startAfresh()
 	case !r.Pending || r.isOverwritten(t):
@@ -124,6 +124,12 @@ func (r review) judgeOther(t *Trial) {
 	case r.NewBoot:
 		t.Ignored = min(t.Ignored+1, maxIgnored)
 	}
+}
+
+// mayBlameTheBox is true of a fallback from a release that has booted well more
+// than once, or whose slot has been damaged since it did.
+func (r review) mayBlameTheBox(t *Trial) bool {
+	return t.Outcome == Proven || (t.Outcome == Confirmed && r.isOverwritten(t))
 }
 
 // judgeByVersion is for what a command installed, nobody knows where.

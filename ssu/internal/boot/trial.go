@@ -24,7 +24,8 @@ type Outcome string
 // The outcomes.
 const (
 	Activated Outcome = "activated" // no boot of it has been confirmed
-	Confirmed Outcome = "confirmed"
+	Confirmed Outcome = "confirmed" // one boot of it has been
+	Proven    Outcome = "proven"    // more than one has been
 	Gone      Outcome = "gone"      // the box no longer boots it, and may install it again
 	Failed    Outcome = "failed"    // the box went back from it
 	Cancelled Outcome = "cancelled" // the user refused it before its first boot
@@ -57,7 +58,9 @@ const BlankHead = "blank"
 func Shorten(digest string) string { return digest[:min(len(digest), digestLength)] }
 
 // Stands reports whether the release runs, or is in place to.
-func (t *Trial) Stands() bool { return t != nil && (t.Outcome == Activated || t.Outcome == Confirmed) }
+func (t *Trial) Stands() bool { return t != nil && (t.Outcome == Activated || t.isConfirmed()) }
+
+func (t *Trial) isConfirmed() bool { return t.Outcome == Confirmed || t.Outcome == Proven }
 
 func (t *Trial) end(outcome Outcome) {
 	t.Outcome, t.Slot, t.Head, t.Ignored = outcome, "", "", 0
@@ -187,5 +190,5 @@ func parseTrial(fields []string) (t Trial, ok bool) {
 		Stated:  number(fields[6]) != 0,
 		Head:    Shorten(fields[7]),
 	}
-	return t, ok && slices.Contains([]Outcome{Activated, Confirmed, Gone, Failed, Cancelled}, t.Outcome)
+	return t, ok && slices.Contains([]Outcome{Activated, Confirmed, Proven, Gone, Failed, Cancelled}, t.Outcome)
 }
