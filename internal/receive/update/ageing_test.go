@@ -30,7 +30,7 @@ func TestAUNTThatLeavesTheAirIsWithdrawnOnlyWhileSomethingIsReceived(t *testing.
 		whole, silent := streamOf(multiplexOf(components...)), streamOf(multiplexOf(components[0].Listing(), components[1]))
 		b.air(whole, 3)
 		b.wait(24 * time.Hour)
-		b.repeat(silent, 5*time.Second, 2*time.Minute)
+		b.repeat(silent, 5*time.Second, time.Minute)
 		b.expect(ssu.AwaitingApproval, "")
 		b.repeat(silent, 5*time.Second, 20*time.Second)
 		b.expectNoOffer()

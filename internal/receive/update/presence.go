@@ -17,8 +17,8 @@ const (
 type silence struct{ least, atFirst time.Duration }
 
 var (
-	// A UNT is due every 60 s at worst (TS 102 006, 9.7).
-	tableSilence = silence{least: 130 * time.Second, atFirst: missedRepeats * time.Minute}
+	// A UNT is due every 60 s at worst (TS 102 006, 9.7), and a head-end may slow down to that.
+	tableSilence = silence{least: 65 * time.Second, atFirst: missedRepeats * time.Minute}
 	// A DSI or DII is due every 5 s, but some head-ends send it once in a cycle.
 	controlSilence = silence{least: 30 * time.Second, atFirst: maxSilence}
 )
