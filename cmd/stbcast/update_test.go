@@ -153,6 +153,9 @@ func TestTheSoftwareModelIsPackedAndChecked(t *testing.T) {
 	if got := sighted(t, mustCast(t, dir, "update DIR/v11 -o -"), ""); got.SoftwareVersion != 11 {
 		t.Errorf("got %+v", got)
 	}
+	if got := sighted(t, mustCast(t, dir, "update DIR/v11 --software-model 0 -o -"), ""); !strings.Contains(got.Why, "privately") {
+		t.Errorf("got %+v", got)
+	}
 	status, stream, log := invoke(t.Context(), dir, "", "update DIR/v11 --software-model 2 -o -")
 	if status != cli.ExitError || len(stream) > 0 || !strings.Contains(log, "software model 1, not 2") {
 		t.Errorf("status %d: %s", status, log)

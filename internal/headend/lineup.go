@@ -105,7 +105,7 @@ func (u Update) sharesCarousel(other Update) bool {
 
 func (b *lineupBuild) addCarousel(i int) error {
 	u := b.updates[i]
-	if err := u.Bundle.Manifest.CheckSoftwareModel(u.SoftwareModel); err != nil || u.updateType() == unt.TypeInternet {
+	if err := u.CheckSoftwareModel(); err != nil || u.updateType() == unt.TypeInternet {
 		return err
 	}
 	if twin := slices.IndexFunc(b.updates[:i], u.sharesCarousel); twin >= 0 {

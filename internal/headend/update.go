@@ -60,6 +60,15 @@ func (u Update) updateType() uint8 {
 	return unt.TypeNotified
 }
 
+// CheckSoftwareModel refuses to signal another model than the signed one. Model 0
+// says that it is sent privately (TS 102 006, table 15), as the manifest does.
+func (u Update) CheckSoftwareModel() error {
+	if u.SoftwareModel == 0 {
+		return nil
+	}
+	return u.Bundle.Manifest.CheckSoftwareModel(u.SoftwareModel)
+}
+
 func (u Update) subgroup() *uint64 {
 	return new(uint64(u.Bundle.Manifest.OUI)<<16 | uint64(u.Bundle.Manifest.SoftwareVersion))
 }

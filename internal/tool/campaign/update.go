@@ -72,11 +72,12 @@ func (u *Update) prepare(open func(*Update) (*headend.Bundle, error)) (prepared,
 	case u.Format != nil && u.format() != m.Format:
 		return prepared{}, cli.Usagef("--format is %d, and the folder was packed in format %d", u.format(), m.Format)
 	}
-	return prepared{audience: boxes.String(), Update: headend.Update{
+	update := headend.Update{
 		Bundle: bundle, SoftwareModel: *model, Replaces: u.Replaces, Notification: entry,
 		Loss: u.SurviveLoss.share, BitRate: int(u.CarouselBitRate),
 		Carousel: headend.DataOptions{Versioning: headend.Versioning{First: u.Revision}},
-	}}, cmp.Or(u.checkSignature(bundle), m.CheckSoftwareModel(*model))
+	}
+	return prepared{update, boxes.String()}, cmp.Or(u.checkSignature(bundle), update.CheckSoftwareModel())
 }
 
 var errNoModel = cli.Usagef("--software-model is needed")
