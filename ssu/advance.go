@@ -84,7 +84,7 @@ func (u *Updater) assignJob(now time.Time) {
 		}
 	case u.isStale():
 		u.startClearing()
-	case best == nil || best.cancel != nil || u.awaitsBetterOffer(best, now):
+	case best == nil || best.cancel != nil || u.awaitsBetterOffer(best, now) || u.awaitsHolder(best, now):
 	case best.plan == nil, !u.isReady(best) && !best.isDue(now): // it holds the folder through a brief failure
 	case !u.isReady(best):
 		u.job, best.failure = &job{entry: best, state: Downloading}, nil
@@ -123,7 +123,9 @@ func (u *Updater) isStale() bool {
 func (u *Updater) wakeLater(now time.Time) {
 	var waits []time.Duration
 	for _, e := range u.entries {
-		waits = append(waits, e.notBefore.Sub(now), e.notBefore.Add(betterOfferWait).Sub(now), e.appeared.Add(betterOfferWait).Sub(now))
+		for _, due := range []time.Time{e.notBefore, e.notBefore.Add(betterOfferWait), e.appeared.Add(betterOfferWait), e.opened.Add(holderWait)} {
+			waits = append(waits, due.Sub(now))
+		}
 	}
 	waits = slices.DeleteFunc(waits, func(wait time.Duration) bool { return wait <= 0 })
 	if len(waits) > 0 {

@@ -12,6 +12,10 @@ const (
 	// has not come. A DII comes at least every 5 s (TS 102 006, 9.7).
 	betterOfferWait = 6 * time.Second
 
+	// holderWait is how long a download is kept from a lesser update while its own
+	// signalling may yet come. A UNT comes at least every 60 s.
+	holderWait = time.Minute + betterOfferWait
+
 	// briefRetry is the longest wait after a failure for which a download keeps its folder.
 	briefRetry = time.Minute
 )
@@ -81,11 +85,15 @@ func (u *Updater) compareOffers(a, b *entry) int {
 
 // leftToFetch takes a download that has yet to report its progress to be nearly done.
 func (u *Updater) leftToFetch(e *entry) int64 {
+	left := e.progress.Total - e.progress.Done
 	switch {
 	case u.hasArrived(e):
 		return 0
+	case u.holdsFolder(e) && u.ledger.Staged.plan.isChunked():
+		return left
 	case u.holdsFolder(e):
-		return e.progress.Total - e.progress.Done
+		// Format 2 is worth a little more, since a fault there costs only a chunk.
+		return left + left/8
 	case e.plan.manifest == nil:
 		return math.MaxInt64
 	case e.plan.isChunked():
@@ -127,4 +135,23 @@ func (u *Updater) awaitsBetterOffer(best *entry, now time.Time) bool {
 		mayBeBetter := urgency < 0 || urgency == 0 && canWaitForVariant
 		return coming && mayBeBetter && u.isWanted(e) && now.Before(e.appeared.Add(betterOfferWait))
 	})
+}
+
+// awaitsHolder reports whether the update that has the folder may be back in a
+// moment. After a boot or a change of channel the offers come in any order, and
+// another variant or an older update must not empty the folder for being first.
+func (u *Updater) awaitsHolder(best *entry, now time.Time) bool {
+	s := u.ledger.Staged
+	if s == nil || u.holdsFolder(best) || !now.Before(best.opened.Add(holderWait)) {
+		return false
+	}
+	if best.release != s.plan.release && best.version() >= s.plan.version {
+		return false
+	}
+	at := slices.IndexFunc(u.entries, u.holdsFolder)
+	if at < 0 {
+		return u.complete == ""
+	}
+	holder := u.entries[at]
+	return holder.offer.Source == nil && u.isWanted(holder)
 }

@@ -24,8 +24,9 @@ const (
 type entry struct {
 	offer     Offer
 	onAir     bool
-	appeared  time.Time
 	noticeKey string
+	// appeared is when it was announced, and opened when it last got a Source.
+	appeared, opened time.Time
 
 	// revision is the last that was signalled, and identity names the content
 	// that was found under it. That has either a plan or a verdict.
@@ -68,6 +69,9 @@ func (e *entry) follow(offer Offer) {
 		e.interrupt()
 	}
 	opened := e.offer.Source == nil && offer.Source != nil
+	if opened {
+		e.opened = time.Now()
+	}
 	e.offer, e.onAir = offer, true
 	notice, _ := json.Marshal(offer.Notice) // it fails only for a year past 9999
 	e.noticeKey = "notice " + digestOf(notice)

@@ -1,6 +1,7 @@
 package ssu_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -114,5 +115,43 @@ func TestAnUrgentUpdateAndANewerDirectOneDoNotOverwriteEachOther(t *testing.T) {
 				t.Errorf("%d installations", b.installs())
 			}
 		})
+	}
+}
+
+func TestADownloadOutlastsOffersThatComeBeforeItsOwn(t *testing.T) {
+	for name, first := range map[string]func(b *board, r *release) ssu.Offer{
+		"another variant": func(_ *board, r *release) ssu.Offer { return r.chunked("encrypted", nil, &boxKey) },
+		"an older update": func(b *board, _ *release) ssu.Offer { return b.release(11, good).chunked("full", nil, nil) },
+	} {
+		for _, returns := range []bool{true, false} {
+			t.Run(fmt.Sprint(name, ", returns: ", returns), func(t *testing.T) {
+				onDirectBoard(t, func(t *testing.T, b *board) {
+					r := b.release(12, good)
+					begun, other := r.chunked("full", nil, nil), first(b, r)
+					channelOf(begun).allowance.Store(chunkCount - 1)
+					b.air(begun)
+					b.offers = nil
+					b.start()
+
+					b.Announce([]ssu.Offer{other}, "")
+					wait(30 * time.Second)
+					withoutDII := begun
+					withoutDII.Source = nil
+					b.air(other, withoutDII)
+					wait(5 * time.Second)
+					if channelOf(other).delivered() > 0 {
+						t.Fatal("the download was given up")
+					}
+					if !returns {
+						wait(time.Minute)
+						b.expect(other.ID, "installed")
+						return
+					}
+					channelOf(begun).allowance.Store(1)
+					b.air(other, begun)
+					b.expectWritten(begun.ID, r, ssu.Direct)
+				})
+			})
+		}
 	}
 }

@@ -210,7 +210,11 @@ func (u *Updater) logState(update Update) {
 func (u *Updater) reporter(e *entry) func(Progress) {
 	var last time.Time
 	return func(progress Progress) {
-		u.locked(func() {
+		update := u.locked
+		if last.IsZero() {
+			update = u.change // only now can it be weighed against its variants
+		}
+		update(func() {
 			e.progress = progress
 			if time.Since(last) >= progressInterval && u.lifetime.Err() == nil {
 				u.publish()

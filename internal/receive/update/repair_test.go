@@ -82,7 +82,7 @@ func TestADeltaIsTakenIfItFitsAndOtherwiseTheFullImage(t *testing.T) {
 					if !bytes.HasPrefix(b.read("B"), content) || !b.bootsFirst("B") {
 						t.Fatalf("got %+v", b.List())
 					}
-					if u := b.expect(ssu.Installed, ""); u.Delta != fits {
+					if u := b.expect(ssu.Installed, ""); u.Format != 2 || u.Delta != fits {
 						t.Errorf("got %+v", u)
 					}
 				})
