@@ -60,7 +60,7 @@ func (r *request) addFile(l layout, to medium, held bitmap, tally *tally) (*file
 			f.missing++
 		}
 	}
-	if to != nil {
+	if to != nil && !r.group.delivered {
 		t.useRepair()
 	}
 	return f, nil

@@ -51,6 +51,9 @@ type Group struct {
 
 	turn  sync.Mutex // held for a whole request
 	queue queue
+	// delivered tells that Fetch has had all the blocks once. If it is asked again,
+	// they were found wrong, and the repair blocks may be why.
+	delivered bool
 }
 
 // New begins to receive a group's modules.

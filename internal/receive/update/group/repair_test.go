@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -116,6 +118,35 @@ func TestWrongRepairBlocksCannotCondemnAnUpdate(t *testing.T) {
 		})
 		r.check(err)
 	}
+}
+
+func TestAStagedFileIsCollectedAgainWithoutRepairBlocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, lose := newRig(t, smallFile), losing(0.1)
+		g := r.newGroup()
+		for _, wantWhole := range []bool{false, true} {
+			file, done := ssu.File{Name: fileName, Path: filepath.Join(t.TempDir(), "image"), MaxSize: int64(len(r.content))}, make(chan error, 1)
+			go func() {
+				_, err := g.Fetch(t.Context(), []ssu.File{file}, func(ssu.Progress) {})
+				done <- err
+			}()
+			for sent := 0; len(done) == 0; sent++ {
+				block := r.cycle[sent%len(r.cycle)]
+				if r.modules[block.ModuleID].Name != fileName {
+					spoil(&block)
+				}
+				if lose(sent, &block) {
+					g.queue.put(0, block)
+				}
+				synctest.Wait()
+			}
+			got, err := os.ReadFile(file.Path)
+			r.check(errors.Join(<-done, err))
+			if whole := slices.Equal(got, r.content); whole != wantWhole {
+				t.Fatalf("the file is whole: %v", whole)
+			}
+		}
+	})
 }
 
 func TestARepairFileThatDoesNotFitIsIgnored(t *testing.T) {

@@ -124,5 +124,6 @@ func (g *Group) Fetch(ctx context.Context, files []ssu.File, report func(ssu.Pro
 	if err != nil {
 		return "", err
 	}
+	g.delivered = true
 	return d.fingerprint(), d.finish(ctx)
 }
