@@ -135,7 +135,7 @@ func (s *Station) Close() {
 func (s *Station) report(ready []prepared, airings []headend.Airing) {
 	reported := map[string]bool{}
 	for i, p := range ready {
-		lines := p.report(airings[i])
+		lines := append(p.report(airings[i]), overruled(i, ready, airings)...)
 		whole := strings.Join(lines, "\n") + string(p.Bundle.Text)
 		reported[whole] = true
 		if s.reported[whole] {

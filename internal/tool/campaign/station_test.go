@@ -150,6 +150,23 @@ func TestEachBoxSeesEveryVariantOfItsOwnEntry(t *testing.T) {
 	}
 }
 
+func TestAGeneralUpdateThatOverrulesATrialIsNamed(t *testing.T) {
+	trial := entry(7, 42, "serial = ['LAB']\nmanual = true")
+	for general, want := range map[string]bool{
+		entry(7, 43, ""): true,
+		entry(7, 42, "profile = 'unt'\nformat = 2"): true,
+		entry(7, 43, "profile = 'unt'"):             false,
+		entry(7, 41, ""):                            false,
+		entry(8, 43, ""):                            false,
+	} {
+		r := newRig(t)
+		check(t, r.load(trial, general))
+		if said := strings.Join(r.said, "\n"); strings.Contains(said, "update 1: these boxes will take update 2") != want {
+			t.Errorf("beside %s:\n%s", general, said)
+		}
+	}
+}
+
 func TestAReloadLeavesUnchangedUpdatesUndisturbed(t *testing.T) {
 	const paced = "format = 2\nsurvive_loss = '1%'\ncarousel_bitrate = '600k'\n"
 	r, undisturbed := newRig(t), newRig(t)
