@@ -52,7 +52,7 @@ func (t *Tables) Multiplex(text TextDecoder) *Multiplex {
 	a.addVCT(t.TVCT)
 	a.addVCT(t.CVCT)
 	a.addPMTs(t)
-	for _, service := range m.Services {
+	for _, service := range slices.Concat(m.Services, m.OnlyInPMT) {
 		service.SIDescriptors = slices.Concat(service.SIDescriptors, t.Events[service.ID])
 		service.describeStreams(m.Systems)
 	}
@@ -148,10 +148,18 @@ func (a assembly) addPMTs(t *Tables) {
 		return cmp.Or(cmp.Compare(x.Number, y.Number), cmp.Compare(x.PID, y.PID))
 	})
 	for _, program := range programs {
-		if t.PAT != nil && a.byID[program.Number] == nil {
+		var service *Service
+		switch {
+		case t.PAT == nil || a.byID[program.Number] != nil:
+			service = a.service(program.Number)
+		case len(a.OnlyInPMT) < MaxServices:
+			service = &Service{ID: program.Number}
+			a.OnlyInPMT = append(a.OnlyInPMT, service)
+		default:
 			continue
 		}
-		if service := a.service(program.Number); service.PMTPID == 0 || service.PMTPID == program.PID {
+		if service.PMTPID == 0 || service.PMTPID == program.PID {
+			service.OmittedFromPAT = t.PAT != nil && service.PMTPID == 0
 			service.PMTPID, service.HasPMT = program.PID, true
 			service.setStreams(t.PMTs[program])
 		}

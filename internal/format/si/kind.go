@@ -28,6 +28,8 @@ const (
 	KindTeletext  Kind = "teletext"
 	KindSplice    Kind = "splice_info"
 	KindMetadata  Kind = "metadata"
+	// KindT2MI is the feed of a DVB-T2 modulator, with other transport streams inside it (TS 102 773).
+	KindT2MI Kind = "t2mi"
 
 	KindAIT            Kind = "ait"
 	KindObjectCarousel Kind = "object_carousel"
@@ -101,6 +103,19 @@ func mpegKind(streamType uint8) Kind {
 	return KindUnknown
 }
 
+// bluRayKind reads the private stream types of the registration HDMV.
+func bluRayKind(streamType uint8) Kind {
+	switch streamType {
+	case 0x80, 0x81, 0x82, 0x83, 0x84, 0x85, 0x86, 0xA1, 0xA2: // LPCM, and those of Dolby and DTS
+		return KindAudio
+	case 0x90, 0x92:
+		return KindSubtitles
+	case 0xEA: // VC-1
+		return KindVideo
+	}
+	return KindUnknown
+}
+
 // dvbKind knows the descriptors that claim a private PES stream (EN 300 468, tables 12 and 109).
 func (ds Descriptors) dvbKind() Kind {
 	for _, d := range ds {
@@ -115,6 +130,8 @@ func (ds Descriptors) dvbKind() Kind {
 			switch wire.NewReader(d.Data).Uint8() {
 			case 0x0E, 0x15, 0x21: // DTS-HD, AC-4, DTS-UHD
 				return KindAudio
+			case 0x11:
+				return KindT2MI
 			case 0x20: // TTML
 				return KindSubtitles
 			}

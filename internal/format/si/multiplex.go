@@ -23,6 +23,9 @@ type Multiplex struct {
 	// Services are those of the PAT in its order, then those that only the
 	// SDT, the VCT or a PMT names.
 	Services []*Service
+	// OnlyInPMT are services that neither the PAT, which has come, nor any other
+	// table names. Only a search of all PIDs finds them.
+	OnlyInPMT []*Service
 
 	NetworkName string
 	NIT         *Network
@@ -44,6 +47,8 @@ type Service struct {
 	// PMTPID is zero while it is not known.
 	PMTPID uint16
 	HasPMT bool
+	// OmittedFromPAT tells that its PMT is on air, though the PAT does not lead to it.
+	OmittedFromPAT bool
 	// PCRPID is PIDNull for a service without a clock.
 	PCRPID uint16
 	// Descriptors is the PMT's first loop.
@@ -100,6 +105,13 @@ func (m *Multiplex) Replaces(before *Multiplex) bool {
 	}
 	sameTable := before.HasPAT && m.HasPAT || !before.HasPAT && !m.HasPAT && before.HasSDT && m.HasSDT
 	return sameTable && m.TransportStreamID != before.TransportStreamID || !m.Is(before.OriginalNetworkID, 0)
+}
+
+// WithAllPMTs returns a copy in which OnlyInPMT count as services too.
+func (m *Multiplex) WithAllPMTs() *Multiplex {
+	all := *m
+	all.Services, all.OnlyInPMT = slices.Concat(m.Services, m.OnlyInPMT), nil
+	return &all
 }
 
 // ServiceIDs returns the id of each service.

@@ -27,6 +27,12 @@ func TestKinds(t *testing.T) {
 		{0x06, "6602 0004", "", KindSynchronisedStream},
 		{0x0D, "6602 0005", "", KindMPE},
 		{0x0A, "", "", KindMPE},
+		{0x06, "7f04 11000000", "", KindT2MI},
+		{0x86, "", "", KindSplice},
+		{0x86, "0504 48444d56", "", KindAudio}, // DTS-HD, under HDMV
+		{0x86, "0504 48444d56 0504 43554549", "", KindSplice},
+		{0x80, "0504 48444d56", "", KindAudio},
+		{0x90, "0504 48444d56", "", KindSubtitles},
 		{0x0B, "6602 0006", "", KindDataCarousel},
 		{0x0B, "6602 7777 6602 0123", "", KindObjectCarousel},
 		{0x0B, "1305 00000001 00", "", KindObjectCarousel},

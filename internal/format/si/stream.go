@@ -19,6 +19,9 @@ func (s *Service) describeStreams(systems Systems) {
 	for _, stream := range s.Streams {
 		stream.readDescriptors(broadcasts, &taken)
 		stream.Kind = stream.kind(systems)
+		if kind := bluRayKind(stream.Type); kind != KindUnknown && s.followsBluRay(stream) {
+			stream.Kind = kind
+		}
 		stream.Scrambled = controlled
 		if scrambled, stated := stream.Descriptors.scrambling(systems); stated {
 			stream.Scrambled = scrambled
@@ -26,6 +29,14 @@ func (s *Service) describeStreams(systems Systems) {
 		s.Scrambled = s.Scrambled || stream.Scrambled
 	}
 	s.findUpdateCarousels()
+}
+
+// followsBluRay tells whose private type a stream has. Some multiplexers register
+// every programme as HDMV, so SCTE 35's own registration goes first.
+func (s *Service) followsBluRay(stream *Stream) bool {
+	loops := slices.Concat(stream.Descriptors, s.Descriptors)
+	isSplice := stream.Kind == KindSplice && loops.registered("CUEI")
+	return loops.registered("HDMV") && !isSplice && stream.DataBroadcastID == 0
 }
 
 // scrambling reads a loop's CA descriptors. ISDB exempts a component with one
