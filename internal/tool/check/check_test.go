@@ -10,6 +10,7 @@ import (
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
+	"example.com/stbd/internal/testkit/airtest"
 )
 
 func plain() *stream { return lawful(0x1B, "") }
@@ -62,6 +63,43 @@ func bursts(descriptors string, count, size int) *stream {
 	return lawful(0x0A, descriptors).with("mpe", 100, sections(dataPID, slices.Repeat([]si.Section{section}, count)...))
 }
 
+// withMegaFrames adds packets of TS 101 191, whose fields read as a section. The first few are damaged.
+func (s *stream) withMegaFrames(damaged int) *stream {
+	mip := unhex("47601510 00 13 8009 8000 000c5f 8945f4 82960000 00")
+	s.damage = func(data []byte) []byte {
+		for p := range slices.Chunk(data, demux.PacketSize) {
+			if demux.Packet(p).PID() != pidMegaFrame {
+				continue
+			}
+			copy(p, airtest.WithCRC(p[:len(mip)])) // it covers the continuity counter
+			if damaged > 0 {
+				p[12] ^= 1
+				damaged--
+			}
+		}
+		return data
+	}
+	return s.with("mip", 500, slices.Concat(mip, slices.Repeat([]byte{0xFF}, demux.PacketSize-len(mip))))
+}
+
+func cutShort() *stream {
+	return plain().with("eit", 1000, packet(si.PIDEIT, append(unhex("00 4ef190"), make([]byte, 100)...)))
+}
+
+// notSections has a private stream whose bytes look like sections that are short, cut short or wrong.
+func notSections() *stream {
+	return lawful(0x80, "").with("private", 100, packet(dataPID, append(unhex("00 900001 00 91b009 010203040506070809 92f190"), make([]byte, 100)...)))
+}
+
+func TestReceptionCountsOnlyRealSections(t *testing.T) {
+	if got, want := run(notSections().withMegaFrames(0).bytes()).Reception(), run(plain().bytes()).Reception(); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	if got := run(cutShort().bytes()).Reception(); got.Truncated != 11 || got.CRCErrors != 0 {
+		t.Errorf("of 12 sections, 11 are cut short by the next: got %+v", got)
+	}
+}
+
 func TestChecks(t *testing.T) {
 	const (
 		cable       = "440b 03120000 fff2 05 0069000f"
@@ -84,28 +122,39 @@ func TestChecks(t *testing.T) {
 		{"crc", "flipped bit", damaged(func(p []byte) { p[14] ^= 1 }), Fail},
 		{"crc", "scrambled", damaged(func(p []byte) { p[3], p[14] = p[3]|0x80, 0x55 }), Pass},
 		{"crc", "a pipe", lawful(0x88, "6602 0001").with("pipe", 100, packet(dataPID, unhex("00 42b009 0102030405060708 09"))), Pass},
+		{"crc", "mega-frames", plain().withMegaFrames(0), Pass},
+		{"crc", "a damaged mega-frame", plain().withMegaFrames(1), Fail},
+		{"crc", "a section cut short", cutShort(), Pass},
+		{"truncation", "a section cut short", cutShort(), Warning},
+		{"truncation", "clean", plain(), Pass},
+		{"truncation", "no sections", notSections(), Pass},
 
 		{patRepetition, "100 ms", plain(), Pass},
-		{patRepetition, "110 ms", plain().every("pat", 110), Fail},
+		{patRepetition, "104 ms", plain().every("pat", 104), Warning},
+		{patRepetition, "500 ms", plain().every("pat", 500), Warning},
+		{patRepetition, "510 ms", plain().every("pat", 510), Fail},
 		{patRepetition, "stops", plain().until("pat", 11_000), Fail},
 		{patRepetition, "no clock", plain().change(noClock), NotMeasurable},
 		{patRepetition, "too short", plain().change(func(s *stream) { s.length = 90 }), NotMeasurable},
 		{pmtRepetition, "100 ms", plain(), Pass},
-		{pmtRepetition, "400 ms in DVB", plain().every("pmt", 400), Fail},
-		{pmtRepetition, "400 ms in ISDB", isdb("").every("pmt", 400), Fail},
+		{pmtRepetition, "400 ms in DVB", plain().every("pmt", 400), Warning},
+		{pmtRepetition, "400 ms in ISDB", isdb("").every("pmt", 400), Warning},
 		{pmtRepetition, "400 ms in ATSC", atsc().every("pmt", 400), Pass},
-		{pmtRepetition, "500 ms in ATSC", atsc().every("pmt", 500), Fail},
+		{pmtRepetition, "500 ms in ATSC", atsc().every("pmt", 500), Warning},
+		{pmtRepetition, "600 ms in ATSC", atsc().every("pmt", 600), Fail},
 		{pmtRepetition, "missing", plain().until("pmt", 1), Fail},
 		{pmtRepetition, "service withdrawn", plain().until("pmt", 6000).until("pat", 6000).change(func(s *stream) {
 			s.tracks["empty pat"] = track{packets: table(si.PIDPAT, si.TablePAT, ""), first: 6001, period: 100}
 		}), Pass},
 		{nitRepetition, "10 s", plain().every("nit", 10_000), Pass},
 		{nitRepetition, "11 s", plain().every("nit", 11_000), Fail},
-		{nitRepetition, "missing", lawful(0x06, "5900").until("nit", 1), Fail},
+		{nitRepetition, "missing", lawful(0x06, "5900").until("nit", 1), Warning},
+		{nitRepetition, "stops", plain().until("nit", 100), Fail},
 		{nitRepetition, "ATSC", atsc(), NotApplicable},
 
 		{dsiRepetition, "5 s", carousel(), Pass},
 		{dsiRepetition, "6 s", carousel().every("dsi", 6000), Fail},
+		{dsiRepetition, "6 s, and no update", carousel().every("dsi", 6000).change(func(s *stream) { s.setPMT("", "0b e200 f004 66020006") }), Warning},
 		{dsiRepetition, "missing", carousel().until("dsi", 1), Fail},
 		{dsiRepetition, "no carousel", plain(), NotApplicable},
 		{diiRepetition, "1 s", carousel(), Pass},
@@ -156,11 +205,11 @@ func TestReport(t *testing.T) {
 		t.Errorf("a lawful stream:\n%s", report)
 	}
 	report := run(plain().every("pmt", 400).bytes()).Report()
-	if want := "PID 0x0100: service 1: longest interval 400ms, limit 100ms\n"; !strings.Contains(report.String(), want) {
+	if want := "PID 0x0100: service 1: longest interval 400ms, limit 100ms, tolerated up to 500ms\n"; !strings.Contains(report.String(), want) {
 		t.Errorf("no %q in:\n%s", want, report)
 	}
 	encoded, err := json.Marshal(report)
-	if text := string(encoded); err != nil || strings.Contains(text, "null") || !strings.Contains(text, `"measured":400,"limit":100,"unit":"ms"`) {
+	if text := string(encoded); err != nil || strings.Contains(text, "null") || !strings.Contains(text, `"measured":400,"limit":100,"tolerated":500,"unit":"ms"`) {
 		t.Errorf("JSON: %s, %v", text, err)
 	}
 }
@@ -178,6 +227,7 @@ func FuzzChecker(f *testing.F) {
 	f.Add([]byte{}, unhex("000001bd 0009 840000 1e 0103 0001fc"))
 	f.Fuzz(func(t *testing.T, descriptors, payload []byte) {
 		s := lawful(0x06, fmt.Sprintf("%x", descriptors[:min(len(descriptors), 100)])).with("data", 20, packet(dataPID, payload[:min(len(payload), 182)]))
+		s.with("mip", 20, packet(pidMegaFrame, payload[:min(len(payload), 182)]))
 		s.length = 120
 		if _, err := json.Marshal(run(s.bytes()).Report()); err != nil {
 			t.Error(err)

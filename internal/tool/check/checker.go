@@ -23,6 +23,11 @@ type Checker struct {
 	streams map[uint16]*si.Stream
 	// uses says what signalling has put on each PID.
 	uses map[uint16]string
+	// updates has the PIDs of a service with a UNT, which may lead to any of them.
+	updates map[uint16]bool
+	// verified has the PIDs on which a section has had a right CRC.
+	verified   map[uint16]bool
+	megaFrames megaFrames
 
 	// waiting are measurements whose time the next PCR will give.
 	waiting []func()
@@ -47,12 +52,15 @@ func New(source Source) *Checker {
 		multiplex:   new(si.Multiplex),
 		streams:     make(map[uint16]*si.Stream),
 		uses:        make(map[uint16]string),
+		verified:    make(map[uint16]bool),
+		updates:     make(map[uint16]bool),
 		repetitions: make(map[subject]*repetition),
 		auxiliary:   make(map[uint16]bool),
 		buffers:     make(map[uint16]*bufferModel),
 	}
 	c.clock.advanced = c.measure
 	source.OpenSections(demux.SectionFilter{PID: demux.AllPIDs, Wanted: c.mayHaveSections}, c.readSection)
+	source.OpenPackets(pidMegaFrame, c.readMegaFrame)
 	c.expect(subject{check: patRepetition, pid: si.PIDPAT})
 	c.expect(subject{check: nitRepetition, pid: si.PIDNIT})
 	return c
@@ -65,8 +73,10 @@ func (c *Checker) Clock() *Clock { return c.clock }
 func (c *Checker) Follow(m *si.Multiplex, _ ...uint16) {
 	c.multiplex = m
 	for _, service := range m.Services {
+		notifies := hasUNT(service)
 		for _, stream := range service.Streams {
 			c.streams[stream.PID] = stream
+			c.updates[stream.PID] = c.updates[stream.PID] || notifies && stream.Kind != si.KindObjectCarousel
 			c.watchAuxiliary(stream)
 		}
 	}
@@ -79,7 +89,7 @@ func (c *Checker) Follow(m *si.Multiplex, _ ...uint16) {
 func (c *Checker) Report() Report {
 	c.measure()
 	stats := c.source.PIDStats()
-	checks := []Check{c.checkTransport(), checkContinuity(stats), c.checkCRC(stats)}
+	checks := []Check{c.checkTransport(), checkContinuity(stats), c.checkCRC(stats), c.checkTruncation(stats)}
 	for _, rule := range c.rules() {
 		checks = append(checks, c.checkRepetition(rule, stats))
 	}

@@ -44,13 +44,19 @@ func (c *Checker) checkCRC(stats map[uint16]demux.Stats) Check {
 	var sections uint64
 	for _, pid := range slices.Sorted(maps.Keys(stats)) {
 		s := stats[pid]
+		if !c.hasSections(pid) {
+			continue
+		}
 		sections += s.Sections
-		if s.CRCErrors > 0 && c.hasSections(pid, s) {
+		if s.CRCErrors > 0 {
 			findings = append(findings, errorCount(&pid, s.CRCErrors, fmt.Sprintf("bad sections: %d, good: %d", s.CRCErrors, s.Sections)))
 		}
 	}
 	if findings == nil && sections > 0 {
 		findings = append(findings, errorCount(nil, 0, fmt.Sprintf("no bad section, good: %d", sections)))
+	}
+	if m := c.megaFrames; m.good+m.bad > 0 {
+		findings = append(findings, errorCount(new(pidMegaFrame), m.bad, fmt.Sprintf("bad mega-frame packets: %d, good: %d", m.bad, m.good)))
 	}
 	for _, pid := range slices.Sorted(maps.Keys(stats)) {
 		if count := stats[pid].Scrambled; count > 0 {
@@ -60,18 +66,54 @@ func (c *Checker) checkCRC(stats map[uint16]demux.Stats) Check {
 	return newCheck("crc", findings)
 }
 
+// checkTruncation only warns, as TR 101 290 has no such error, and a receiver takes the next repeat.
+func (c *Checker) checkTruncation(stats map[uint16]demux.Stats) Check {
+	var findings []Finding
+	for _, pid := range slices.Sorted(maps.Keys(stats)) {
+		if s := stats[pid]; s.Truncated > 0 && c.hasSections(pid) {
+			finding := errorCount(&pid, s.Truncated, fmt.Sprintf("sections cut short by the next: %d, good: %d", s.Truncated, s.Sections))
+			finding.Verdict = Warning
+			findings = append(findings, finding)
+		}
+	}
+	if findings == nil && c.Reception().Sections > 0 {
+		findings = append(findings, errorCount(nil, 0, "no section is cut short"))
+	}
+	return newCheck("truncation", findings)
+}
+
+// Reception returns the source's counts, less what only resembled sections.
+func (c *Checker) Reception() demux.Stats {
+	total := c.source.Stats()
+	for pid, s := range c.source.PIDStats() {
+		if !c.hasSections(pid) {
+			total.Sections -= s.Sections
+			total.CRCErrors -= s.CRCErrors
+			total.Truncated -= s.Truncated
+		}
+	}
+	total.CRCErrors += c.megaFrames.bad
+	return total
+}
+
 // mayHaveSections keeps a pipe's bytes, which can look like anything, from being read as sections.
 func (c *Checker) mayHaveSections(pid uint16, _ []byte) bool {
+	if c.carriesMegaFrames(pid) {
+		return false
+	}
 	stream := c.streams[pid]
 	return stream == nil || stream.Kind != si.KindPipe && stream.Type != si.StreamPES
 }
 
 // hasSections reports whether what failed its CRC on a PID was a section at all.
-func (c *Checker) hasSections(pid uint16, stats demux.Stats) bool {
-	if stream := c.streams[pid]; stream != nil {
-		return c.mayHaveSections(pid, nil) && (carriesSections(stream) || stats.Sections > 0)
+func (c *Checker) hasSections(pid uint16) bool {
+	if !c.mayHaveSections(pid, nil) {
+		return false
 	}
-	return stats.Sections > 0 || pid <= si.PIDTime || pid == si.PIDPSIP || c.uses[pid] != ""
+	if stream := c.streams[pid]; stream != nil {
+		return carriesSections(stream) || c.verified[pid]
+	}
+	return c.verified[pid] || pid <= si.PIDTime || pid == si.PIDPSIP || c.uses[pid] != ""
 }
 
 func carriesSections(stream *si.Stream) bool {

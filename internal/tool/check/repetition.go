@@ -115,8 +115,11 @@ func (c *Checker) checkRepetition(rule rule, stats map[uint16]demux.Stats) Check
 		r := c.repetitions[s]
 		// Whole milliseconds: a PCR does not place a packet more finely than that on every network.
 		longest := c.longest(r, c.clock.Position()).Round(time.Millisecond)
-		finding := Finding{PID: &s.pid, Measured: milliseconds(longest), Limit: milliseconds(rule.limit), Unit: "ms"}
+		finding := Finding{PID: &s.pid, Measured: milliseconds(longest), Limit: milliseconds(rule.limit), Tolerated: milliseconds(rule.tolerated), Unit: "ms"}
 		finding.Verdict, finding.Detail = c.judge(r, longest, rule, stats[s.pid].Scrambled > 0)
+		if excuse := c.excuse(s, r, stats[s.pid].Packets); finding.Verdict == Fail && excuse != "" {
+			finding.Verdict, finding.Detail = Warning, finding.Detail+", but "+excuse
+		}
 		if s.check == pmtRepetition {
 			finding.Detail = fmt.Sprintf("service %d: %s", s.service, finding.Detail)
 		}
@@ -137,8 +140,10 @@ func (c *Checker) judge(r *repetition, longest time.Duration, rule rule, scrambl
 		return NotMeasurable, noClock
 	case scrambled:
 		return NotMeasurable, "scrambled"
-	case longest > max(rule.limit, rule.lenient):
+	case longest > max(rule.limit, rule.lenient, rule.tolerated):
 		return Fail, measured
+	case longest > rule.limit && rule.tolerated > 0:
+		return Warning, fmt.Sprintf("%s, tolerated up to %v", measured, rule.tolerated)
 	case longest > rule.limit:
 		return NotMeasurable, fmt.Sprintf("%s, or %v if the network is terrestrial, which no NIT says", measured, rule.lenient)
 	case !r.seen:

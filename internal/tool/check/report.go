@@ -15,11 +15,13 @@ const (
 	NotApplicable Verdict = "not_applicable"
 	Pass          Verdict = "pass"
 	NotMeasurable Verdict = "not_measurable"
-	Fail          Verdict = "fail"
+	// Warning means that the stream strays from a standard in a way that receivers bear.
+	Warning Verdict = "warning"
+	Fail    Verdict = "fail"
 )
 
 func worse(a, b Verdict) Verdict {
-	order := []Verdict{NotApplicable, Pass, NotMeasurable, Fail}
+	order := []Verdict{NotApplicable, Pass, NotMeasurable, Warning, Fail}
 	return order[max(slices.Index(order, a), slices.Index(order, b))]
 }
 
@@ -47,7 +49,9 @@ type Finding struct {
 	// Measured and Limit are in Unit: "ms", "bytes" or "errors".
 	Measured float64 `json:"measured"`
 	Limit    float64 `json:"limit"`
-	Unit     string  `json:"unit,omitempty"`
+	// Tolerated, if set, is how far a value past Limit is only a warning.
+	Tolerated float64 `json:"tolerated,omitempty"`
+	Unit      string  `json:"unit,omitempty"`
 }
 
 func newCheck(name string, findings []Finding) Check {

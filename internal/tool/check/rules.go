@@ -26,7 +26,12 @@ type rule struct {
 	limit time.Duration
 	// lenient, if set, is the limit that may apply instead, for all we know.
 	lenient time.Duration
+	// tolerated, if set, is the interval up to which a breach is only a warning.
+	tolerated time.Duration
 }
+
+// toleratedPSI is where TR 101 290, 5.2.1, begins to call a late PAT or PMT an error.
+const toleratedPSI = 500 * time.Millisecond
 
 // rules follows ITU-R BT.1300 annex 1, 2.2.4; TS 102 006, 9.7; and GOST R 56954, 5.2.
 // With several systems the strictest holds, and with none the most lenient.
@@ -41,8 +46,8 @@ func (c *Checker) rules() []rule {
 		}
 	}
 	return []rule{
-		{check: patRepetition, limit: pat},
-		{check: pmtRepetition, limit: pmt},
+		{check: patRepetition, limit: pat, tolerated: toleratedPSI},
+		{check: pmtRepetition, limit: pmt, tolerated: toleratedPSI},
 		{check: nitRepetition, limit: nit},
 		{check: dsiRepetition, limit: 5 * time.Second},
 		{check: diiRepetition, limit: 5 * time.Second},
@@ -62,4 +67,21 @@ func untRule(m *si.Multiplex) rule {
 		return rule{check: untRepetition, limit: terrestrial}
 	}
 	return rule{check: untRepetition, limit: cableOrSatellite}
+}
+
+// excuse says why a breach of a rule is only a warning, if it is.
+func (c *Checker) excuse(s subject, r *repetition, packets uint64) string {
+	switch s.check {
+	case dsiRepetition, diiRepetition:
+		stream := c.streams[s.pid]
+		carriesUpdates := c.updates[s.pid] || stream != nil && stream.Kind == si.KindSSU
+		if !carriesUpdates {
+			return "the limit binds only software updates"
+		}
+	case nitRepetition:
+		if !r.seen && packets == 0 {
+			return "a recording or an IP stream may leave the NIT out"
+		}
+	}
+	return ""
 }

@@ -9,10 +9,16 @@ import (
 	"example.com/stbd/internal/format/wire"
 )
 
+// tableStuffing has sections of any content (EN 300 468, 5.2.8).
+const tableStuffing = 0x72
+
 func (c *Checker) readSection(pid uint16, data []byte) {
 	section, err := si.ParseSection(data)
 	if err != nil {
 		return
+	}
+	if hasCRC := data[1]&0x80 != 0; hasCRC && section.TableID != tableStuffing {
+		c.verified[pid] = true
 	}
 	number := uint64(section.Number)
 	switch {
@@ -68,7 +74,7 @@ func subjectsOf(m *si.Multiplex) map[subject]bool {
 			name(subject{check: pmtRepetition, pid: service.PMTPID, service: service.ID}, true)
 		}
 		// A UNT may announce a carousel that is not on air yet.
-		announced := slices.ContainsFunc(service.Streams, func(s *si.Stream) bool { return s.Kind == si.KindUNT })
+		announced := hasUNT(service)
 		for _, stream := range service.Streams {
 			if carriesSections(stream) {
 				update := stream.Kind == si.KindSSU && !announced
@@ -80,4 +86,8 @@ func subjectsOf(m *si.Multiplex) map[subject]bool {
 		}
 	}
 	return subjects
+}
+
+func hasUNT(service *si.Service) bool {
+	return slices.ContainsFunc(service.Streams, func(s *si.Stream) bool { return s.Kind == si.KindUNT })
 }
