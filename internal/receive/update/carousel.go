@@ -34,7 +34,7 @@ type carousel struct {
 	unlisted int
 }
 
-func (c *carousel) receive(_ uint16, section []byte) {
+func (c *carousel) receive(pid uint16, section []byte) {
 	if bytes.Equal(section, c.dsi) {
 		c.unlisted = 0
 		c.hear(&c.dsiPresence)
@@ -47,7 +47,10 @@ func (c *carousel) receive(_ uint16, section []byte) {
 		}
 	}
 	section = bytes.Clone(section)
-	message, _ := dsmcc.ParseControl(section) // a malformed one may be another vendor's
+	message, err := dsmcc.ParseControl(section)
+	if err != nil { // it may be another vendor's
+		c.skipped.Add(pid, "unreadable control messages of updates", err)
+	}
 	switch message := message.(type) {
 	case *dsmcc.DSI:
 		c.takeDSI(message, section)

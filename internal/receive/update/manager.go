@@ -15,6 +15,7 @@ import (
 	"example.com/stbd/internal/receive/update/group"
 	"example.com/stbd/internal/receive/update/web"
 	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/skipped"
 	"example.com/stbd/ssu"
 )
 
@@ -106,6 +107,14 @@ func (m *Manager) SetTime(utc time.Time) {
 	if m.isActive() {
 		m.offers.setTime(utc)
 	}
+}
+
+// Skipped returns, on the loop, the box's update signalling that was of no use.
+func (m *Manager) Skipped() []skipped.Count {
+	if !m.isActive() {
+		return nil
+	}
+	return m.offers.watcher.skipped.List()
 }
 
 // Close ends all work within two seconds. It is safe during an installation,

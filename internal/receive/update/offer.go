@@ -70,6 +70,9 @@ func (f *finding) notice() ssu.Notice {
 		n.Messages = append(n.Messages, ssu.Message(message))
 	}
 	for _, w := range f.Schedule {
+		if w.Start.IsZero() || w.End.IsZero() {
+			continue // an invalid time, which unsupported tells of
+		}
 		n.Schedule = append(n.Schedule, ssu.Window{
 			Start: w.Start, End: w.End, Final: w.Final, CycleSeconds: int64(w.Cycle / time.Second),
 			PeriodSeconds: int64(w.Period / time.Second), DurationSeconds: int64(w.Duration / time.Second),

@@ -145,10 +145,13 @@ func (r *roamer) goHome() {
 func destinations(m *si.Multiplex, box *unt.Box) (direct []destination) {
 	var scan []destination
 	for _, link := range updateLinkages(m) {
+		if link.ignored != "" {
+			continue
+		}
 		d := destination{link.OriginalNetworkID, link.TransportStreamID}
 		switch link.Type {
 		case si.LinkageSSU:
-			if ouis := unt.ParseLinkOUIs(link.Data); len(ouis) == 0 || slices.ContainsFunc(ouis, box.Heeds) {
+			if link.isFor(box) {
 				direct = append(direct, d)
 			}
 		case si.LinkageSSUScan:
@@ -159,20 +162,4 @@ func destinations(m *si.Multiplex, box *unt.Box) (direct []destination) {
 		return scan
 	}
 	return direct
-}
-
-// updateLinkages returns those that may lead to updates. A scan linkage may be
-// in any bouquet's table.
-func updateLinkages(m *si.Multiplex) (links []si.Linkage) {
-	if m.NIT != nil {
-		links = m.NIT.Descriptors.Linkages()
-	}
-	for _, bat := range m.BATs {
-		for _, link := range bat.Descriptors.Linkages() {
-			if bat.ID == si.BouquetSSU || link.Type == si.LinkageSSUScan {
-				links = append(links, link)
-			}
-		}
-	}
-	return links
 }

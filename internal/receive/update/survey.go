@@ -3,6 +3,7 @@ package update
 import (
 	"cmp"
 	"encoding/hex"
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/receive/update/group"
 	"example.com/stbd/internal/receive/update/web"
+	"example.com/stbd/internal/source/skipped"
 	"example.com/stbd/ssu"
 )
 
@@ -24,6 +26,7 @@ type Survey struct {
 	now      time.Time
 	// previews are by the keys of their groups.
 	previews map[string]*group.Preview
+	probes   []demux.Filter
 }
 
 // Sighting is one update that a multiplex signals.
@@ -41,7 +44,10 @@ type Sighting struct {
 	Group *Group `json:"group,omitempty"`
 	// Bundle is nil unless the group's manifest has come. No server is asked.
 	Bundle *Bundle `json:"bundle,omitempty"`
-	// ForThisBox is nil without a device to match. Why explains it.
+	// Hidden tells that no box finds the update, as the PAT and the PMTs do not lead to it.
+	Hidden bool `json:"hidden,omitempty"`
+	// ForThisBox is nil without a device to match. Why explains it, and says
+	// what would keep any box from the update.
 	ForThisBox *bool  `json:"for_this_box,omitempty"`
 	Why        string `json:"why,omitempty"`
 	// Install says how this box would take the bundle, or why it could not.
@@ -81,17 +87,23 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 	w := newWatcher(source, box, s.preview)
 	w.surveys, w.isOthers = true, func(string) bool { return true } // any may be
 	s.watcher = w
+	s.lookEverywhere()
 	return s, nil
 }
 
 // Follow watches the whole multiplex.
-func (s *Survey) Follow(multiplex *si.Multiplex, _ ...uint16) { s.watcher.update(multiplex) }
+func (s *Survey) Follow(multiplex *si.Multiplex, _ ...uint16) {
+	s.watcher.update(multiplex.WithAllPMTs())
+}
 
 // SetTime takes the broadcast's UTC.
 func (s *Survey) SetTime(utc time.Time) { s.now = utc }
 
 // Close closes the filters. What was found can still be listed.
 func (s *Survey) Close() {
+	for _, probe := range s.probes {
+		probe.Close()
+	}
 	s.watcher.close()
 	for _, p := range s.previews {
 		p.Close()
@@ -103,12 +115,14 @@ func (s *Survey) Sightings() []Sighting {
 	sightings := []Sighting{}
 	for i := range s.watcher.findings {
 		f := &s.watcher.findings[i]
+		if s.watcher.isReached(f) {
+			continue
+		}
 		sighting := f.sighting()
+		sighting.Why = s.explain(f)
 		sighting.Bundle = bundleOf(s.previews[f.groupKey()])
 		if s.watcher.box != nil {
-			sighting.ForThisBox, sighting.Why = new(f.mismatch == nil), s.explain(f)
-		} else if f.mismatch != nil {
-			sighting.Why = f.mismatch.Error()
+			sighting.ForThisBox = new(f.mismatch == nil)
 		}
 		if sighting.Bundle != nil && s.watcher.box != nil && f.mismatch == nil {
 			sighting.Install = s.settings.foresee(s.previews[f.groupKey()].Manifest)
@@ -118,25 +132,49 @@ func (s *Survey) Sightings() []Sighting {
 	return sightings
 }
 
+// Skipped returns the update signalling that was of no use.
+func (s *Survey) Skipped() []skipped.Count { return s.watcher.skipped.List() }
+
 func (s *Survey) explain(f *finding) string {
 	const matches = "it matches this box"
-	onAir, next := f.Schedule.At(s.now)
-	switch unsupported := f.obstacle(s.client); {
+	switch hindrance := s.hindrance(f); {
+	case f.mismatch != nil && f.hidden != "":
+		return f.mismatch.Error() + "; " + f.hidden
 	case f.mismatch != nil:
 		return f.mismatch.Error()
-	case unsupported != "":
-		return matches + ", but " + unsupported
-	case !onAir && next.IsZero():
-		return matches + ", but its schedule is over"
-	case !onAir:
-		return matches + ", and is scheduled for " + next.Format(time.RFC3339)
-	case f.Server == nil && f.groupKey() == "":
-		return matches + ", but its group is not on air"
+	case s.watcher.box == nil:
+		return hindrance
+	case hindrance != "":
+		return matches + ", but " + hindrance
 	case f.fit.Private:
 		return matches + " if its signed manifest does: a model or version is sent privately"
-	default:
-		return matches
 	}
+	return matches
+}
+
+// hindrance says what keeps a box that an update is for from fetching it now.
+func (s *Survey) hindrance(f *finding) string {
+	const notOnAir = "its group is not on air: "
+	onAir, next := f.Schedule.At(s.now)
+	switch unsupported := f.obstacle(s.client); {
+	case f.hidden != "" && unsupported != "":
+		return f.hidden + "; " + unsupported
+	case f.hidden != "", unsupported != "":
+		return f.hidden + unsupported
+	case !onAir && next.IsZero():
+		return "its schedule is over"
+	case !onAir && s.now.IsZero():
+		return "it has a schedule, and the broadcast has not given the time"
+	case !onAir:
+		return "it is scheduled for " + next.Format(time.RFC3339)
+	case f.Server != nil || f.groupKey() != "":
+		return ""
+	case f.carouselPID == 0 && f.Carousel != nil:
+		return notOnAir + fmt.Sprintf("no stream of the service has the association tag 0x%04x", *f.Carousel)
+	case f.group == nil:
+		return notOnAir + fmt.Sprintf("no DSI on PID 0x%04x lists one that fits the entry", f.carouselPID)
+	}
+	return notOnAir + "no DII with its modules has come"
 }
 
 // obstacle says why an update cannot be fetched, if it cannot.
@@ -155,13 +193,16 @@ func (f *finding) obstacle(client *web.Client) string {
 
 func (f *finding) sighting() Sighting {
 	s := Sighting{
-		Notice: f.notice(), Service: f.service, PID: f.pid, OUI: f.OUI, Type: f.Type, Profile: "proprietary",
+		Notice: f.notice(), Service: f.service, PID: f.pid, OUI: f.OUI, Type: f.Type, Profile: "proprietary", Hidden: f.hidden != "",
 		Compatibility: requirementsOf(f.compatibility), Targets: targetsOf(f.targets),
 	}
 	if f.HasTable() {
 		s.Profile = "unt"
 	} else if f.Type == unt.TypeCarousel {
 		s.Profile = "simple"
+	}
+	if f.hidden == strayGroup && len(s.Compatibility) > 0 {
+		s.OUI = s.Compatibility[0].OUI // no PMT gives one
 	}
 	for _, q := range s.Compatibility {
 		if q.Type == "software" && f.fit.Version == 0 {

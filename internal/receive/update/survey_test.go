@@ -27,13 +27,22 @@ import (
 
 func survey(t *testing.T, config update.Config, stream []byte) []update.Sighting {
 	t.Helper()
+	s := surveyOf(t, config, stream)
+	s.Faults()
+	s.Linkages()
+	return s.Sightings()
+}
+
+func surveyOf(t *testing.T, config update.Config, stream []byte) *update.Survey {
+	t.Helper()
 	source := demux.NewSoftware(nil)
 	s, err := update.NewSurvey(source, config)
 	check(t, err)
-	defer s.Close()
-	signalling.Follow(source, loop.New(), signalling.Options{Log: zap.NewNop()}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { s.Follow(mux) }, Time: s.SetTime})
+	t.Cleanup(s.Close)
+	signalling.Follow(source, loop.New(), signalling.Options{AllPMTs: true, Log: zap.NewNop()}, signalling.Callbacks{Multiplex: func(mux *si.Multiplex) { s.Follow(mux) }, Time: s.SetTime})
 	source.Feed(stream)
-	return s.Sightings()
+	source.Flush()
+	return s
 }
 
 func surveyed(t testing.TB) []headend.Component {

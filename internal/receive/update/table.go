@@ -3,6 +3,8 @@ package update
 import (
 	"bytes"
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 
 	"example.com/stbd/demux"
@@ -17,6 +19,7 @@ const (
 	// maxTableBytes bounds the sections held for one PID, and admits the largest
 	// sub-table. With a box to match, only those under its OUIs count.
 	maxTableBytes = 256 * (si.MaxSectionSize + sectionCost)
+	maxRefusals   = 64
 )
 
 // table follows the UNT on one PID.
@@ -34,6 +37,14 @@ type table struct {
 	wasRead bool
 	// count numbers the sections as they come.
 	count uint64
+	// refusals are kept for a Survey.
+	refusals []refusal
+}
+
+// refusal says why the sections under an OUI were not taken.
+type refusal struct {
+	oui uint32
+	why string
 }
 
 type sectionKey struct {
@@ -46,6 +57,8 @@ type tableSection struct {
 	presence
 	header              si.Section
 	firstSeen, lastSeen uint64
+	// fault is why the end of it could not be read.
+	fault error
 }
 
 func (s *tableSection) cost() int { return len(s.header.Payload) + sectionCost }
@@ -60,30 +73,54 @@ type subTable []*tableSection
 
 func (t *table) selection(pid uint16) demux.SectionFilter {
 	filter := demux.Table(pid, unt.TableID)
+	if t.box == nil {
+		return filter
+	}
 	filter.Value[1], filter.Mask[1] = unt.ActionUpdate, 0xFF
 	filter.Wanted = func(_ uint16, head []byte) bool {
 		r := wire.NewReader(head)
-		r.Skip(4)
-		hash := r.Uint8()
-		r.Skip(3)
+		r.Skip(si.HeaderSize)
 		oui := r.Uint24()
-		return r.Err() == nil && hash == unt.Hash(oui) && (t.box == nil || t.box.Heeds(oui))
+		return r.Err() == nil && t.box.Heeds(oui)
 	}
 	return filter
 }
 
-func (t *table) receive(_ uint16, data []byte) {
+// checkHeader says why a box must ignore a section under an OUI (9.4.2.0).
+func checkHeader(header si.Section, oui uint32) error {
+	switch action, hash := uint8(header.Extension>>8), uint8(header.Extension); {
+	case action != unt.ActionUpdate:
+		return fmt.Errorf("its action_type is %#02x, and a software update has %#02x", action, unt.ActionUpdate)
+	case hash != unt.Hash(oui):
+		return fmt.Errorf("its OUI_hash is %#02x, and must be %#02x", hash, unt.Hash(oui))
+	case header.Next:
+		return errors.New("its current_next_indicator says that it does not apply yet")
+	case header.Number > header.Last:
+		return fmt.Errorf("its section %d comes after its last, %d", header.Number, header.Last)
+	}
+	return nil
+}
+
+func (t *table) refuse(pid uint16, oui uint32, why error) {
+	t.skipped.Add(pid, "unusable UNT sections", why)
+	if r := (refusal{oui, why.Error()}); t.box == nil && len(t.refusals) < maxRefusals && !slices.Contains(t.refusals, r) {
+		t.refusals = append(t.refusals, r)
+	}
+}
+
+func (t *table) receive(pid uint16, data []byte) {
 	header, err := si.ParseSection(data)
 	r := wire.NewReader(header.Payload)
 	key := sectionKey{oui: r.Uint24(), order: r.Uint8(), number: header.Number}
-	if err != nil || r.Err() != nil || header.Next || header.Number > header.Last {
+	if err := cmp.Or(err, r.ErrIn("UNT section"), checkHeader(header, key.oui)); err != nil {
+		t.refuse(pid, key.oui, err)
 		return
 	}
 	t.count++
 	s := t.latest[key]
 	isRepeat := s != nil && s.header.Version == header.Version && s.header.Last == header.Last && bytes.Equal(s.header.Payload, header.Payload)
 	if !isRepeat {
-		t.add(key, header)
+		t.add(pid, key, header)
 		return
 	}
 	s.lastSeen = t.count
@@ -94,7 +131,7 @@ func (t *table) receive(_ uint16, data []byte) {
 	}
 }
 
-func (t *table) add(key sectionKey, header si.Section) {
+func (t *table) add(pid uint16, key sectionKey, header si.Section) {
 	header.Payload = bytes.Clone(header.Payload)
 	s := &tableSection{header: header, presence: presence{heard: *t.now}, firstSeen: t.count, lastSeen: t.count}
 	t.remove(key)
@@ -102,9 +139,13 @@ func (t *table) add(key sectionKey, header si.Section) {
 		t.makeRoom(key, header.Version)
 	}
 	if t.latestBytes+s.cost() > maxTableBytes {
+		t.refuse(pid, key.oui, fmt.Errorf("the tables on its PID exceed %d bytes", maxTableBytes))
 		return
 	}
-	s.Section, _ = unt.Parse(header.Payload) // the platforms before a fault still count
+	s.Section, s.fault = unt.Parse(header.Payload) // the platforms before a fault still count
+	if s.fault != nil {
+		t.skipped.Add(pid, "malformed parts of UNT sections", s.fault)
+	}
 	t.latest[key] = s
 	t.latestBytes += s.cost()
 	t.assemble(s)

@@ -1,6 +1,7 @@
 package update
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // maxStreams bounds the UNT PIDs, and the carousel PIDs, that are watched.
@@ -34,6 +36,9 @@ type watcher struct {
 	tables    map[uint16]*table
 	carousels map[uint16]*carousel
 	findings  []finding
+	// strays are where a Survey has met update signalling that it was not watching.
+	strays  []stream
+	skipped skipped.Counts
 }
 
 // pidWatch is what following a UNT and following a carousel share.
@@ -43,6 +48,7 @@ type pidWatch struct {
 	box     *unt.Box
 	changed func()
 	now     *time.Duration
+	skipped *skipped.Counts
 	// opened ages from the opening of the filter.
 	opened presence
 }
@@ -51,10 +57,16 @@ type pidWatch struct {
 type stream struct {
 	unt.Info
 	service, pid uint16
+	// hidden says why a box does not look there, if only a Survey does.
+	hidden string
 }
 
 func (w *watcher) update(multiplex *si.Multiplex) {
-	if multiplex.Empty() || w.multiplex.Empty() || multiplex.TransportStreamID != w.multiplex.TransportStreamID {
+	isAnother := multiplex.Empty() || w.multiplex.Empty() || multiplex.TransportStreamID != w.multiplex.TransportStreamID
+	if w.surveys { // what came before the first table counts
+		isAnother = multiplex.Replaces(w.multiplex)
+	}
+	if isAnother {
 		w.close()
 	}
 	w.multiplex = multiplex
@@ -62,7 +74,7 @@ func (w *watcher) update(multiplex *si.Multiplex) {
 }
 
 func (w *watcher) close() {
-	w.multiplex = new(si.Multiplex)
+	w.multiplex, w.strays = new(si.Multiplex), nil
 	w.keep(nil, nil)
 }
 
@@ -108,19 +120,25 @@ func (w *watcher) awaitedPIDs() (pids []uint16) {
 
 func (w *watcher) isWatching() bool { return len(w.tables)+len(w.carousels) > 0 }
 
-// streams returns those under the box's own OUI first, and other makers' last.
-func (w *watcher) streams() (streams []stream) {
+// streams returns those under the box's own OUI first, then other makers', and hidden ones last.
+func (w *watcher) streams() []stream {
+	var streams, hidden []stream
 	for _, service := range w.multiplex.Services {
 		for _, component := range service.Streams {
 			for _, info := range infosOf(component) {
-				if w.surveys || w.box.Heeds(info.OUI) {
-					streams = append(streams, stream{Info: info, service: service.ID, pid: component.PID})
+				s := stream{Info: info, service: service.ID, pid: component.PID}
+				switch {
+				case w.surveys && service.OmittedFromPAT:
+					s.hidden = fmt.Sprintf("the PAT omits service %d, so a box does not read its PMT", service.ID)
+					hidden = append(hidden, s)
+				case w.surveys || w.box.Heeds(info.OUI):
+					streams = append(streams, s)
 				}
 			}
 		}
 	}
 	slices.SortStableFunc(streams, func(a, b stream) int { return distance(w.box, a.OUI) - distance(w.box, b.OUI) })
-	return streams
+	return slices.Concat(streams, hidden, w.strays)
 }
 
 func distance(box *unt.Box, oui uint32) int {
@@ -144,7 +162,7 @@ func infosOf(component *si.Stream) (infos []unt.Info) {
 }
 
 func (w *watcher) newPIDWatch() pidWatch {
-	p := pidWatch{changed: w.refresh, now: &w.now, opened: presence{heard: w.now}}
+	p := pidWatch{changed: w.refresh, now: &w.now, skipped: &w.skipped, opened: presence{heard: w.now}}
 	if !w.surveys {
 		p.box = w.box
 	}
