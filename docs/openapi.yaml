@@ -594,6 +594,8 @@ components:
         minor: {type: integer}
         scrambled: {type: boolean}
         pmt_pid: {type: integer}
+        not_in_pat: {type: boolean, description: The PAT omits the service.}
+        pmt_missing: {type: boolean, description: The PAT names a PMT that has not come.}
         streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
         apps: {type: array, items: {$ref: "#/components/schemas/Application"}}
     Signal:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/stbd/internal/source/skipped"
 	"example.com/stbd/internal/tool/check"
 	"example.com/stbd/internal/tool/cli"
 	"example.com/stbd/internal/tool/inspect"
@@ -13,7 +14,7 @@ import (
 const liveInspection = 12 * time.Second
 
 type inspectCommand struct {
-	Check bool `help:"Hold the stream against the standards' limits, and exit with 3 if it breaks one."`
+	Check bool `help:"Hold the stream against the standards' limits, and exit with 3 if a check fails. A warning does not."`
 	captureFlags
 }
 
@@ -33,6 +34,7 @@ func (c *inspectCommand) Run(e *cli.Env) error {
 	if err != nil {
 		return err
 	}
+	reportSkipped(e, report.Skipped)
 	reportDamage(e, report.Reception)
 	if c.JSON {
 		err = e.PrintJSON(report)
@@ -43,4 +45,10 @@ func (c *inspectCommand) Run(e *cli.Env) error {
 		return cli.Incompletef("the stream fails a check")
 	}
 	return err
+}
+
+func reportSkipped(e *cli.Env, counts []skipped.Count) {
+	for _, count := range counts {
+		e.Say("%v", count)
+	}
 }

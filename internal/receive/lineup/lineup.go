@@ -17,13 +17,16 @@ type Service struct {
 	Provider string `json:"provider"`
 	Type     uint8  `json:"type"`
 	// Number is ATSC's channel number, such as "7.1".
-	Number    string               `json:"number,omitempty"`
-	Major     uint16               `json:"major,omitempty"`
-	Minor     *uint16              `json:"minor,omitempty"`
-	Scrambled bool                 `json:"scrambled"`
-	PMTPID    uint16               `json:"pmt_pid,omitempty"`
-	Streams   []Stream             `json:"streams"`
-	Apps      []appmgr.Application `json:"apps"`
+	Number    string  `json:"number,omitempty"`
+	Major     uint16  `json:"major,omitempty"`
+	Minor     *uint16 `json:"minor,omitempty"`
+	Scrambled bool    `json:"scrambled"`
+	PMTPID    uint16  `json:"pmt_pid,omitempty"`
+	// NotInPAT tells that the PAT omits it, and PMTMissing that the PAT names a PMT that has not come.
+	NotInPAT   bool                 `json:"not_in_pat,omitempty"`
+	PMTMissing bool                 `json:"pmt_missing,omitempty"`
+	Streams    []Stream             `json:"streams"`
+	Apps       []appmgr.Application `json:"apps"`
 }
 
 // Stream describes a PID.
@@ -51,7 +54,9 @@ type Findings struct {
 // NoteCarousel records what a carousel's PIDs were seen to carry.
 func (f Findings) NoteCarousel(status carousel.Status) {
 	for _, pid := range status.PIDs {
-		f.Kinds[pid] = status.Kind
+		if f.Kinds[pid] != si.KindUNT {
+			f.Kinds[pid] = status.Kind
+		}
 	}
 }
 
@@ -61,6 +66,7 @@ func Services(mux *si.Multiplex, findings Findings) []Service {
 	for _, s := range mux.Services {
 		service := Service{
 			ID: s.ID, Name: s.Name, Provider: s.Provider, Type: s.Type, Scrambled: s.Scrambled, PMTPID: s.PMTPID,
+			NotInPAT: s.OmittedFromPAT || mux.HasPAT && s.PMTPID == 0, PMTMissing: s.PMTPID != 0 && !s.HasPMT,
 			Streams: []Stream{}, Apps: append([]appmgr.Application{}, findings.Apps(s)...),
 		}
 		if s.Major != 0 {
@@ -88,12 +94,25 @@ func (f Findings) describe(s *si.Stream) Stream {
 	return stream
 }
 
-// overrules reports whether content knows better than the signalling: always
-// where that is vague, and between the two kinds of carousel.
+// overrules reports whether content knows better than the signalling: for a
+// UNT, where the signalling is vague, and between the two kinds of carousel.
 func overrules(seen si.Kind, s *si.Stream) bool {
+	switch {
+	case seen == si.KindUNT:
+		return true
+	case seen == si.KindDSMCC: // it says least of all
+		return s.Kind == si.KindUnknown
+	case seen == si.KindDataCarousel && s.Kind == si.KindSSU:
+		return false
+	}
 	isCarousel := func(kind si.Kind) bool { return kind == si.KindObjectCarousel || kind == si.KindDataCarousel }
 	hasDSMCCType := s.Type >= si.StreamMPE && s.Type <= si.StreamDSMCC
 	isExplained := s.DataBroadcastID != 0 || s.Carousel != nil || s.Kind == si.KindDataCarousel
 	isVague := s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC || hasDSMCCType && !isExplained
 	return isVague || isCarousel(seen) && isCarousel(s.Kind)
+}
+
+// UnwrapT2MI tells a person how to get at the streams inside a T2-MI stream.
+func UnwrapT2MI(pid uint16) string {
+	return fmt.Sprintf("it wraps other transport streams; TSDuck unwraps one: tsp -I file IN.ts -P t2mi --pid 0x%04x -O file OUT.ts", pid)
 }

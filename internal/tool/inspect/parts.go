@@ -44,6 +44,8 @@ func (p *parts) joinedWith(last *Report) *Report {
 	for _, part := range slices.Backward(p.reports[:len(p.reports)-1]) {
 		all.Services, all.Unlisted = prepend(part.Services, all.Services), prepend(part.Unlisted, all.Unlisted)
 		all.Carousels, all.Updates = prepend(part.Carousels, all.Carousels), prepend(part.Updates, all.Updates)
+		all.UnlistedServices = prepend(part.UnlistedServices, all.UnlistedServices)
+		all.Linkages, all.Faults = prepend(part.Linkages, all.Linkages), prepend(part.Faults, all.Faults)
 	}
 	for _, part := range p.reports {
 		all.Multiplexes = append(all.Multiplexes, multiplexOf(part))

@@ -3,12 +3,13 @@ package inspect
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/lineup"
-	"example.com/stbd/internal/receive/update"
 	"example.com/stbd/internal/tool/terminal"
 )
 
@@ -72,17 +73,16 @@ func (r *Report) tree() branch {
 		cmp.Or(when(r.BitRate > 0, fmt.Sprintf("%.1f s at %s", r.Seconds, terminal.BitRate(r.BitRate))), "no clock"),
 		when(!r.Time.IsZero(), r.Time.Format(time.DateTime)+" UTC"),
 	)
-	for _, service := range r.Services {
+	for _, service := range slices.Concat(r.Services, r.UnlistedServices) {
 		root.children = append(root.children, r.serviceBranch(service))
 	}
-	unlisted, updates := branch{text: "in no PMT"}, branch{text: "software updates"}
+	unlisted := branch{text: "in no PMT"}
 	for _, stream := range r.Unlisted {
-		unlisted.children = append(unlisted.children, r.streamBranch(stream))
+		b := r.streamBranch(stream.Stream)
+		b.children = append(b.children, r.appBranches(stream.Apps)...)
+		unlisted.children = append(unlisted.children, b)
 	}
-	for _, sighting := range r.Updates {
-		updates.children = append(updates.children, updateBranch(sighting))
-	}
-	for _, group := range []branch{unlisted, updates} {
+	for _, group := range []branch{unlisted, r.updatesBranch()} {
 		if len(group.children) > 0 {
 			root.children = append(root.children, group)
 		}
@@ -92,77 +92,100 @@ func (r *Report) tree() branch {
 
 func (r *Report) serviceBranch(s lineup.Service) branch {
 	b := line(strings.TrimSpace(fmt.Sprintf("service %d %s", s.ID, s.Name)), when(s.Number != "", "channel "+s.Number),
-		when(s.Provider != "", "from "+s.Provider), when(s.Scrambled, "scrambled"))
+		when(s.Provider != "", "from "+s.Provider), when(s.Scrambled, "scrambled"),
+		when(s.NotInPAT, "not in the PAT"), when(s.NotInPAT && s.PMTPID != 0, fmt.Sprintf("PMT on PID 0x%04x", s.PMTPID)),
+		when(s.PMTMissing, "its PMT has not come"))
 	for _, stream := range s.Streams {
 		b.children = append(b.children, r.streamBranch(stream))
 	}
-	for _, app := range s.Apps {
-		b.children = append(b.children, appBranch(app))
-	}
+	b.children = append(b.children, r.appBranches(s.Apps)...)
 	return b
+}
+
+// carouselUsers names the standards that have a data_broadcast_id of their own for their carousels.
+var carouselUsers = map[uint16]string{
+	si.BroadcastMHPCarousel: "for MHP", si.BroadcastMHEG: "for MHEG", si.BroadcastHbbTVCarousel: "for HbbTV", si.BroadcastOIPFCarousel: "for OIPF",
 }
 
 func (r *Report) streamBranch(s lineup.Stream) branch {
-	b := line(fmt.Sprintf("PID 0x%04x %s", s.PID, s.Kind), s.Language, when(s.Scrambled, "scrambled"), when(s.BitRate > 0, terminal.BitRate(s.BitRate)))
+	var seen PID
+	if at := slices.IndexFunc(r.PIDs, func(p PID) bool { return p.PID == s.PID }); at >= 0 {
+		seen = r.PIDs[at]
+	}
+	b := line(fmt.Sprintf("PID 0x%04x %s", s.PID, s.Kind), when(s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC, describeUnknown(s, seen)),
+		carouselUsers[s.DataBroadcastID], s.Language, when(s.Scrambled, "scrambled"),
+		when(s.BitRate > 0, terminal.BitRate(s.BitRate)), when(seen.Packets == 0, "no packets"))
+	if s.Kind == si.KindT2MI {
+		b.children = append(b.children, line(lineup.UnwrapT2MI(s.PID)))
+	}
 	for _, c := range r.Carousels {
-		if c.ID != fmt.Sprintf("%04x", s.PID) {
-			continue
+		if c.ID == fmt.Sprintf("%04x", s.PID) {
+			b.children = append(b.children, carouselBranch(c))
 		}
-		b.children = append(b.children, line(
-			"carousel "+c.ID,
-			terminal.Bytes(c.Size)+" in "+terminal.Count(c.Modules, "module")+when(c.InflatedSize != c.Size, " ("+terminal.Bytes(c.InflatedSize)+" inflated)"),
-			when(len(c.PIDs) > 1, "on "+terminal.Count(len(c.PIDs), "PID")),
-			when(c.BitRate > 0, terminal.BitRate(c.BitRate)),
-			cmp.Or(
-				when(c.CycleSeconds > 0, fmt.Sprintf("cycle %.2f s", c.CycleSeconds)),
-				when(c.CyclePackets > 0, "cycle "+terminal.Count(c.CyclePackets, "packet")),
-				"cycle longer than the input"),
-		))
 	}
 	return b
 }
 
-func appBranch(app appmgr.Application) branch {
-	return line(fmt.Sprintf("application %v %s", app.ID, app.Name), fmt.Sprint(app.Control), fmt.Sprint("priority ", app.Priority),
-		when(app.Test, "test"), cmp.Or(app.URL, app.Entry()))
+func describeUnknown(s lineup.Stream, seen PID) string {
+	var tables string
+	for _, id := range seen.Tables {
+		tables += fmt.Sprintf(" 0x%02x", id)
+	}
+	return line(when(s.Type != 0, fmt.Sprintf("type 0x%02x", s.Type)),
+		when(s.DataBroadcastID != 0, fmt.Sprintf("data_broadcast_id 0x%04x", s.DataBroadcastID)),
+		when(tables != "", "table_id"+tables)).text
 }
 
-func updateBranch(s update.Sighting) branch {
-	b := line(fmt.Sprintf("OUI %06x", s.OUI), s.Profile+" profile", fmt.Sprintf("service %d", s.Service), fmt.Sprintf("PID 0x%04x", s.PID),
-		when(s.Manual, "needs approval"), s.URI)
-	if s.Group != nil {
-		b.text += ", " + terminal.Bytes(int64(s.Group.Size))
+func carouselBranch(c Carousel) branch {
+	size := terminal.Bytes(c.Size) + " in " + terminal.Count(c.Modules, "module")
+	if c.InflatedSize != c.Size {
+		size += " (" + terminal.Bytes(c.InflatedSize) + " inflated)"
 	}
-	for _, need := range s.Compatibility {
-		b.children = append(b.children, line(fmt.Sprintf("%s model %d version %d", need.Type, need.Model, need.Version)))
-	}
-	if s.Bundle != nil {
-		b.children = append(b.children, bundleBranch(s.Bundle))
-	}
-	for _, target := range s.Targets {
-		b.children = append(b.children, line("target "+target.Type+" "+target.Data))
-	}
-	for _, window := range s.Schedule {
-		b.children = append(b.children, line("on air "+window.Start.Format(time.DateTime)+" to "+window.End.Format(time.DateTime)+" UTC"))
-	}
-	if s.ForThisBox != nil {
-		b.children = append(b.children, line(when(!*s.ForThisBox, "not ")+"for this box"+when(s.Why != "", ": "+s.Why)))
-	}
-	if s.Install != "" {
-		b.children = append(b.children, line(s.Install))
+	b := line("carousel "+c.ID, cmp.Or(when(c.Modules == 0, "no DII lists a module"), size),
+		when(len(c.PIDs) > 1, "on "+terminal.Count(len(c.PIDs), "PID")),
+		when(c.BitRate > 0, terminal.BitRate(c.BitRate)),
+		when(c.BlocksSeen < c.Blocks, fmt.Sprintf("%d of %s seen", c.BlocksSeen, terminal.Count(c.Blocks, "block"))),
+		describeCycle(c))
+	for _, problem := range c.Problems {
+		b.children = append(b.children, line(problem))
 	}
 	return b
 }
 
-func bundleBranch(bundle *update.Bundle) branch {
-	b := line(fmt.Sprint("format ", bundle.Format), when(bundle.Delta, "delta"), when(bundle.Encrypted, "encrypted with key "+bundle.KeyID))
-	for _, image := range bundle.Images {
-		base := when(image.BaseSHA256 != "", fmt.Sprintf("needs the base %.16s", image.BaseSHA256))
-		b.children = append(b.children, line(image.Target, terminal.Bytes(image.Size), base))
+func describeCycle(c Carousel) string {
+	switch {
+	case c.Blocks == 0:
+		return ""
+	case c.CycleSeconds > 0:
+		return fmt.Sprintf("cycle %.2f s", c.CycleSeconds)
+	case c.CyclePackets > 0:
+		return "cycle " + terminal.Count(c.CyclePackets, "packet")
+	case c.BitRate > 0:
+		return fmt.Sprintf("cycle not measurable (at least %.1f s at this rate)", float64(8*c.Size)/float64(c.BitRate))
 	}
-	if r := bundle.Repair; r != nil {
-		b.children = append(b.children, line(fmt.Sprintf("%d repair blocks for every %d of data", r.RepairBlocks, r.DataBlocks),
-			fmt.Sprint(r.Depth, " interleaved"), fmt.Sprintf("blocks of %d bytes", r.BlockSize)))
+	return "cycle not measurable"
+}
+
+func (r *Report) appBranches(apps []appmgr.Application) (branches []branch) {
+	for _, app := range apps {
+		branches = append(branches, line(strings.TrimSpace(fmt.Sprintf("application %v %s", app.ID, app.Name)), r.standardOf(app),
+			fmt.Sprint(app.Control), fmt.Sprint("priority ", app.Priority), when(app.Test, "test"), cmp.Or(app.URL, app.Entry())))
 	}
-	return b
+	return branches
+}
+
+// The names of application types, in DVB's registry and where ABNT NBR 15606-3 differs.
+var (
+	dvbStandards = map[uint16]string{
+		appmgr.TypeDVBJ: "MHP (DVB-J)", appmgr.TypeDVBHTML: "MHP (DVB-HTML)", 0x0008: "MHEG", appmgr.TypeHbbTV: "HbbTV", 0x0011: "OIPF",
+	}
+	isdbStandards = map[uint16]string{appmgr.TypeDVBJ: "Ginga-J", 0x0009: "Ginga-NCL"}
+)
+
+func (r *Report) standardOf(app appmgr.Application) string {
+	standards := dvbStandards
+	if slices.Equal(r.Systems, si.ISDB.Names()) {
+		standards = isdbStandards
+	}
+	return cmp.Or(standards[app.Type], fmt.Sprintf("type 0x%04x", app.Type))
 }
