@@ -56,6 +56,8 @@ type entry struct {
 	source   source
 	standing standing
 	told     Status
+	// profileFault says why the receiver's profile rules it out.
+	profileFault string
 
 	via        *Transport // set once loaded
 	loadErr    error
@@ -88,7 +90,7 @@ func (e *entry) status() Status {
 	case e.cancelLoad != nil:
 		s.State = Loading
 	default:
-		s.State = Signalled
+		s.State, s.Reason = Signalled, e.profileFault
 	}
 	return s
 }

@@ -13,7 +13,8 @@ const retryDelay = 5 * time.Second
 // load starts a load if one is due. The outcome of the last one stands until
 // the new one ends.
 func (m *Manager) load(e *entry) {
-	prefetched := e.app.Control == Prefetch && m.supports(&e.app)
+	e.profileFault = m.profileFault(&e.app)
+	prefetched := e.app.Control == Prefetch && m.supports(&e.app) && e.profileFault == ""
 	if !prefetched && m.refusal(e) != "" {
 		e.unload()
 		return

@@ -38,6 +38,9 @@ type Options struct {
 	Runner Runner
 	// Supports tells which application types can run. The default is all.
 	Supports func(applicationType uint16) bool
+	// Profiles holds the receiver's profile for each application type. An
+	// application that needs a later one does not start. Other types are not checked.
+	Profiles map[uint16]Profile
 	// Test admits tables with the test flag.
 	Test bool
 	// Changed is told of each change, in order. It runs on any goroutine, and

@@ -50,7 +50,7 @@ func (m *Manager) refusal(e *entry) string {
 	case !m.supports(app):
 		return fmt.Sprintf("this receiver does not run applications of type %#04x", app.Type)
 	}
-	return ""
+	return m.profileFault(app)
 }
 
 // autostart gives the best candidate its one turn. One that it displaces runs

@@ -144,6 +144,39 @@ paths:
           content: {"*/*": {}}
         "304": {description: The file still has this ETag.}
         default: {$ref: "#/components/responses/Error"}
+  /v1/ait:
+    get:
+      summary: The sections of the current service's AITs.
+      responses:
+        "200":
+          description: The sections, in the order of their PIDs, tables and numbers.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/AITSection"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/components/{tag}:
+    get:
+      summary: The stream that has a component tag, and its carousel.
+      parameters:
+        - {name: tag, in: path, required: true, schema: {type: string}, description: Decimal or 0x hex.}
+      responses:
+        "200":
+          description: The stream.
+          content: {application/json: {schema: {$ref: "#/components/schemas/TaggedStream"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/stream-events:
+    get:
+      summary: Server-sent events for one stream event, named by locator and name or by component_tag and event_id.
+      parameters:
+        - {name: locator, in: query, schema: {type: string}, description: That of a stream-event object.}
+        - {name: name, in: query, schema: {type: string}}
+        - {name: component_tag, in: query, schema: {type: string}, description: Decimal or 0x hex.}
+        - {name: event_id, in: query, schema: {type: string}, description: Decimal or 0x hex.}
+        - {$ref: "#/components/parameters/wait"}
+        - {$ref: "#/components/parameters/Last-Event-ID"}
+      responses:
+        "200":
+          description: The feed, until the service changes.
+          content: {text/event-stream: {}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/timelines:
     get:
       summary: Each timeline's value now.
@@ -281,6 +314,13 @@ components:
       required: [error]
       properties:
         error: {type: string}
+    AITSection:
+      type: object
+      required: [service, pid, data]
+      properties:
+        service: {type: integer}
+        pid: {type: integer}
+        data: {type: string, description: "In hex, from the table id to the CRC."}
     App:
       type: object
       required: [id, type, control, test, name, names, priority, service_bound, visibility, profiles, transports, state]
@@ -681,6 +721,13 @@ components:
       properties:
         id: {type: integer}
         running_status: {type: integer}
+    TaggedStream:
+      type: object
+      required: [pid]
+      properties:
+        pid: {type: integer}
+        carousel: {type: string, description: The id that /v1/carousels uses.}
+        carousel_id: {type: integer, description: The carousel_id of the broadcast.}
     Tap:
       type: object
       required: [id, use, association_tag]

@@ -67,7 +67,8 @@ func (s *instance) openApps() error {
 			}
 		})
 	}
-	s.apps = apps.New(r.Source, r.Loop, s.Log, c.Apps.Config, apps.Options{Carousels: s.carousels, Launcher: launcher, Changed: s.onApp})
+	options := apps.Options{Carousels: s.carousels, Launcher: launcher, Changed: s.onApp, SectionsChanged: s.onAIT}
+	s.apps = apps.New(r.Source, r.Loop, s.Log, c.Apps.Config, options)
 	s.onStop(s.apps.Close)
 	return nil
 }

@@ -28,6 +28,10 @@ type carouselEvent struct {
 	Complete bool           `json:"complete"`
 }
 
+type aitEvent struct {
+	Service uint16 `json:"service"`
+}
+
 type fileEvent struct {
 	Carousel string `json:"carousel"`
 	carousel.Change
@@ -60,5 +64,7 @@ func (s *instance) onFilesChanged(c *carousel.Carousel, changes []carousel.Chang
 func (s *instance) onApp(status appmgr.Status) {
 	publish(s.daemon, "app", appEvent{status.ID, status.State, status.Removed, status})
 }
+
+func (s *instance) onAIT(service uint16) { publish(s.daemon, "ait", aitEvent{service}) }
 
 func (s *instance) onUpdate(update ssu.Update) { publish(s.daemon, "update", update) }

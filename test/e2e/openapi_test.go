@@ -67,6 +67,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 		{"POST /v1/apps/{id}/stop", "00000001.0001", "", "", 200}, {"POST /v1/apps/{id}/start", "00000001.0001", "", "", 200},
 		{"GET /v1/apps/{id}/files/{path}", "00000001.0001", "index.html", "", 200},
 		{"GET /v1/resolve", "", "?locator=dvb://1.1.1.a/index.html", "", 200}, {"GET /v1/files", "", "?locator=dvb://1.1.1.a/index.html", "", 200},
+		{"GET /v1/ait", "", "", "", 200}, {"GET /v1/components/{tag}", "0x0a", "", "", 200}, {"GET /v1/stream-events", "", "", "", 400},
 		{"GET /v1/timelines", "", "", "", 200}, {"GET /v1/streams/{pid}", "0x200", "", "", 404},
 		{"GET /v1/updates", "", "", "", 200}, {"POST /v1/updates/{id}/reject", updateID, "", "", 200},
 		{"POST /v1/updates/{id}/approve", updateID, "", "", 200},
@@ -80,7 +81,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 	for _, call := range calls {
 		called[call.pattern] = true
 		method, template, _ := strings.Cut(call.pattern, " ")
-		path := strings.NewReplacer("{id}", call.id, "{pid}", call.id, "{path}", "").Replace(template) + call.rest
+		path := strings.NewReplacer("{id}", call.id, "{pid}", call.id, "{tag}", call.id, "{path}", "").Replace(template) + call.rest
 		response, body := b.request(method, path, call.body)
 		if response.StatusCode != call.status {
 			t.Errorf("%s %s: status %d: %s", method, path, response.StatusCode, body)

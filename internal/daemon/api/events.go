@@ -15,16 +15,25 @@ import (
 // keepAlive is how often a silent feed is written to, which shows a dead client.
 const keepAlive = 15 * time.Second
 
-// streamEvents sends server-sent events. They have no event name, so that one
-// onmessage handler gets all; the type is in the JSON.
 func (b *Backend) streamEvents(w http.ResponseWriter, r *http.Request) error {
-	position, restarted, err := resumePoint(b.Events, r.Header.Get("Last-Event-ID"))
-	if err != nil {
-		return err
-	}
 	var types []string
 	for _, list := range r.URL.Query()["type"] {
 		types = append(types, strings.Split(list, ",")...)
+	}
+	return b.sendEvents(w, r, func(event events.Event) []byte {
+		if types != nil && !slices.Contains(types, event.Type) {
+			return nil
+		}
+		return event.JSON
+	})
+}
+
+// sendEvents sends what pick makes of each event, unless that is nil. These server-sent
+// events have no name, so that one onmessage handler gets all; the type is in the JSON.
+func (b *Backend) sendEvents(w http.ResponseWriter, r *http.Request, pick func(events.Event) []byte) error {
+	position, restarted, err := resumePoint(b.Events, r.Header.Get("Last-Event-ID"))
+	if err != nil {
+		return err
 	}
 	w.Header().Set("Content-Type", "text/event-stream")
 	w.Header().Set("Cache-Control", "no-store")
@@ -45,8 +54,8 @@ func (b *Backend) streamEvents(w http.ResponseWriter, r *http.Request) error {
 		}
 		for _, event := range batch {
 			position = event.ID
-			if types == nil || slices.Contains(types, event.Type) {
-				fmt.Fprintf(w, "id: %d\ndata: %s\n\n", event.ID, event.JSON)
+			if picked := pick(event); picked != nil {
+				fmt.Fprintf(w, "id: %d\ndata: %s\n\n", event.ID, picked)
 			}
 		}
 		if http.NewResponseController(w).Flush() != nil {

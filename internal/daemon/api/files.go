@@ -96,16 +96,21 @@ func parseWait(text string) (time.Duration, error) {
 	return min(wait, maxWait), nil
 }
 
-// serveNode sends a file's bytes, a folder's entries, or a stream's description.
-// The header Stbd-Kind tells which, since a file may be JSON too.
-func serveNode(w http.ResponseWriter, r *http.Request, name string, open func(context.Context) (*carousel.Node, error)) error {
+// awaitNode gives open as long as the request's ?wait= allows.
+func awaitNode(r *http.Request, open func(context.Context) (*carousel.Node, error)) (*carousel.Node, error) {
 	wait, err := parseWait(r.URL.Query().Get("wait"))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
-	node, err := open(ctx)
+	return open(ctx)
+}
+
+// serveNode sends a file's bytes, a folder's entries, or a stream's description.
+// The header Stbd-Kind tells which, since a file may be JSON too.
+func serveNode(w http.ResponseWriter, r *http.Request, name string, open func(context.Context) (*carousel.Node, error)) error {
+	node, err := awaitNode(r, open)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path.Join("/", name), err)
 	}

@@ -21,24 +21,6 @@ import (
 // closeGrace is how long applications may delay the daemon's exit.
 const closeGrace = 2 * time.Second
 
-// Config says which applications there are, and by what names.
-type Config struct {
-	// Languages are ISO 639-2 codes, the preferred one first.
-	Languages []string `toml:"languages"`
-	// Test admits applications with the test flag.
-	Test bool `toml:"test"`
-}
-
-// Validate reports the first setting that cannot work.
-func (c Config) Validate() error {
-	for _, language := range c.Languages {
-		if len(language) != 3 {
-			return fmt.Errorf("apps.languages: %q is not a three-letter ISO 639-2 code", language)
-		}
-	}
-	return nil
-}
-
 // Options connect Apps to the rest of the daemon.
 type Options struct {
 	Carousels *carousel.Manager
@@ -46,6 +28,8 @@ type Options struct {
 	Launcher Launcher
 	// Changed runs on any goroutine, and must neither block nor call Apps.
 	Changed func(appmgr.Status)
+	// SectionsChanged, if set, is told on the loop that an AIT has come, changed or vanished.
+	SectionsChanged func(service uint16)
 }
 
 // Apps holds the selected service's applications. Follow belongs to the
@@ -64,8 +48,9 @@ type Apps struct {
 func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) *Apps {
 	a := &Apps{config: config, options: options, loop: l, log: log}
 	a.selected.Store(&selection{multiplex: new(si.Multiplex)})
-	a.aits = newCollector(source, log, serviceLimits, a.signal)
+	a.aits = newCollector(source, log, serviceLimits, a.tablesChanged)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}
+	managing.Profiles, _ = config.profiles() // Validate has checked them
 	if options.Launcher != nil {
 		managing.Runner, managing.Supports = runner{a}, options.Launcher.Supports
 	}

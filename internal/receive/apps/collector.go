@@ -181,12 +181,15 @@ func (c *collector) listSkipped() []skipped.Count {
 		skipped.Total("applications past the limit", omitted))
 }
 
+func (c *collector) keys() []si.SubTableKey {
+	return slices.SortedFunc(maps.Keys(c.tables), func(a, b si.SubTableKey) int {
+		return cmp.Or(cmp.Compare(a.PID, b.PID), cmp.Compare(a.Extension, b.Extension))
+	})
+}
+
 // tablesOf returns the tables on the streams of a service, which may be nil.
 func (c *collector) tablesOf(service *si.Service, text si.TextDecoder) (tables []appmgr.Table) {
-	inOrder := func(a, b si.SubTableKey) int {
-		return cmp.Or(cmp.Compare(a.PID, b.PID), cmp.Compare(a.Extension, b.Extension))
-	}
-	for _, key := range slices.SortedFunc(maps.Keys(c.tables), inOrder) {
+	for _, key := range c.keys() {
 		if service.Stream(key.PID) != nil {
 			table, _ := parseTable(c.tables[key].sections, text) // it is empty if none was readable
 			table.PID = key.PID
@@ -197,13 +200,16 @@ func (c *collector) tablesOf(service *si.Service, text si.TextDecoder) (tables [
 }
 
 func parseTable(sections []si.Section, text si.TextDecoder) (appmgr.Table, error) {
-	var encoded [][]byte
+	return appmgr.ParseTable(encodeSections(sections), text.Decode)
+}
+
+func encodeSections(sections []si.Section) (encoded [][]byte) {
 	for _, section := range sections {
 		if data, err := section.Encode(); err == nil {
 			encoded = append(encoded, data)
 		}
 	}
-	return appmgr.ParseTable(encoded, text.Decode)
+	return encoded
 }
 
 // complete reports whether every table that the PMT announces is in.

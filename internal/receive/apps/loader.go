@@ -22,6 +22,9 @@ func (l loader) Load(ctx context.Context, app appmgr.Application, via appmgr.Tra
 	case appmgr.ProtocolCarousel:
 		return l.loadEntry(ctx, &app, via.Carousel)
 	case appmgr.ProtocolHTTP:
+		if l.config.Offline {
+			return errors.New("it is on the web, and this receiver is offline")
+		}
 		// Any other scheme would let the air point a browser at the box's own files.
 		if !isWebURL(app.URLOn(via)) {
 			return errors.New("its URL is not http or https")

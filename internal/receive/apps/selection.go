@@ -29,6 +29,29 @@ func (s selection) sameService(other selection) bool {
 	return s.serviceID == other.serviceID && s.multiplex.TransportStreamID == other.multiplex.TransportStreamID
 }
 
+// Channel identifies a service.
+type Channel struct {
+	Network         uint16 `json:"onid"`
+	TransportStream uint16 `json:"tsid"`
+	Service         uint16 `json:"sid"`
+	Name            string `json:"name"`
+}
+
+// Is disregards the network and the name, which arrive later than the rest.
+func (c Channel) Is(other Channel) bool {
+	return c.TransportStream == other.TransportStream && c.Service == other.Service
+}
+
+// Channel returns the selected service.
+func (a *Apps) Channel() Channel {
+	s := a.selected.Load()
+	channel := Channel{Network: s.multiplex.OriginalNetworkID, TransportStream: s.multiplex.TransportStreamID, Service: s.serviceID}
+	if service := s.service(); service != nil {
+		channel.Name = service.Name
+	}
+	return channel
+}
+
 // streamOf returns the service and PID that a component tag leads to.
 func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 	serviceID := s.serviceID

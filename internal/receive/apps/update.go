@@ -27,6 +27,13 @@ func (a *Apps) Follow(m *si.Multiplex, services ...uint16) {
 // FilesChanged tells that a carousel has a new version.
 func (a *Apps) FilesChanged() { a.manager.Reload() }
 
+func (a *Apps) tablesChanged() {
+	a.signal()
+	if a.options.SectionsChanged != nil {
+		a.options.SectionsChanged(a.selected.Load().serviceID)
+	}
+}
+
 func (a *Apps) signal() {
 	selected := *a.selected.Load()
 	tables := a.aits.tablesOf(selected.service(), selected.multiplex.Text)

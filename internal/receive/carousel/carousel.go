@@ -21,6 +21,7 @@ type (
 	Entry  = tree.Entry
 	Change = tree.Change
 	Stream = tree.Stream
+	Event  = tree.Event
 )
 
 // The kinds of object.

@@ -36,7 +36,7 @@ func (f *Follower) SetStreams(c *carousel.Carousel, streams []carousel.Stream) {
 	var objects []Object
 	for _, stream := range streams {
 		if stream.Kind == carousel.KindStreamEvent {
-			objects = append(objects, objectOf(stream))
+			objects = append(objects, ObjectOf(stream))
 		}
 	}
 	f.setObjects(c.ID(), objects)
@@ -109,9 +109,9 @@ func (f *Follower) withName(event Event) Event {
 	return event
 }
 
-// objectOf reads a StreamEvent object: the events' names, and by its taps where
+// ObjectOf reads a StreamEvent object: the events' names, and by its taps where
 // events and time come from (TS 102 809, table B.31).
-func objectOf(stream carousel.Stream) Object {
+func ObjectOf(stream carousel.Stream) Object {
 	object := Object{EventPID: demux.AllPIDs, Names: map[uint16]string{}}
 	for _, event := range stream.Events {
 		object.Names[event.ID] = event.Name
