@@ -65,8 +65,8 @@ func onlyCandidate(updates []ssu.Update, action string) (string, error) {
 	switch {
 	case len(awaiting) == 1:
 		return awaiting[0], nil
-	case len(awaiting) == 0 && len(unbooted) == 1 && action == "reject":
-		return unbooted[0], nil
+	case len(awaiting) == 0 && len(unbooted) > 0 && action == "reject":
+		return unbooted[0], nil // only one can be, though each variant has a row
 	}
 	return "", errors.New(strings.Join(append([]string{fmt.Sprint("name the update: the number that await approval is ", len(awaiting))}, all...), "\n"))
 }
