@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -24,6 +25,7 @@ const stepsPerLife = 16
 // promises of model_rules_test.go after every step. A life's name is its seed,
 // and a failure prints its story.
 func TestLivesOfABox(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // the heap is tiny, and each delta's encoder large
 	count := *lives
 	if testing.Short() {
 		count /= 20

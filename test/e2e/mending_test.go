@@ -27,6 +27,13 @@ func weakBroadcast(t *testing.T, dir string, args ...string) (content, stream []
 	return content, airtest.Loss{Rate: 0.1}.Apply(stream, 1)
 }
 
+func requireMended(t *testing.T, b *box) {
+	t.Helper()
+	if getJSON[struct{ Reception demux.Stats }](b, "/v1/status").Reception.Mended == 0 {
+		t.Error("the status counts no mended section")
+	}
+}
+
 func TestWeakSignalYieldsAWholeCarousel(t *testing.T) {
 	dir := t.TempDir()
 	content, stream := weakBroadcast(t, dir, "carousel", filepath.Join(dir, "site"))
@@ -45,9 +52,7 @@ func TestWeakSignalYieldsAWholeCarousel(t *testing.T) {
 	if !bytes.Equal(b.get("/v1/carousels/0200/files/file"), content) {
 		t.Error("the daemon serves other bytes")
 	}
-	if getJSON[struct{ Reception demux.Stats }](b, "/v1/status").Reception.Mended == 0 {
-		t.Error("the status counts no mended section")
-	}
+	requireMended(t, b)
 	if !regexp.MustCompile(`stbd_mended_sections_total [1-9]`).Match(b.get("/metrics")) {
 		t.Error("the metrics count no mended section")
 	}
@@ -68,6 +73,7 @@ func TestWeakSignalYieldsAnUpdate(t *testing.T) {
 			if written, err := os.ReadFile(filepath.Join(dir, "b")); err != nil || !bytes.HasPrefix(written, content) {
 				t.Errorf("the slot has other bytes: %v", err)
 			}
+			requireMended(t, b)
 		})
 	}
 }
