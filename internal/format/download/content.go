@@ -12,6 +12,7 @@ import (
 
 	"github.com/klauspost/compress/zlib"
 
+	"example.com/stbd/internal/format/inflate"
 	"example.com/stbd/internal/format/wire"
 )
 
@@ -36,7 +37,10 @@ type Content struct {
 	zlib  io.ReadCloser
 }
 
-var contents = sync.Pool{New: func() any { return new(Content) }}
+var (
+	contents = sync.Pool{New: func() any { return new(Content) }}
+	decoders = sync.Pool{New: func() any { return new(inflate.Decoder) }}
+)
 
 // Open reads a complete module from its bytes on air. A CRC32_descriptor covers
 // "a complete module" (10.2.6), which encoders take to mean either those bytes
@@ -56,6 +60,33 @@ func (f Format) Open(raw io.ReaderAt) (*Content, error) {
 		return nil, inflateError(err)
 	}
 	return c, nil
+}
+
+// ReadAll returns what Open would give, in buffer if that is large enough. The
+// caller must have bounded PlainSize.
+func (f Format) ReadAll(raw io.ReaderAt, buffer []byte) ([]byte, error) {
+	content, err := f.Open(raw)
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	buffer = slices.Grow(buffer[:0], int(f.PlainSize)+1) // one spare byte shows an overrun
+	if f.Compressed && f.Size <= maxWholeInput && !content.owesCRC {
+		decoder := decoders.Get().(*inflate.Decoder)
+		defer decoders.Put(decoder)
+		if inflated, ok := decoder.Zlib(buffer[:f.PlainSize], content.whole); ok {
+			return inflated, nil
+		}
+	}
+	for err == nil {
+		var n int
+		n, err = content.Read(buffer[len(buffer):cap(buffer)])
+		buffer = buffer[:len(buffer)+n]
+	}
+	if err != io.EOF { //nolint:errorlint // io.Reader's contract
+		return nil, err
+	}
+	return buffer, nil
 }
 
 func (f Format) onAir(raw io.ReaderAt) io.Reader { return io.NewSectionReader(raw, 0, int64(f.Size)) }

@@ -25,13 +25,21 @@ func deflate(plain []byte) []byte {
 	return packed.Bytes()
 }
 
+// read reads a module both ways, which must agree.
 func read(raw io.ReaderAt, size int, attributes dsmcc.Attributes) ([]byte, error) {
-	content, err := download.FormatOf(dsmcc.Module{Size: uint32(size)}, 4066, &attributes).Open(raw)
+	format := download.FormatOf(dsmcc.Module{Size: uint32(size)}, 4066, &attributes)
+	content, err := format.Open(raw)
 	if err != nil {
 		return nil, err
 	}
 	defer content.Close()
-	return io.ReadAll(content)
+	streamed, err := io.ReadAll(content)
+	if format.PlainSize <= 1<<20 {
+		if whole, wholeErr := format.ReadAll(raw, nil); (err == nil) != (wholeErr == nil) || err == nil && !bytes.Equal(whole, streamed) {
+			panic("ReadAll differs from Open")
+		}
+	}
+	return streamed, err
 }
 
 func zlibOf(size int) *dsmcc.Compression {
