@@ -9,6 +9,10 @@ import (
 )
 
 const (
+	// The targets are shares of what libdsmcc takes.
+	wallTarget, cpuTarget, peakTarget = 0.30, 0.40, 0.33
+
+	peerName     = "libdsmcc"
 	peerVariable = "DSMCC_READER"
 	// peerCache is fixed in dsmcc_reader, which would skip what it finds there.
 	peerCache = "/tmp/dsmcc-cache"
@@ -37,6 +41,13 @@ func benchExtract(s *harness) error {
 	for i, other := range contenders[1:] {
 		medians[0].printRatio(s.out, "stbd / "+other.name, medians[i+1])
 	}
+	if peer := len(contenders) - 1; contenders[peer].name == peerName {
+		own, other := medians[0], medians[peer]
+		fmt.Fprintf(s.out, "  targets: wall %.2f %s; CPU %.2f %s; memory %.2f %s\n",
+			wallTarget, verdict(own.Wall.Seconds()/other.Wall.Seconds(), wallTarget),
+			cpuTarget, verdict(own.CPU.Seconds()/other.CPU.Seconds(), cpuTarget),
+			peakTarget, verdict(float64(own.PeakBytes)/float64(other.PeakBytes), peakTarget))
+	}
 	return nil
 }
 
@@ -61,7 +72,7 @@ func extractContenders(s *harness, stream string, files fstest.MapFS) ([]contend
 	}
 	out := filepath.Join(s.dir, "out")
 	return append(contenders, contender{
-		name:      "libdsmcc",
+		name:      peerName,
 		command:   []string{peer, "-q", stream, strconv.Itoa(carouselPID), out},
 		leftovers: []string{out, peerCache},
 		verify:    func() error { return compareTree(out, files) },

@@ -25,7 +25,8 @@ const (
 	latencyFiles    = 100
 	latencyFileSize = 16 << 10
 	latencyRequests = 10_000
-	latencyTarget   = time.Millisecond
+	// latencyTarget is stbd's 99th percentile over the trivial server's.
+	latencyTarget = 1.25
 )
 
 func benchLatency(s *harness) error {
@@ -69,18 +70,17 @@ func compareLatency(s *harness, d, trivial *server) error {
 		}
 	}
 	fmt.Fprintf(s.out, "  %d requests each, for files of %d KiB\n", latencyRequests, latencyFileSize>>10)
-	fmt.Fprintf(s.out, "  %-16s %9s %9s %9s %12s\n", "", "median", "99%", "most", "within 1 ms")
+	fmt.Fprintf(s.out, "  %-16s %9s %9s %9s\n", "", "median", "99%", "most")
 	for i, name := range []string{"stbd", "trivial server"} {
 		slices.Sort(times[i])
 		at := func(percent int) float64 { return percentile(times[i], percent).Seconds() * 1000 }
-		within, _ := slices.BinarySearch(times[i], latencyTarget)
-		fmt.Fprintf(s.out, "  %-16s %6.3f ms %6.3f ms %6.2f ms %11.2f%%\n", name, at(50), at(99), at(100), 100*float64(within)/latencyRequests)
+		fmt.Fprintf(s.out, "  %-16s %6.3f ms %6.3f ms %6.2f ms\n", name, at(50), at(99), at(100))
 	}
 	ratio := func(percent int) float64 {
 		return percentile(times[0], percent).Seconds() / percentile(times[1], percent).Seconds()
 	}
-	fmt.Fprintf(s.out, "  %-16s %9.2f %9.2f   target 99%% within 1 ms %s\n",
-		"stbd / trivial", ratio(50), ratio(99), verdict(percentile(times[0], 99), latencyTarget))
+	fmt.Fprintf(s.out, "  %-16s %9.2f %9.2f   target %.2f at 99%% %s\n",
+		"stbd / trivial", ratio(50), ratio(99), latencyTarget, verdict(ratio(99), latencyTarget))
 	return nil
 }
 
