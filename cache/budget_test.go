@@ -49,3 +49,31 @@ func TestALowerDiskBudgetFreesFilesAtOnce(t *testing.T) {
 	}
 	item.Close()
 }
+
+func TestOverheadDisplacesContentButNotItsOnlyCopy(t *testing.T) {
+	c, err := Open(Options{MemoryBytes: 16 << 10})
+	if err != nil {
+		t.Fatal(err)
+	}
+	store := func(key string, size int) *Item {
+		t.Helper()
+		item, err := c.Put(key, "", 0, int64(size), bytes.NewReader(make([]byte, size)))
+		if used := c.Stats().MemoryBytes; err != nil || used > 16<<10 {
+			t.Fatalf("%s: %v, with %d bytes in use", key, err, used)
+		}
+		return item
+	}
+	store("old", 5000).Close()
+	store("new", 5000).Close()
+	if room := c.SetOverhead(8 << 10); room != 8<<10 || c.Has("old", "") || !c.Has("new", "") {
+		t.Errorf("%d bytes of room, %+v", room, c.Stats())
+	}
+	if room := c.SetOverhead(1 << 30); room != 2<<10 {
+		t.Errorf("%d bytes are left for content", room)
+	}
+	defer store("large", 15_000).Close()
+	c.SetOverhead(8 << 10)
+	if used := c.Stats().MemoryBytes; used != 16<<10 || !c.Has("large", "") {
+		t.Errorf("%d bytes are in use beside open content", used)
+	}
+}

@@ -72,11 +72,14 @@ func (c *Cache) makeRoom(e *entry, size int64) (inMemory, onDisk bool) {
 		c.nextFile++
 		e.file = c.fileName(c.nextFile)
 	}
-	largest, displaces := c.memory.limit/memoryShare, e.priority
-	if !onDisk || c.diskFailing {
-		largest, displaces = c.memory.limit, math.MaxUint8
+	switch {
+	case size > math.MaxInt32:
+	case !onDisk || c.diskFailing:
+		inMemory = c.reserveOnlyCopy(c.memory.charge(size))
+	case size <= c.memory.limit/memoryShare:
+		inMemory = c.reserve(&c.memory, c.memory.charge(size), e.priority)
 	}
-	return size <= min(largest, math.MaxInt32) && c.reserve(&c.memory, c.memory.charge(size), displaces), onDisk
+	return inMemory, onDisk
 }
 
 // fill reads content into the tiers that have room, and reports whether it

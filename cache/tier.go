@@ -11,11 +11,14 @@ const (
 // tier is the budget and eviction order of memory or of the disk.
 type tier struct {
 	limit, used int64
+	overhead    int64 // the part of used that is no content
 	unit        int64
 	queues      [256]*list.List // by priority; the least recently used first
 }
 
 func (t *tier) charge(size int64) int64 { return (size + memoryUnit + t.unit - 1) / t.unit * t.unit }
+
+func (t *tier) setOverhead(bytes int64) { t.used, t.overhead = t.used-t.overhead+bytes, bytes }
 
 func (t *tier) push(e *entry) *list.Element {
 	if t.queues[e.priority] == nil {

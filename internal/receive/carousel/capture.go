@@ -24,7 +24,10 @@ const (
 type Contents struct {
 	// ID is as a Carousel's. If a later multiplex of the capture has it too, "~"
 	// and the number of its own multiplex follow.
-	ID   string
+	ID string
+	// Part counts the capture's multiplexes from 1. PID is where the carousel starts.
+	Part int
+	PID  uint16
 	PIDs []uint16
 	// Items are its folders and whole files, each folder before its content.
 	Items    []Item
@@ -35,7 +38,6 @@ type Contents struct {
 	Undescribed bool
 
 	unfinished bool
-	part       int
 }
 
 // Item is a folder, or a file if File is set.
@@ -81,7 +83,7 @@ func (m *Manager) Finish() []*Contents {
 	m.earlier = nil
 	for _, contents := range slices.Backward(all) {
 		if taken[contents.ID] {
-			contents.ID += fmt.Sprintf("~%d", contents.part)
+			contents.ID += fmt.Sprintf("~%d", contents.Part)
 		}
 		taken[contents.ID] = true
 	}
@@ -94,8 +96,7 @@ func (m *Manager) startAfresh() {
 		m.catalog.Clear()
 		return
 	}
-	m.parts++
-	if m.parts >= MaxParts {
+	if m.joins+1 == MaxParts {
 		return
 	}
 	m.modules.Settle()
@@ -109,10 +110,8 @@ func (m *Manager) startAfresh() {
 			begun = slices.DeleteFunc(begun, func(f *catalog.Feed) bool { return slices.Contains(pids, f.PID) })
 		}
 	}
-	for _, contents := range m.contents(begun) {
-		contents.part = m.parts
-		m.earlier = append(m.earlier, contents)
-	}
+	m.earlier = append(m.earlier, m.contents(begun)...)
+	m.joins++
 	m.catalog.Clear(begun...)
 }
 
@@ -131,7 +130,9 @@ func (m *Manager) contents(except []*catalog.Feed) (all []*Contents) {
 		}
 	}
 	lost := func(pid uint16, why error) {
-		all = append(all, &Contents{ID: fmt.Sprintf("%04x", pid), PIDs: []uint16{pid}, Problems: []Problem{{".", why, true}}, Undescribed: true})
+		pieces := &Contents{ID: fmt.Sprintf("%04x", pid), Part: m.joins + 1, PID: pid, PIDs: []uint16{pid}, Undescribed: true}
+		pieces.addProblem(".", why)
+		all = append(all, pieces)
 	}
 	for _, f := range m.catalog.SortedFeeds() {
 		switch {
@@ -161,7 +162,7 @@ func (c *Carousel) finish() *Contents {
 		}
 	}
 	clear(c.kept)
-	whole := &Contents{ID: c.ID(), PIDs: c.air.PIDs()}
+	whole := &Contents{ID: c.ID(), Part: c.manager.joins + 1, PID: c.PID(), PIDs: c.air.PIDs()}
 	for _, name := range slices.Sorted(maps.Keys(units)) {
 		whole.Items = append(whole.Items, units[name].Items...)
 		whole.Problems = append(whole.Problems, units[name].Problems...)

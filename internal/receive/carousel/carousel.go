@@ -83,7 +83,7 @@ func (m *Manager) Await(ctx context.Context, id string) (*Carousel, error) {
 	defer m.mu.Unlock()
 	for {
 		c, isListenedTo := m.byID(id)
-		nothingKnown := !m.catalog.Lineup.HasPMT() && len(m.catalog.Feeds) == 0
+		nothingKnown := len(m.catalog.Feeds) == 0 && !m.catalog.Lineup.HasPMT()
 		mayCome := isListenedTo || nothingKnown
 		switch {
 		case c != nil:

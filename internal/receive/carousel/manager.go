@@ -22,6 +22,7 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/carousel/catalog"
 	"example.com/stbd/internal/receive/carousel/filter"
+	"example.com/stbd/internal/receive/carousel/index"
 	"example.com/stbd/internal/receive/carousel/module"
 	"example.com/stbd/internal/source/loop"
 )
@@ -32,6 +33,8 @@ type Options struct {
 	Cache *cache.Cache
 	// ScratchDir takes modules too large to assemble in memory. It may be empty.
 	ScratchDir string
+	// Export lets a Capture put files where they belong; see module.Options.
+	Export func(module.Identity, *index.Index, []byte) bool
 	// InputWaits has reception wait for the workers rather than lose a block,
 	// so that the result is the same at any speed.
 	InputWaits bool
@@ -71,7 +74,7 @@ type Manager struct {
 	tickBusy  bool
 	lastAudit time.Time
 	earlier   []*Contents // what a capture has of the multiplexes before this one
-	parts     int         // those multiplexes
+	joins     int         // the number of those multiplexes
 }
 
 // New returns a Manager that follows nothing yet.
@@ -81,7 +84,7 @@ func New(source demux.Source, l *loop.Loop, options Options) *Manager {
 	m.changed.L = &m.mu
 	m.filters = filter.Bank{Source: source, OnControl: m.onControl, OnBlock: m.onBlock, WantsBlock: m.wantsBlock}
 	m.modules = module.NewStore(module.Options{
-		Policy: p.modules, Cache: options.Cache, ScratchDir: options.ScratchDir, Log: log,
+		Policy: p.modules, Cache: options.Cache, ScratchDir: options.ScratchDir, Export: options.Export, Log: log,
 		HasDSI: m.catalog.HasDSI, Related: m.catalog.Related, BeforeDiscard: m.beforeDiscard,
 		OnChange: m.touch, OnFinished: func() { m.post(m.modules.Collect) },
 	})

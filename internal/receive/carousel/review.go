@@ -92,9 +92,12 @@ func (m *Manager) review() {
 		c.found.MayLackDII = false
 	}
 	reached := map[*catalog.DII]bool{}
+	var treeBytes int64
 	for _, c := range m.allCarousels() {
 		c.review(reached)
+		treeBytes += c.found.Bytes
 	}
+	m.modules.SetTreeBytes(treeBytes)
 	m.noteUnreferenced(reached)
 	if m.policy.followsAir {
 		m.reportStates()

@@ -216,3 +216,29 @@ func TestQuietCarouselDeliversNothingUntilItChanges(t *testing.T) {
 		}
 	})
 }
+
+func TestNamesAreChargedToTheCacheUntilTheyGo(t *testing.T) {
+	const files = 2000
+	r := newRig(t, Options{})
+	c := objects(sampleTree(files, 7), headend.ObjectOptions{})
+	r.send(cycleOf(c, bootPID)...)
+	with := r.options.Cache.Stats().MemoryBytes
+	r.Reset("")
+	r.Settle()
+	if charged := with - r.options.Cache.Stats().MemoryBytes; charged < 200*files {
+		t.Errorf("%d bytes were charged", charged)
+	}
+}
+
+func TestACapturesModulesLeaveTheDiskWithTheirLastFile(t *testing.T) {
+	store := diskCache(t, t.TempDir(), 1<<20)
+	r := newRig(t, Options{Mode: Capture, Cache: store})
+	r.send(cycleOf(objects(sampleTree(4, 100), headend.ObjectOptions{ObjectsPerModule: 1}), bootPID)...)
+	contents := r.Finish()[0]
+	r.Close()
+	for _, item := range contents.Items {
+		if before := store.Stats().DiskBytes; item.File != nil && contentOf(item.File) != nil && store.Stats().DiskBytes >= before {
+			t.Errorf("the module of %s stays", item.Path)
+		}
+	}
+}

@@ -75,6 +75,7 @@ type extraction struct {
 	Options
 	receiver  *receiver.Receiver
 	root      *os.Root
+	stage     *stage
 	carousels *carousel.Manager
 	timelines *timeline.Follower
 	streams   *datacast.Capture
@@ -112,6 +113,7 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (Summary, e
 		return Summary{}, err
 	}
 	x := &extraction{Options: options, receiver: r, root: root, events: &eventFile{root: root}}
+	x.stage = newStage(root, filepath.Base(spoolDir))
 	x.attach(spool, spoolDir)
 	defer x.carousels.Close()
 	err = errors.Join(x.receive(ctx), x.finish())
@@ -124,7 +126,8 @@ func (x *extraction) attach(spool *cache.Cache, scratchDir string) {
 	x.timelines = timeline.New(r.Source, r.Loop, log, timeline.Options{Capture: true, SkipUnlisted: oneService, PID: x.PID}, x.events.add)
 	x.streams = datacast.NewCapture(r.Source, log, x.root, datacast.Options{SkipUnlisted: oneService, PID: x.PID})
 	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{
-		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, InputWaits: true, OnStreams: x.timelines.SetStreams,
+		Mode: carousel.Capture, Cache: spool, ScratchDir: scratchDir, Export: x.stage.export, InputWaits: true,
+		OnStreams: x.timelines.SetStreams,
 	})
 	x.carousels.Discover(!oneService)
 }
@@ -155,6 +158,7 @@ func (x *extraction) follow(mux *si.Multiplex) {
 	if mux.Replaces(x.mux) {
 		x.joins++
 		x.carousels.Settle() // their objects name the events that are about to be written
+		x.stage.startAfresh()
 	}
 	x.mux = mux
 	x.serviceSeen = x.serviceSeen || x.Service != nil && mux.Service(*x.Service) != nil
@@ -190,19 +194,15 @@ func (x *extraction) finish() error {
 	s := &x.summary
 	*s = Summary{Carousels: []Carousel{}, Problems: []string{}, Notes: []string{}, Errors: x.receiver.Source.Stats()}
 	x.noteJoins()
-	var failures []error
-	for _, contents := range x.carousels.Finish() {
-		if x.selects(contents.PIDs) {
-			failures = append(failures, x.writeCarousel(contents))
-		}
-		contents.Close()
-	}
+	all := x.carousels.Finish()
 	eventStats := x.timelines.Finish()
+	x.carousels.Close() // so that each module leaves the disk as soon as its files are written
+	treeErr := x.writeCarousels(all)
 	streams, err := x.streams.Finish()
 	x.noteLosses(eventStats, x.streams.Stats())
 	s.Streams, s.Events = append([]datacast.FileSummary{}, streams...), x.events.count
 	x.noteScrambled()
-	err = errors.Join(append(failures, err, x.events.close())...)
+	err = errors.Join(treeErr, err, x.events.close())
 	if err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
 		return x.whyNothing()
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path"
 	"runtime"
@@ -28,7 +29,11 @@ type batch struct {
 
 // treeWriter writes one carousel's files, several at a time.
 type treeWriter struct {
-	root *os.Root
+	root     *os.Root
+	contents *carousel.Contents
+	// staged is the folder in which the stage has some of the files under their
+	// right names, and target the one that the others are written to.
+	staged, target string
 
 	mu       sync.Mutex
 	written  Carousel
@@ -36,8 +41,48 @@ type treeWriter struct {
 	failure  error
 }
 
-func (x *extraction) writeCarousel(contents *carousel.Contents) error {
-	w := &treeWriter{root: x.root, written: Carousel{ID: contents.ID}}
+// writeCarousels closes the contents. It moves staged files only when all else
+// has been written, since another name, or another carousel, may need a copy.
+func (x *extraction) writeCarousels(all []*carousel.Contents) (err error) {
+	var writers []*treeWriter
+	for _, contents := range all {
+		if x.selects(contents.PIDs) {
+			w := x.newTreeWriter(contents)
+			w.writeUnstaged()
+			writers = append(writers, w)
+		}
+		contents.Close()
+	}
+	for _, w := range writers {
+		w.moveStaged()
+		x.summarise(w)
+		err = errors.Join(err, w.failure)
+	}
+	return err
+}
+
+// newTreeWriter completes the staged folder where that can become the carousel's as it is.
+func (x *extraction) newTreeWriter(contents *carousel.Contents) *treeWriter {
+	w := &treeWriter{root: x.root, contents: contents, target: contents.ID, written: Carousel{ID: contents.ID}}
+	w.staged = x.stage.folder(contents.Part, contents.PID)
+	inPlace := 0
+	for _, item := range contents.Items {
+		if w.isStaged(item) {
+			inPlace++
+		}
+	}
+	_, err := x.root.Lstat(contents.ID)
+	if errors.Is(err, fs.ErrNotExist) && inPlace > 0 && inPlace == x.stage.files[w.staged] {
+		w.target = w.staged
+	}
+	return w
+}
+
+func (w *treeWriter) isStaged(item carousel.Item) bool {
+	return item.File != nil && item.File.Exported == w.staged+"/"+item.Path
+}
+
+func (w *treeWriter) writeUnstaged() {
 	batches := make(chan batch)
 	var writers sync.WaitGroup
 	for range min(runtime.GOMAXPROCS(0), maxWriters) {
@@ -48,12 +93,34 @@ func (x *extraction) writeCarousel(contents *carousel.Contents) error {
 			}
 		})
 	}
-	for _, b := range splitByFolder(contents) {
+	for _, b := range w.splitByFolder() {
 		batches <- b
 	}
 	close(batches)
 	writers.Wait()
+}
 
+func (w *treeWriter) moveStaged() {
+	whole := w.target == w.staged
+	if whole {
+		if err := w.root.Rename(w.staged, w.contents.ID); err != nil {
+			w.fail(".", err)
+			return
+		}
+	}
+	for _, item := range w.contents.Items {
+		switch {
+		case !w.isStaged(item):
+		case whole || w.root.Rename(item.File.Exported, path.Join(w.target, item.Path)) == nil:
+			w.count(item)
+		default: // as into another file system
+			w.writeBatch(batch{path.Dir(item.Path), []carousel.Item{item}}, make([]byte, 64<<10))
+		}
+	}
+}
+
+func (x *extraction) summarise(w *treeWriter) {
+	contents := w.contents
 	s := &x.summary
 	before := len(s.Problems)
 	for _, problem := range contents.Problems {
@@ -70,13 +137,15 @@ func (x *extraction) writeCarousel(contents *carousel.Contents) error {
 	}
 	w.written.Complete = len(s.Problems) == before && w.failure == nil
 	s.Carousels = append(s.Carousels, w.written)
-	return w.failure
 }
 
 // splitByFolder gives each folder at least one batch, so that empty ones are made.
-func splitByFolder(contents *carousel.Contents) (batches []batch) {
+func (w *treeWriter) splitByFolder() (batches []batch) {
 	open := map[string]int{}
-	for _, item := range contents.Items {
+	for _, item := range w.contents.Items {
+		if w.isStaged(item) {
+			continue
+		}
 		folder := item.Path
 		if item.File != nil {
 			folder = path.Dir(item.Path)
@@ -84,7 +153,7 @@ func splitByFolder(contents *carousel.Contents) (batches []batch) {
 		at, exists := open[folder]
 		if !exists || len(batches[at].files) == batchSize {
 			at, open[folder] = len(batches), len(batches)
-			batches = append(batches, batch{folder: path.Join(contents.ID, folder)})
+			batches = append(batches, batch{folder: folder})
 		}
 		if item.File != nil {
 			batches[at].files = append(batches[at].files, item)
@@ -94,33 +163,43 @@ func splitByFolder(contents *carousel.Contents) (batches []batch) {
 }
 
 func (w *treeWriter) writeBatch(b batch, buffer []byte) {
-	folder, err := w.openFolder(b.folder)
+	folder, err := openFolder(w.root, path.Join(w.target, b.folder))
 	if err != nil {
 		w.fail(b.folder, err)
 		return
 	}
 	defer folder.Close()
-	var files int
-	var bytes int64
 	for _, item := range b.files {
-		name := path.Base(item.Path)
-		if err := writeFile(folder, name, item.File, buffer); err != nil {
-			w.fail(path.Join(b.folder, name), err)
-			continue
+		if err := w.copyFile(folder, item, buffer); err != nil {
+			w.fail(item.Path, err)
+		} else {
+			w.count(item)
 		}
-		files, bytes = files+1, bytes+item.File.Size
 	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.written.Files += files
-	w.written.Bytes += bytes
 }
 
-func (w *treeWriter) openFolder(name string) (*os.File, error) {
-	if err := w.root.MkdirAll(name, 0o777); err != nil {
-		return nil, err
+func (w *treeWriter) copyFile(folder *os.File, item carousel.Item, buffer []byte) error {
+	defer item.File.Close()
+	var content io.ReaderAt = item.File
+	if item.File.Exported != "" {
+		file, err := w.root.Open(item.File.Exported)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		content = file
 	}
-	return w.root.Open(name)
+	return writeFile(folder, path.Base(item.Path), syscall.O_TRUNC, func(file io.Writer) error {
+		_, err := io.CopyBuffer(file, io.NewSectionReader(content, 0, item.File.Size), buffer)
+		return err
+	})
+}
+
+func (w *treeWriter) count(item carousel.Item) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.written.Files++
+	w.written.Bytes += item.File.Size
 }
 
 // fail tells a name that the file system will not take, which costs one file,
@@ -128,49 +207,10 @@ func (w *treeWriter) openFolder(name string) (*os.File, error) {
 func (w *treeWriter) fail(name string, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	name = path.Join(w.contents.ID, name)
 	if errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EILSEQ) {
 		w.refusals = append(w.refusals, fmt.Sprintf("%s: the file system refuses the name: %v", name, err))
 	} else {
 		w.failure = cmp.Or(w.failure, fmt.Errorf("writing %s: %w", path.Join(w.root.Name(), name), err))
 	}
-}
-
-// writeFile uses bare system calls, three for a small file where an os.File
-// takes seven. One component, with no link followed, cannot leave the folder.
-func writeFile(folder *os.File, name string, content *carousel.Node, buffer []byte) error {
-	defer content.Close()
-	const flags = syscall.O_WRONLY | syscall.O_CREAT | syscall.O_TRUNC | syscall.O_NOFOLLOW | syscall.O_CLOEXEC
-	at := int(folder.Fd())
-	fd, err := syscall.Openat(at, name, flags, 0o666)
-	if err != nil {
-		return err
-	}
-	for offset := int64(0); offset < content.Size && err == nil; {
-		chunk := buffer[:min(int64(len(buffer)), content.Size-offset)]
-		_, err = content.ReadAt(chunk, offset)
-		if err == nil {
-			err = writeAll(fd, chunk)
-		}
-		offset += int64(len(chunk))
-	}
-	err = errors.Join(err, syscall.Close(fd))
-	if err != nil {
-		_ = syscall.Unlinkat(at, name) // a part must not pass for the file
-	}
-	return err
-}
-
-func writeAll(fd int, data []byte) error {
-	for len(data) > 0 {
-		switch n, err := syscall.Write(fd, data); {
-		case errors.Is(err, syscall.EINTR):
-		case err != nil:
-			return err
-		case n == 0:
-			return io.ErrShortWrite
-		default:
-			data = data[n:]
-		}
-	}
-	return nil
 }

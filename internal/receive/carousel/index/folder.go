@@ -26,6 +26,8 @@ type Folder struct {
 	Refusals []error
 	// Lacking, if set, tells that more names may come.
 	Lacking error
+	// IsGateway marks the root of an object carousel.
+	IsGateway bool
 }
 
 // Binding names an object, directly or by a reference into a module.
@@ -37,13 +39,23 @@ type Binding struct {
 	MediaType string
 }
 
+// Path returns the binding's name, which may have slashes.
+func (b *Binding) Path() string { return strings.ReplaceAll(b.name, separator, "/") }
+
 func readFolder(body []byte) *Folder {
-	f := new(Folder)
 	bindings, err := dsmcc.ParseDirectory(body)
+	f := &Folder{Bindings: make([]Binding, 0, len(bindings))}
+	var tap *dsmcc.Delivery
 	if err != nil {
 		f.Refuse("the rest of the folder is unreadable: %v", err)
 	}
 	for _, b := range bindings {
+		if local := b.IOR.Local; local != nil && local.Delivery != nil {
+			if tap == nil || *tap != *local.Delivery {
+				tap = local.Delivery
+			}
+			local.Delivery = tap // neighbours mostly have the same, and can share it
+		}
 		entry := Binding{Reference: b.IOR, Size: int64(min(b.ContentSize(), math.MaxUint32)), MediaType: b.ContentType()}
 		if b.Err != nil {
 			entry.Object = &Object{Err: refused.Because("its reference is malformed: %v", b.Err)}
@@ -95,7 +107,7 @@ func (f *Folder) Sort() {
 	slices.SortStableFunc(f.Bindings, func(a, b Binding) int { return strings.Compare(a.name, b.name) })
 	f.Bindings = slices.CompactFunc(f.Bindings, func(a, b Binding) bool {
 		if a.name == b.name && !sameTarget(a.Reference.Local, b.Reference.Local) {
-			f.Refuse("the name %q is bound twice", strings.ReplaceAll(a.name, separator, "/"))
+			f.Refuse("the name %q is bound twice", a.Path())
 		}
 		return a.name == b.name
 	})

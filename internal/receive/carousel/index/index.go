@@ -16,13 +16,13 @@ import (
 )
 
 const (
-	// maxBytes holds the names and positions of about 40,000 files.
+	// maxBytes holds the names and positions of about 50,000 files.
 	maxBytes      = 16 << 20
 	maxFolderBody = 4 << 20
 
 	// What an object and a binding take in memory, beside their strings.
-	objectOverhead  = 200
-	bindingOverhead = 120
+	objectOverhead  = 176
+	bindingOverhead = 88
 )
 
 // Kind says what a name stands for. It is empty for a kind that is not known.
@@ -49,7 +49,7 @@ type Index struct {
 	bytes   int64
 }
 
-// Object is a file, folder or stream. It never changes.
+// Object is a file, folder or stream. It never changes once its module has been stored.
 type Object struct {
 	Kind         Kind
 	MediaType    string
@@ -58,6 +58,8 @@ type Object struct {
 	Folder       *Folder
 	Stream       *dsmcc.Stream
 	Err          error
+	// Exported is where a capture has put a file's content, in place of the cache.
+	Exported string
 }
 
 // Builder makes indexes within one budget for them all. Several goroutines may use it.
@@ -100,6 +102,9 @@ func (b *Builder) Build(module fmt.Stringer, content *io.SectionReader, replaced
 	return x, corruption
 }
 
+// Bytes returns about what all indexes take in memory.
+func (b *Builder) Bytes() int64 { return b.bytes.Load() }
+
 // Release gives back the share of an index, which may be nil.
 func (b *Builder) Release(x *Index) {
 	if x != nil {
@@ -125,6 +130,7 @@ func (b *Builder) read(o *Object, found dsmcc.Object, content io.ReaderAt) (err 
 	}
 	if o.Kind == KindFolder {
 		o.Folder = readFolder(body)
+		o.Folder.IsGateway = found.Kind == dsmcc.KindGateway
 		return nil
 	}
 	stream, err := dsmcc.ParseStream(found.Kind, found.Info, body)
@@ -140,7 +146,7 @@ func (o *Object) Weight() int64 {
 		weight += 8 * o.Size
 	}
 	if o.Folder != nil { // whose strings are parts of its body
-		weight += o.Size + int64(len(o.Folder.Bindings)*bindingOverhead+len(o.Folder.Refusals)*RefusalSize)
+		weight += o.Size + int64(cap(o.Folder.Bindings)*bindingOverhead+len(o.Folder.Refusals)*RefusalSize)
 	}
 	return weight
 }

@@ -61,7 +61,7 @@ func (s *Store) newAssembly(m *Module) *assembly {
 	fitsDisk := func() bool {
 		return s.ScratchDir != "" && use.files.Load() < maxAssemblyFiles && use.disk.Load()+size <= s.Cache.Capacity()
 	}
-	if s.WaitForWorkers && (!fitsMemory() || !s.KeepAll && len(s.workers.queue) > maxBacklog) {
+	if s.WaitForWorkers && !fitsMemory() {
 		s.workers.busy.Wait()
 	}
 	if m.claims > 0 && !fitsMemory() && !fitsDisk() {

@@ -222,7 +222,7 @@ func (m *Module) discard() {
 	m.setIndex(nil)
 	m.expire()
 	m.planned, m.renewal = m.planned || m.stored, m.fetched
-	m.assembly, m.stored, m.fetched, m.trust = matched, false, false, trust{}
+	m.assembly, m.stored, m.exported, m.fetched, m.trust = matched, false, false, false, trust{}
 	s.OnChange()
 }
 

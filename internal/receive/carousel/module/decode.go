@@ -1,10 +1,12 @@
 package module
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"io"
 	"io/fs"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,6 +17,11 @@ import (
 	"example.com/stbd/internal/receive/carousel/refused"
 )
 
+// maxExported bounds the modules that are decoded in memory for Export.
+const maxExported = 1 << 20
+
+var exportBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 var errDropped = errors.New("the module is no longer listed")
 
 // job turns a module's blocks into content in the cache, and indexes it. It
@@ -23,12 +30,14 @@ type job struct {
 	module   *Module
 	blocks   *assembly // nil to take the module from the cache
 	priority uint8
+	replaced *index.Index
 	// compareWith, if set, has the blocks only compared.
 	compareWith *fingerprints
 	cancelled   atomic.Bool
 
 	item      *cache.Item
-	index     *index.Index // at first the one that it replaces
+	exported  bool
+	index     *index.Index
 	digest    uint64
 	reference *fingerprints
 	same      bool
@@ -49,7 +58,7 @@ func (m *Module) decode(blocks *assembly) {
 	} else {
 		m.collected, m.confirmed, m.doubted, m.withheld = blocks.begun, blocks.begun, 0, false
 	}
-	m.job = &job{module: m, blocks: blocks, priority: m.priority, index: m.Index}
+	m.job = &job{module: m, blocks: blocks, priority: m.priority, replaced: m.Index}
 	m.store.workers.submit(m.job, m.claims > 0)
 }
 
@@ -65,25 +74,51 @@ func (j *job) run() {
 		j.compare()
 		return
 	}
-	m, s, replaced := j.module, j.module.store, j.index
-	j.index = nil
+	m, s := j.module, j.module.store
+	if j.blocks != nil {
+		defer j.blocks.release()
+		j.reference = new(j.blocks.fingerprints)
+	}
+	if s.Export != nil && m.Objects && m.PlainSize <= maxExported {
+		j.export()
+		return
+	}
 	j.item, j.err = j.fetch()
 	if j.err != nil {
 		return
 	}
 	content := io.NewSectionReader(j.item, 0, j.item.Size())
-	if j.blocks != nil {
-		j.reference = new(j.blocks.fingerprints)
-	} else {
+	if j.blocks == nil {
 		j.reference, j.err = fingerprintsOf(m.Format, io.NewSectionReader(content, 0, content.Size()))
 	}
-	if j.err != nil {
+	switch {
+	case j.err != nil:
+	case m.Objects:
+		j.index, j.err = s.indexes.Build(m, content, j.replaced)
+	default:
+		j.digest, j.err = s.indexes.Digest(content)
+	}
+}
+
+// export decodes a module in memory, and leaves it to the cache only if Export declines.
+func (j *job) export() {
+	m, s, buffer := j.module, j.module.store, exportBuffers.Get().(*[]byte)
+	defer exportBuffers.Put(buffer)
+	content, err := m.ReadAll(j, *buffer)
+	if err != nil {
+		j.err = err
 		return
 	}
-	if m.Objects {
-		j.index, j.err = s.indexes.Build(m, content, replaced)
-	} else {
-		j.digest, j.err = s.indexes.Digest(content)
+	*buffer = content
+	j.index, j.err = s.indexes.Build(m, io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content))), j.replaced)
+	j.exported = j.err == nil && s.Export(m.Identity, j.index, content)
+	if j.exported {
+		return
+	}
+	j.item, err = s.Cache.Put(m.cacheKey, m.cacheVersion, j.priority, int64(len(content)), bytes.NewReader(content))
+	if err != nil {
+		s.indexes.Release(j.index)
+		j.index, j.err = nil, err
 	}
 }
 
@@ -105,9 +140,6 @@ func (j *job) fetch() (*cache.Item, error) {
 	turn := &s.workers.turns[int(m.ID)%len(s.workers.turns)]
 	turn.Lock()
 	defer turn.Unlock()
-	if j.blocks != nil {
-		defer j.blocks.release()
-	}
 	if j.cancelled.Load() {
 		return nil, errDropped
 	}
@@ -157,9 +189,11 @@ func (s *Store) collect() (tookAny bool) {
 		j.module.job = nil
 		if !j.cancelled.Load() {
 			j.module.accept(j)
-		} else if j.item != nil {
+		} else {
 			s.indexes.Release(j.index)
-			j.item.Close()
+			if j.item != nil {
+				j.item.Close()
+			}
 		}
 		s.OnChange()
 	}
@@ -177,13 +211,19 @@ func (m *Module) acceptComparison(j *job) {
 
 func (m *Module) accept(j *job) {
 	s := m.store
-	if j.item != nil {
+	if j.item != nil || j.exported {
 		m.unpin()
-		m.stored, m.fetched, m.Length, m.Digest, m.item = true, true, j.item.Size(), j.digest, j.item
-		s.Cache.SetPriority(m.cacheKey, m.priority)
-		m.reference = j.reference
+		m.stored, m.fetched, m.exported, m.reference = true, true, j.exported, j.reference
 		m.setIndex(j.index)
+		s.chargeOverhead()
+	}
+	if j.item != nil {
+		m.Length, m.Digest, m.item = j.item.Size(), j.digest, j.item
+		s.Cache.SetPriority(m.cacheKey, m.priority)
 		m.unpinIfUnclaimed()
+		if s.KeepAll {
+			m.expire() // the pin alone holds it, so it leaves the disk with its last reader
+		}
 	}
 	switch {
 	case j.err == nil:

@@ -75,6 +75,7 @@ type Module struct {
 	job       *job        // while a worker has it
 	stored    bool        // it entered the cache, though it may have left since
 	item      *cache.Item // pins it, for a capture or a waiting reader
+	exported  bool        // it is stored by Options.Export
 
 	refusal error // final for this version
 	fault   error // why the last collection was no good
@@ -171,11 +172,13 @@ func (m *Module) UnderWay() bool { return m.Wanted() || m.job != nil || m.unconf
 
 // Held reports whether the module can be read now.
 func (m *Module) Held() bool {
-	if m.stored && m.item == nil && m.job == nil {
+	if m.mayBeEvicted() {
 		m.stored = m.inCache()
 	}
 	return m.stored && m.job == nil
 }
+
+func (m *Module) mayBeEvicted() bool { return m.stored && m.item == nil && !m.exported && m.job == nil }
 
 func (m *Module) inCache() bool { return m.store.Cache.Has(m.cacheKey, m.cacheVersion) }
 

@@ -110,10 +110,12 @@ func (r *rig) content(m *Module) []byte {
 	var claim Claim
 	defer claim.Set()
 	claim.Set(m)
-	if m.Content() == nil {
+	if !m.Readable() {
 		return nil
 	}
-	return must(io.ReadAll(io.NewSectionReader(m.Content(), 0, m.Length)))
+	content := m.Content()
+	defer content.Close()
+	return must(io.ReadAll(io.NewSectionReader(content, 0, m.Length)))
 }
 
 func (r *rig) require(m *Module, want []byte) {

@@ -24,6 +24,11 @@ const (
 	// maxSize, inflated, is just above the most that 65,536 blocks can carry.
 	maxSize = 256 << 20
 
+	// moduleOverhead is about what a module takes in memory, here and in the
+	// cache's list. freeOverhead is not charged, so that a small cache stays of use.
+	moduleOverhead = 1024
+	freeOverhead   = 256 << 10
+
 	// A module that is corrupt this many times running is left alone for retryPause.
 	faultsBeforePause = 3
 	retryPause        = 10 * time.Minute
@@ -56,6 +61,10 @@ type Options struct {
 	Related func(*Module) []*Module
 	// BeforeDiscard is called while a module that the air has contradicted still stands.
 	BeforeDiscard func(*Module)
+	// Export, if set with KeepAll, is offered each small module of objects on a
+	// worker's goroutine. If it sets Exported for all its files and returns
+	// true, the module bypasses the cache.
+	Export func(Identity, *index.Index, []byte) bool
 	// OnFinished asks, from a worker's goroutine, for a call of Collect.
 	OnFinished func()
 	// OnChange tells that modules have become readable, or have failed.
@@ -72,12 +81,18 @@ type Store struct {
 	early      earlyPool
 	assembling assemblyUse
 	indexes    index.Builder
+	treeBytes  int64
 	workers    *workers
 }
 
 // NewStore returns an empty Store.
 func NewStore(options Options) *Store {
-	s := &Store{Options: options, clock: always, all: map[*Module]bool{}, modules: map[Key][]*Module{}, workers: newWorkers(options.OnFinished)}
+	s := &Store{Options: options, clock: always, all: map[*Module]bool{}, modules: map[Key][]*Module{}}
+	backlog := MaxModules
+	if s.WaitForWorkers {
+		backlog = waitingBacklog
+	}
+	s.workers = newWorkers(backlog, s.OnFinished)
 	s.indexes.Digests, s.early.held = s.Digests, map[earlyID]bool{}
 	if s.KeepAll && s.ScratchDir != "" {
 		s.early.file = s.newSpill()
@@ -193,10 +208,7 @@ func (s *Store) Plan(eligible map[*Module]bool, preference map[*Module]uint8) {
 	ranked := slices.SortedFunc(maps.Keys(eligible), func(a, b *Module) int {
 		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.adopted, b.adopted))
 	})
-	room, allFit := s.Cache.Capacity(), true
-	if s.KeepAll {
-		room = math.MaxInt64
-	}
+	room, allFit := s.chargeOverhead(), true
 	for _, m := range ranked {
 		charge, candidate := s.Cache.Charge(int64(m.PlainSize)), eligible[m] && m.refusal == nil
 		m.planned = candidate && (charge <= room || m.renewal)
@@ -211,6 +223,23 @@ func (s *Store) Plan(eligible map[*Module]bool, preference map[*Module]uint8) {
 		}
 	}
 	s.Begin(ranked)
+}
+
+// SetTreeBytes tells what is kept in memory about the names that the modules hold.
+func (s *Store) SetTreeBytes(bytes int64) {
+	s.treeBytes = bytes
+	s.chargeOverhead()
+}
+
+// chargeOverhead lets the cache's budget cover all that grows with a carousel,
+// and returns the room for content.
+func (s *Store) chargeOverhead() (room int64) {
+	if s.KeepAll || s.Cache == nil {
+		return math.MaxInt64
+	}
+	bytes := s.indexes.Bytes() + s.treeBytes + int64(len(s.all))*moduleOverhead
+	// Such small objects cost as much again in gaps, and in the garbage of making them.
+	return s.Cache.SetOverhead(2*bytes - freeOverhead)
 }
 
 // CheckRoom refuses modules that cannot all be in the cache at once.
@@ -232,7 +261,7 @@ type Claim struct{ modules []*Module }
 func (c *Claim) Set(modules ...*Module) (fetch bool) {
 	for _, m := range modules {
 		m.claims++
-		if m.stored && m.item == nil && m.job == nil {
+		if m.mayBeEvicted() {
 			m.item, _ = m.store.Cache.Get(m.cacheKey, m.cacheVersion)
 			m.stored = m.item != nil
 		}
@@ -246,13 +275,13 @@ func (c *Claim) Set(modules ...*Module) (fetch bool) {
 	return fetch
 }
 
-// Content returns that of a module which is claimed or kept, or nil if it cannot be read now.
-func (m *Module) Content() *cache.Item {
-	if m.job != nil || m.refusal != nil || m.unconfirmed() {
-		return nil
-	}
-	return m.item
+// Readable reports whether a module which is claimed or kept can be read now.
+func (m *Module) Readable() bool {
+	return (m.item != nil || m.exported) && m.job == nil && m.refusal == nil && !m.unconfirmed()
 }
+
+// Content opens that of a Readable module whose files were not exported.
+func (m *Module) Content() *cache.Item { return m.item.Clone() }
 
 func (m *Module) unpinIfUnclaimed() {
 	if m.claims == 0 && !m.store.KeepAll {

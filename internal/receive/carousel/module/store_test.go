@@ -160,7 +160,7 @@ func TestContentIsWithheldWhileAWorkerReplacesIt(t *testing.T) {
 	new(Claim).Set(m)
 	r.send(s.blocks()...)
 	m.decode(nil)
-	if m.Content() != nil {
+	if m.Readable() {
 		t.Error("it could be read with an index that is not its own")
 	}
 	r.require(m, s.onAir)

@@ -9,8 +9,9 @@ const (
 	maxWorkers = 4
 	// maxWrites is how many blocks may wait for the disk: 100 ms at 80 Mbit/s.
 	maxWrites = 256
-	// maxBacklog is how many modules a file may run ahead of a daemon's workers.
-	maxBacklog = 16
+	// waitingBacklog is how many modules an input that waits may run ahead of the workers.
+	waitingBacklog = 1
+	maxUrgent      = 16
 )
 
 // workers decode modules, and write large ones to their files, off the loop.
@@ -25,8 +26,9 @@ type workers struct {
 }
 
 // newWorkers calls onFinished when takeFinished newly has something to return.
-func newWorkers(onFinished func()) *workers {
-	w := &workers{queue: make(chan *job, MaxModules), urgent: make(chan *job, maxBacklog), writes: make(chan func(), maxWrites)}
+// submit waits while backlog jobs do.
+func newWorkers(backlog int, onFinished func()) *workers {
+	w := &workers{queue: make(chan *job, backlog), urgent: make(chan *job, maxUrgent), writes: make(chan func(), maxWrites)}
 	w.exited.Go(func() {
 		for write := range w.writes {
 			write()

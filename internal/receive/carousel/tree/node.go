@@ -26,6 +26,9 @@ type Node struct {
 	// Stream describes a stream or stream-event object.
 	Stream *Stream
 
+	// Exported, if set, is the file that holds the content. ReadAt then gives none.
+	Exported string
+
 	extents []extent
 	closed  atomic.Bool
 }
@@ -97,14 +100,18 @@ func (t *Tree) Open(path string, at Place, pins Pins) (*Node, error) {
 		return &Node{Kind: at.Kind, Stream: new(at.describeStream(strings.Join(index.SplitPath(path), "/")))}, nil
 	}
 	for _, m := range at.Parts() {
-		if m.Content() == nil {
+		if !m.Readable() {
 			return nil, m.Lack()
 		}
 	}
 	n := &Node{Kind: index.KindFile, Size: at.length(), MediaType: cmp.Or(at.MediaType, at.statedType), ETag: fmt.Sprintf(`"%016x"`, at.identity())}
+	n.Exported = at.Exported
+	if n.Exported != "" {
+		return n, nil
+	}
 	for _, m := range at.Parts() {
 		if pins[m] == nil {
-			pins[m] = &pin{Item: m.Content().Clone()}
+			pins[m] = &pin{Item: m.Content()}
 		}
 		pins[m].nodes.Add(1)
 		e := extent{pins[m], at.Offset, at.Size}

@@ -21,8 +21,7 @@ type Tree struct {
 	// A data carousel's layout is made when needed.
 	dataRoot *index.Folder
 	chains   map[*index.Object][]*module.Module
-	// known is what the last Review found.
-	known map[string]version
+	history  history
 }
 
 // New returns a carousel's tree.

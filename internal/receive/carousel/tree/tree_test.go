@@ -122,10 +122,18 @@ func TestDataFilesThatShareANameAreToldApart(t *testing.T) {
 	}
 }
 
+func (h *history) compare(versions map[string]version) []Change {
+	h.begin()
+	for name, now := range versions {
+		h.note(name, now)
+	}
+	return h.end()
+}
+
 func TestAChangeIsToldWhenItsModuleHasCome(t *testing.T) {
 	folder := version{kind: index.KindFolder}
 	file := func(identity uint64) version { return version{kind: index.KindFile, identity: identity} }
-	var known map[string]version
+	var h history
 	for i, step := range []struct {
 		versions map[string]version
 		want     []Change
@@ -137,21 +145,19 @@ func TestAChangeIsToldWhenItsModuleHasCome(t *testing.T) {
 		{map[string]version{".": folder, "a": file(2), "b": file(1)}, []Change{{"a", "modified", index.KindFile}, {"b", "added", index.KindFile}}},
 		{map[string]version{".": folder, "b": file(1)}, []Change{{"a", "removed", index.KindFile}}},
 	} {
-		if got := compareVersions(known, step.versions); !slices.Equal(got, step.want) {
+		if got := h.compare(step.versions); !slices.Equal(got, step.want) {
 			t.Errorf("step %d: %v", i, got)
 		}
-		known = step.versions
 	}
 }
 
 func TestNamesUnderAFolderThatNeverArrivesDoNotPileUp(t *testing.T) {
-	before := make(map[string]version, 2*maxNames)
-	for i := range 2 * maxNames {
-		before["away/"+strconv.Itoa(i)] = version{kind: index.KindFile}
+	h := history{known: map[string]version{}}
+	for i := range 2*maxNames + 1 {
+		h.known["away/"+strconv.Itoa(i)] = version{kind: index.KindFile}
 	}
-	after := map[string]version{".": {kind: index.KindFolder}, "away": {}}
-	compareVersions(before, after)
-	if len(after) > 2*maxNames {
-		t.Errorf("%d names are remembered", len(after))
+	h.compare(map[string]version{".": {kind: index.KindFolder}, "away": {}})
+	if len(h.known) > 2*maxNames {
+		t.Errorf("%d names are remembered", len(h.known))
 	}
 }

@@ -112,6 +112,8 @@ func (w *walker) check(at Place) error {
 // Summary is what a Review finds.
 type Summary struct {
 	Names, Files int
+	// Bytes is about what it takes in memory to find changes.
+	Bytes int64
 	// Whole tells that nothing is missing. LacksDII tells that a DII is, and
 	// MayLackDII also that a folder which is on its way could lead to one.
 	Whole, LacksDII, MayLackDII bool
@@ -124,11 +126,12 @@ type Summary struct {
 // Review sums the tree up, and can tell what has changed since the last time.
 // reached is as in Walk.
 func (t *Tree) Review(reached map[*catalog.DII]bool, findChanges bool) (s Summary, changes []Change) {
-	versions := map[string]version{}
+	t.history.begin()
 	s.Whole = true
 	s.Names = t.Walk(reached, func(path string, at Place, err error) {
 		if findChanges {
-			noteVersion(versions, path, at, err)
+			t.history.visit(path, at, err)
+			s.Bytes += versionOverhead + int64(len(path))
 		}
 		switch gap := module.AsMissing(err); {
 		case gap != nil:
@@ -141,8 +144,7 @@ func (t *Tree) Review(reached map[*catalog.DII]bool, findChanges bool) (s Summar
 			s.Files++
 		}
 	})
-	changes, t.known = compareVersions(t.known, versions), versions
-	return s, changes
+	return s, t.history.end()
 }
 
 func (s *Summary) noteGap(gap *module.Missing) {
