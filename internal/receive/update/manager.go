@@ -70,7 +70,7 @@ func New(o Options) (*Manager, error) {
 		reception: &group.Reception{Source: o.Source, Loop: o.Loop, InputWaits: o.InputWaits, Room: o.MakeRoom},
 	}
 	m.offers.watcher = newWatcher(o.Source, box, m.offers.announce)
-	m.offers.watcher.isOthers = m.offers.isOthers
+	m.offers.watcher.passesOver = m.offers.passesOver
 	m.roamer = &roamer{tuner: o.Tuner, loop: o.Loop, log: o.Log, offers: m.offers, list: m.List}
 
 	config.Logger, config.MakeRoom = o.Log, o.MakeRoom

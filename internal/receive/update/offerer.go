@@ -110,19 +110,29 @@ func (o *offerer) announce() {
 	}
 }
 
-// isOthers reports whether an update's manifest has shown that the box would
-// not have matched its entry, had that stated the model and the version.
-func (o *offerer) isOthers(id string) bool {
-	reasons := []manifest.Reason{manifest.ReasonHardware, manifest.ReasonDowngrade, manifest.ReasonSignature, manifest.ReasonManifest, "unsupported"}
-	return slices.ContainsFunc(o.updater.List(), func(u ssu.Update) bool {
-		return u.ID == id && (u.Running || slices.Contains(reasons, manifest.Reason(u.Reason)))
-	})
+// passesOver is true of an update that the box has refused or gone back from,
+// which must not hide the next for good. It is also true where the manifest has
+// shown that the box would not have matched a private model or version.
+func (o *offerer) passesOver(f *finding) bool {
+	updates, id := o.updater.List(), f.id()
+	at := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.ID == id })
+	if at < 0 {
+		return false
+	}
+	switch manifest.Reason(updates[at].Reason) {
+	case manifest.ReasonUser, "rolled_back":
+		return true
+	case manifest.ReasonHardware, manifest.ReasonDowngrade, manifest.ReasonSignature, manifest.ReasonManifest, "unsupported":
+		return f.fit.Private
+	default:
+		return f.fit.Private && updates[at].Running
+	}
 }
 
-// notice searches again when the verdict on such an entry changes.
+// notice searches again when the verdict on an entry of a UNT changes.
 func (o *offerer) notice(update ssu.Update) {
 	isOutdated := func(f finding) bool {
-		return f.fit.Private && f.id() == update.ID && f.passedOver != o.isOthers(update.ID)
+		return f.HasTable() && f.id() == update.ID && f.passedOver != o.passesOver(&f)
 	}
 	if slices.ContainsFunc(o.watcher.findings, isOutdated) {
 		o.watcher.refresh()

@@ -27,7 +27,7 @@ type finding struct {
 	targets       si.Descriptors
 
 	fit unt.Fit
-	// passedOver tells that the entry is not the box's after all, and so ends no search.
+	// passedOver tells that the entry is not the box's after all, or was refused, and so ends no search.
 	passedOver bool
 	// mismatch says why the update is not for the box, and unsupported why one
 	// that is cannot be fetched.
@@ -138,7 +138,7 @@ func (s *search) visitTable(signalled stream) {
 				s.judge(&f, section.OUI, cmp.Or(platform.Err, entry.Err), decided)
 				if f.mismatch == nil || s.surveys {
 					s.resolve(&f, section.Common, entry.Operational)
-					f.passedOver = f.fit.Private && s.isOthers(f.id())
+					f.passedOver = f.mismatch == nil && s.passesOver(&f)
 					decided = decided || s.endsSearch(&f)
 					s.add(f)
 				}

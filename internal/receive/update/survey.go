@@ -85,7 +85,7 @@ func NewSurvey(source demux.Source, config Config) (*Survey, error) {
 	}
 	s := &Survey{settings: config.Update, client: web.NewClient(config.Update.AllowedHosts)}
 	w := newWatcher(source, box, s.preview)
-	w.surveys, w.isOthers = true, func(string) bool { return true } // any may be
+	w.surveys, w.passesOver = true, func(f *finding) bool { return f.fit.Private } // it may be another box's
 	s.watcher = w
 	s.lookEverywhere()
 	return s, nil

@@ -1,7 +1,9 @@
 package update_test
 
 import (
+	"strings"
 	"testing"
+	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/si"
@@ -98,4 +100,30 @@ func TestAPrivateModelWithoutAManifestIsNotTaken(t *testing.T) {
 		b.expect(ssu.Rejected, "unsupported")
 		b.expectUntouched()
 	})
+}
+
+func TestARefusedEntryDoesNotHideTheNext(t *testing.T) {
+	for name, refuse := range map[string]func(b *box, id string){
+		"by the user": func(b *box, id string) { check(b.t, b.Reject(id)) },
+		"by falling back": func(b *box, id string) {
+			check(b.t, b.Approve(id))
+			b.wait(10 * time.Second)
+			b.expect(ssu.Installed, "")
+			b.write("boot", strings.Replace(string(b.read("boot")), "BOOT_B_LEFT=3", "BOOT_B_LEFT=0", 1))
+			b.start()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBox(t, func(t *testing.T, b *box) {
+				first, next := notified(pack(t, firmware(11, image[1:])), manual), notified(pack(t, firmware(12, image)), unt.Operation{Policy: unt.DefaultPolicy})
+				m := multiplexOf()
+				must((&headend.Lineup{PID: carouselPID}).AddTo(&m, first, next))
+				stream := must(m.Cycles(1))
+				b.air(stream, 3)
+				refuse(b, b.expect(ssu.AwaitingApproval, "").ID)
+				b.air(stream, 4)
+				b.expectInstalled(image)
+			})
+		})
+	}
 }

@@ -24,8 +24,8 @@ type watcher struct {
 	// surveys reads other boxes' signalling too.
 	surveys bool
 	changed func()
-	// isOthers reports whether the manifest of an update has shown that it is not for the box.
-	isOthers func(id string) bool
+	// passesOver reports whether an entry that matches the box is not to end the search.
+	passesOver func(*finding) bool
 
 	// now is the time for which something has been received, and sections the
 	// source's count when that was last looked at.
