@@ -362,3 +362,25 @@ func TestJoinedRecordingsKeepTheirOwnCarousels(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestACaptureWritesNoModuleThatIsStillInDoubt(t *testing.T) {
+	// Module 1 is never sent again, and module 2 takes the second of these versions.
+	for versions, inDoubt := range map[[2]uint8]bool{{0, 1}: false, {255, 0}: false, {5, 0}: true, {0, 0}: true} {
+		var sections []onAir
+		for i, version := range versions {
+			modules := []dsmcc.Module{{ID: 1, Size: 30}, {ID: 2, Size: 30, Version: version}}
+			dii := dsmcc.DII{TransactionID: dsmcc.TransactionID(i << 16), DownloadID: 1, BlockSize: 10, Modules: modules}
+			sections = append(sections, onAir{bootPID, must(dii.Section())})
+			sections = append(sections, plainDownload(0, 1, uint16(i+1), uint8(i)*version, noise(i, 30))[1:]...)
+		}
+		want := fstest.MapFS{"00000001/0001": {Data: noise(0, 30)}, "00000001/0002": {Data: noise(1, 30)}}
+		var problems []string
+		if inDoubt {
+			delete(want, "00000001/0001")
+			problems = []string{"has not come again"}
+		}
+		r := newRig(t, Options{Mode: Capture})
+		r.send(sections...)
+		requireProblems(t, requireFiles(t, r.Finish()[0], want), problems...)
+	}
+}
