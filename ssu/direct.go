@@ -83,7 +83,7 @@ func (u *Updater) installDirect(ctx context.Context, t task) func() {
 		Watcher: &directWatcher{ctx: ctx, u: u, task: t, report: u.reporter(e)},
 	}
 	u.locked(func() { update.Index = u.ledger.Staged.chunks })
-	err := u.slots.InstallDirect(ctx, update)
+	err := u.withRoom(func() error { return u.slots.InstallDirect(ctx, update) }) // for the journal
 	if err == nil {
 		u.recordInstall(ctx)
 		return func() { e.delayNextLook(0) }

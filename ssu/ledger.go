@@ -184,7 +184,7 @@ func (u *Updater) saveOrLog() {
 // saveSoon is for those who hold the lock.
 func (u *Updater) saveSoon() { u.workers.Go(u.saveOrLog) }
 
-// withRoom tries a small write again after a full disk has been asked for room.
+// withRoom tries again what needs a small write, after a full disk has been asked for room.
 func (u *Updater) withRoom(write func() error) error {
 	err := write()
 	if !errors.Is(err, syscall.ENOSPC) || u.config.MakeRoom == nil {

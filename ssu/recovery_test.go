@@ -225,6 +225,28 @@ func TestAFullDiskIsAskedForRoomForTheState(t *testing.T) {
 	})
 }
 
+func TestAFullDiskIsAskedForRoomForADirectInstallsJournal(t *testing.T) {
+	onDirectBoard(t, func(t *testing.T, b *board) {
+		restore := durable.Intercept(func(op durable.Op, perform func() error) error {
+			if strings.Contains(filepath.Base(op.Path), "written") {
+				return syscall.ENOSPC
+			}
+			return perform()
+		})
+		defer restore()
+		var asked bool
+		b.config.MakeRoom = func(string, int64) {
+			asked = true
+			restore()
+		}
+		update := b.release(11, good).chunked("full", nil, nil)
+		b.air(update)
+		if b.expect(update.ID, "installed"); !asked {
+			t.Error("the disk was never full")
+		}
+	})
+}
+
 func TestAnUpdateWhoseKeyIsRevokedDoesNotBoot(t *testing.T) {
 	onBoard(t, func(t *testing.T, b *board) {
 		factory, update := b.running, b.release(11, good)
