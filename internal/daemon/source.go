@@ -153,7 +153,8 @@ func (s *instance) Status(ctx context.Context) (api.Status, error) {
 			Service: s.service, ServiceName: s.serviceName, Channel: s.home.Name,
 			Cache: s.cache.Stats(), Reception: r.Source.Stats(), Timelines: s.timelines.Stats(), Data: s.streams.Stats(),
 			UptimeSeconds: int64(time.Since(s.started).Seconds()), WaitingFor: s.waitingFor(),
-			Skipped: skipped.Join(r.Signalling.Skipped(), s.apps.Skipped(), s.timelines.Skipped(), s.streams.Skipped(), s.updates.Skipped()),
+			Skipped: skipped.Join(r.Signalling.Skipped(), s.carousels.Skipped(), s.apps.Skipped(),
+				s.timelines.Skipped(), s.streams.Skipped(), s.updates.Skipped()),
 		}
 		if r.Tuner != nil {
 			frontend, device := r.Tuner.Status(), r.Kernel.Status()

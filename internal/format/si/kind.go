@@ -50,6 +50,11 @@ const (
 	KindSynchronisedStream Kind = "synchronised_stream"
 )
 
+// IsDSMCC reports whether streams of this kind are made of DSM-CC's sections.
+func (k Kind) IsDSMCC() bool {
+	return slices.Contains([]Kind{KindObjectCarousel, KindDataCarousel, KindSSU, KindStreamEvents, KindMPE, KindDSMCC}, k)
+}
+
 // MayBeAuxiliary reports whether the stream is auxiliary data, or a PES stream
 // that nothing claims, as auxiliary data need not be marked.
 func (s *Stream) MayBeAuxiliary() bool {

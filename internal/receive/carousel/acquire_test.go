@@ -10,7 +10,6 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"example.com/stbd/cache"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/format/wire"
 	"example.com/stbd/internal/headend"
@@ -160,14 +159,5 @@ func TestStreamObjectsAreDescribed(t *testing.T) {
 	}
 	if _, err := r.open(bootPID, "events/below"); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestSurveyMeasuresTheCycle(t *testing.T) {
-	cycle := cycleOf(objects(sampleTree(5, 9000), headend.ObjectOptions{}), bootPID)
-	r := newRig(t, Options{Mode: Survey, Cache: must(cache.Open(cache.Options{MemoryBytes: 1 << 20}))})
-	r.send(slices.Repeat(cycle, 3)...)
-	if status := r.ByPID(bootPID).Status(); status.CyclePackets != r.demux.Packets()/3 || status.BlocksReceived != 0 {
-		t.Errorf("%d of %d packets, %d blocks", status.CyclePackets, r.demux.Packets(), status.BlocksReceived)
 	}
 }

@@ -79,7 +79,7 @@ type Manager struct {
 
 // New returns a Manager that follows nothing yet.
 func New(source demux.Source, l *loop.Loop, options Options) *Manager {
-	log, p := cmp.Or(options.Log, zap.NewNop()), policyFor(options, source)
+	log, p := cmp.Or(options.Log, zap.NewNop()), policyFor(options)
 	m := &Manager{loop: l, options: options, policy: p, lastAudit: time.Now(), carousels: map[*catalog.Carousel]*Carousel{}}
 	m.changed.L = &m.mu
 	m.filters = filter.Bank{Source: source, OnControl: m.onControl, OnBlock: m.onBlock, WantsBlock: m.wantsBlock}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"example.com/stbd/demux"
 	"example.com/stbd/internal/receive/carousel/module"
 )
 
@@ -18,7 +17,7 @@ const (
 	Live Mode = iota
 	// Capture keeps all of the last complete version, for Finish.
 	Capture
-	// Survey collects no module, and measures cycles.
+	// Survey reads only the folders, to learn which modules each carousel uses. It stores nothing in the cache.
 	Survey
 )
 
@@ -45,7 +44,7 @@ type policy struct {
 	auditInterval time.Duration
 }
 
-func policyFor(options Options, source demux.Source) policy {
+func policyFor(options Options) policy {
 	p := policy{
 		modules:             module.Policy{WaitForWorkers: options.InputWaits, Digests: options.Mode == Live || options.OnChange != nil},
 		fetchesUpdates:      options.FetchUpdates || options.Mode != Live,
@@ -59,7 +58,7 @@ func policyFor(options Options, source demux.Source) policy {
 	case Capture:
 		p.modules.KeepAll, p.keepsVersions, p.includesAll = true, true, true
 	case Survey:
-		p.modules.Position = func() uint64 { return source.Stats().Packets }
+		p.modules.KeepAll, p.modules.IndexOnly, p.includesAll = true, true, true
 	}
 	return p
 }

@@ -7,6 +7,7 @@ import (
 
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/carousel/module"
+	"example.com/stbd/internal/source/skipped"
 )
 
 // State sums up a carousel's reception.
@@ -43,9 +44,8 @@ type Status struct {
 	Modules        []module.Status `json:"modules"`
 	// Problems says what was refused or lies elsewhere, and why.
 	Problems []string `json:"problems"`
-	// CyclePackets is a Survey's measure of the cycle, in packets of the
-	// multiplex. It is zero if no block came twice.
-	CyclePackets uint64 `json:"-"`
+	// Borrowed counts the last of Modules, which other carousels list and this one's names lead to.
+	Borrowed int `json:"-"`
 }
 
 // Status returns the carousel's progress now.
@@ -63,7 +63,8 @@ func (c *Carousel) Status() Status {
 	for _, err := range c.air.Feed.Problems {
 		status.Problems = append(status.Problems, err.Error())
 	}
-	for _, mod := range c.air.Modules() {
+	status.Borrowed = len(c.found.Borrowed)
+	for _, mod := range slices.Concat(c.air.Modules(), c.found.Borrowed) {
 		progress := mod.Status()
 		if progress.Blocks > 0 {
 			status.Size += int64(mod.Size)
@@ -71,10 +72,20 @@ func (c *Carousel) Status() Status {
 		}
 		status.Blocks += progress.Blocks
 		status.BlocksReceived += progress.BlocksReceived
-		status.CyclePackets = max(status.CyclePackets, progress.CyclePackets)
 		status.Modules = append(status.Modules, progress)
 	}
 	return status
+}
+
+// Skipped returns the blocks, messages and objects that were of no use.
+func (m *Manager) Skipped() []skipped.Count {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var unknown uint64
+	for _, c := range m.allCarousels() {
+		unknown += uint64(c.found.Unknown)
+	}
+	return skipped.Join(m.modules.Skipped(), skipped.Total("carousel objects of an unknown kind", unknown))
 }
 
 func (c *Carousel) currentState() State {

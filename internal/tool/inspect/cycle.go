@@ -106,7 +106,7 @@ func (m *cycleMeter) measure(status carousel.Status, pids []uint16) (seen int, c
 }
 
 func (m *cycleMeter) find(mod module.Status, number uint16, pids []uint16) arrivals {
-	for _, pid := range pids {
+	for _, pid := range slices.Concat([]uint16{mod.PID}, pids) {
 		if a, found := m.blocks[blockKey{mod.DownloadID, pid, mod.ID, number}]; found {
 			return a
 		}

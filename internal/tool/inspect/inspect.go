@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/apps"
@@ -57,6 +58,11 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 		return nil, err
 	}
 	defer updates.Close()
+	// It stays empty, and its size admits every module.
+	unused, err := cache.Open(cache.Options{MemoryBytes: 1 << 30})
+	if err != nil {
+		return nil, err
+	}
 	// The checks always run, so that the counts do not depend on whether they are shown.
 	x := &inspection{
 		receiver: r, updates: updates, mux: r.Multiplex(),
@@ -64,7 +70,7 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 	}
 	x.apps = apps.NewSurvey(r.Source, apps.Config{Test: true, Languages: options.Languages})
 	x.apps.ListenEverywhere()
-	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{Mode: carousel.Survey})
+	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{Mode: carousel.Survey, Cache: unused, InputWaits: true})
 	defer x.carousels.Close()
 	x.carousels.Discover(true)
 	x.timelines = timeline.New(r.Source, r.Loop, zap.NewNop(), timeline.Options{Capture: true}, x.census.noteEvent)
@@ -101,6 +107,7 @@ func (x *inspection) setTime(utc time.Time) {
 // report describes the present multiplex.
 func (x *inspection) report() *Report {
 	mux, clock := x.mux.WithAllPMTs(), x.checker.Clock()
+	x.carousels.Settle()
 	x.timelines.Finish()
 	report := &Report{
 		Systems: mux.Systems.Names(), TransportStreamID: mux.TransportStreamID, OriginalNetworkID: mux.OriginalNetworkID,
@@ -108,7 +115,7 @@ func (x *inspection) report() *Report {
 		Unlisted: []UnlistedStream{}, PIDs: []PID{}, Carousels: []Carousel{},
 		Updates: x.updates.Sightings(), Linkages: x.updates.Linkages(), Faults: x.updates.Faults(),
 		Reception: x.checker.Reception(),
-		Skipped: skipped.Join(x.receiver.Signalling.Skipped(), x.apps.Skipped(), x.updates.Skipped(),
+		Skipped: skipped.Join(x.receiver.Signalling.Skipped(), x.carousels.Skipped(), x.apps.Skipped(), x.updates.Skipped(),
 			x.timelines.Skipped(), x.streams.Skipped(), x.cycles.skipped.List()),
 	}
 	findings := lineup.Findings{
@@ -157,6 +164,13 @@ func (x *inspection) describe(status carousel.Status, bitRates map[uint16]uint64
 		ID: status.ID, Kind: status.Kind, CarouselID: status.CarouselID, PIDs: status.PIDs, Modules: len(status.Modules),
 		Size: status.Size, InflatedSize: status.InflatedSize, Blocks: status.Blocks, Problems: status.Problems,
 	}
+	c.BorrowedModules = status.Borrowed
+	for _, mod := range status.Modules {
+		if !slices.Contains(c.PIDs, mod.PID) {
+			c.PIDs = append(c.PIDs, mod.PID)
+		}
+	}
+	slices.Sort(c.PIDs)
 	c.BlocksSeen, c.CyclePackets = x.cycles.measure(status, c.PIDs)
 	for _, pid := range c.PIDs {
 		c.BitRate += bitRates[pid]

@@ -90,6 +90,8 @@ func TestTheTreeSays(t *testing.T) {
 		"unusable UNT of OUI 12ab34 on PID 0x0200: it lists no update":           newCapture().with(dataPID, emptyUNT),
 		"PID 0x0200 unknown, type 0x05, data_broadcast_id 0x0140, table_id 0xe4": withService("", "05 e200 f004 66020140").
 			with(dataPID, airtest.Section(0xE4, hexOf("0000 c1 00 00"))),
+		"object_carousel, type 0x0b, data_broadcast_id 0x0007, table_id 0x90": withService("", "0b e200 f004 66020007").
+			with(dataPID, airtest.Section(0x90, hexOf("0000 c1 00 00"))),
 		"object_carousel, for MHEG":                                          withService("", "0b e200 f004 66020106"),
 		"App, HbbTV, autostart":                                              withService("", aitStream).with(dataPID, ait(0x10, described)),
 		"App, MHP (DVB-J), autostart":                                        withService("", aitStream).with(dataPID, ait(1, described)),

@@ -62,13 +62,15 @@ type PID struct {
 // Carousel describes a carousel. BitRate and CycleSeconds are zero without a
 // clock, and CycleSeconds also if the input does not show a whole cycle.
 type Carousel struct {
-	ID           string   `json:"id"`
-	Kind         si.Kind  `json:"kind"`
-	CarouselID   uint32   `json:"carousel_id,omitempty"`
-	PIDs         []uint16 `json:"pids"`
-	Modules      int      `json:"modules"`
-	Size         int64    `json:"size"`
-	InflatedSize int64    `json:"inflated_size"`
+	ID         string   `json:"id"`
+	Kind       si.Kind  `json:"kind"`
+	CarouselID uint32   `json:"carousel_id,omitempty"`
+	PIDs       []uint16 `json:"pids"`
+	Modules    int      `json:"modules"`
+	// BorrowedModules of the Modules are another carousel's, which this one's names lead into.
+	BorrowedModules int   `json:"borrowed_modules"`
+	Size            int64 `json:"size"`
+	InflatedSize    int64 `json:"inflated_size"`
 	// BlocksSeen of its Blocks are in the input.
 	Blocks       int     `json:"blocks"`
 	BlocksSeen   int     `json:"blocks_seen"`

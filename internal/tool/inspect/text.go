@@ -112,7 +112,7 @@ func (r *Report) streamBranch(s lineup.Stream) branch {
 	if at := slices.IndexFunc(r.PIDs, func(p PID) bool { return p.PID == s.PID }); at >= 0 {
 		seen = r.PIDs[at]
 	}
-	b := line(fmt.Sprintf("PID 0x%04x %s", s.PID, s.Kind), when(s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC, describeUnknown(s, seen)),
+	b := line(fmt.Sprintf("PID 0x%04x %s", s.PID, s.Kind), when(isUnexplained(s, seen), describeUnknown(s, seen)),
 		carouselUsers[s.DataBroadcastID], s.Language, when(s.Scrambled, "scrambled"),
 		when(s.BitRate > 0, terminal.BitRate(s.BitRate)), when(seen.Packets == 0, "no packets"))
 	if s.Kind == si.KindT2MI {
@@ -124,6 +124,13 @@ func (r *Report) streamBranch(s lineup.Stream) branch {
 		}
 	}
 	return b
+}
+
+// isUnexplained also holds for a stream that is announced as DSM-CC, and has only other tables.
+func isUnexplained(s lineup.Stream, seen PID) bool {
+	isOfDSMCC := func(tableID int) bool { return tableID >= 0x3A && tableID <= 0x3F }
+	isMislabelled := s.Kind.IsDSMCC() && len(seen.Tables) > 0 && !slices.ContainsFunc(seen.Tables, isOfDSMCC)
+	return s.Kind == si.KindUnknown || s.Kind == si.KindDSMCC || isMislabelled
 }
 
 func describeUnknown(s lineup.Stream, seen PID) string {
@@ -142,6 +149,7 @@ func carouselBranch(c Carousel) branch {
 		size += " (" + terminal.Bytes(c.InflatedSize) + " inflated)"
 	}
 	b := line("carousel "+c.ID, cmp.Or(when(c.Modules == 0, "no DII lists a module"), size),
+		when(c.BorrowedModules > 0, fmt.Sprintf("%d of them from another carousel", c.BorrowedModules)),
 		when(len(c.PIDs) > 1, "on "+terminal.Count(len(c.PIDs), "PID")),
 		when(c.BitRate > 0, terminal.BitRate(c.BitRate)),
 		when(c.BlocksSeen < c.Blocks, fmt.Sprintf("%d of %s seen", c.BlocksSeen, terminal.Count(c.Blocks, "block"))),

@@ -64,7 +64,10 @@ func (f *Feed) Receive(section []byte) (changed bool) {
 	section = bytes.Clone(section)
 	control, err := dsmcc.ParseControl(section)
 	if err != nil {
-		if !errors.Is(err, dsmcc.ErrOtherMessage) {
+		if errors.Is(err, dsmcc.ErrOtherMessage) {
+			f.catalog.Modules.Skips.Add(f.PID, "DSM-CC messages that are no part of a carousel", err)
+		} else {
+			f.catalog.Modules.Skips.Add(f.PID, "malformed DSIs and DIIs", err)
 			f.complain(err)
 		}
 		return false

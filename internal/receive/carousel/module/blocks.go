@@ -1,6 +1,7 @@
 package module
 
 import (
+	"fmt"
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
@@ -28,13 +29,13 @@ func (s *Store) WantsBlock(pid uint16, head []byte) bool {
 	}
 	m := s.moduleFor(pid, keyOf(id))
 	switch {
-	case s.Position != nil:
-		if m != nil {
-			m.cycle.note(id.Number, s.Position)
-		}
+	case m == nil && s.early.isFull():
+		s.Skips.Add(pid, "blocks that found no room to wait for their DII", nil)
 		return false
 	case m == nil:
 		return s.early.wants(earlyID{id, pid})
+	case m.passedOver():
+		return true // for its length and its PID
 	case m.job != nil && s.WaitForWorkers:
 		s.Settle() // the next cycle has begun, and is needed if the module proves corrupt
 	}
@@ -54,7 +55,8 @@ func (s *Store) WantsBlock(pid uint16, head []byte) bool {
 // AddBlock takes a section of table 0x3C.
 func (s *Store) AddBlock(pid uint16, section []byte) {
 	block, err := dsmcc.ParseDDB(section)
-	if err != nil || s.Position != nil {
+	if err != nil {
+		s.Skips.Add(pid, "malformed blocks", err)
 		return
 	}
 	if m := s.moduleFor(pid, keyOf(block.BlockID)); m != nil {
@@ -67,7 +69,14 @@ func (s *Store) AddBlock(pid uint16, section []byte) {
 func (m *Module) addBlock(pid uint16, block dsmcc.DDB) {
 	payload := m.Payload(block)
 	awaited := m.Wanted() || m.Checking()
-	if payload == nil || !awaited {
+	switch {
+	case payload == nil:
+		m.store.Skips.Add(pid, "blocks that do not fit their DII", fmt.Errorf("block %d of %v has %d bytes", block.Number, m, len(block.Data)))
+		return
+	case m.passedOver():
+		m.PID, m.Unlocated = pid, false
+		return
+	case !awaited:
 		return
 	}
 	sum := sumOf(payload)

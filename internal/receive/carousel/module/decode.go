@@ -79,7 +79,7 @@ func (j *job) run() {
 		defer j.blocks.release()
 		j.reference = new(j.blocks.fingerprints)
 	}
-	if s.Export != nil && m.Objects && m.PlainSize <= maxExported {
+	if (s.IndexOnly || s.Export != nil) && m.isExportable() {
 		j.export()
 		return
 	}
@@ -100,6 +100,11 @@ func (j *job) run() {
 	}
 }
 
+func (m *Module) isExportable() bool { return m.Objects && m.PlainSize <= maxExported }
+
+// passedOver reports whether the policy has no use for the module's content.
+func (m *Module) passedOver() bool { return m.store.IndexOnly && !m.isExportable() }
+
 // export decodes a module in memory, and leaves it to the cache only if Export declines.
 func (j *job) export() {
 	m, s, buffer := j.module, j.module.store, exportBuffers.Get().(*[]byte)
@@ -111,7 +116,7 @@ func (j *job) export() {
 	}
 	*buffer = content
 	j.index, j.err = s.indexes.Build(m, io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content))), j.replaced)
-	j.exported = j.err == nil && s.Export(m.Identity, j.index, content)
+	j.exported = j.err == nil && (s.IndexOnly || s.Export(m.Identity, j.index, content))
 	if j.exported {
 		return
 	}

@@ -2,10 +2,12 @@ package module
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"time"
 
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/source/skipped"
 )
 
 const (
@@ -42,9 +44,11 @@ type earlyBlock struct {
 	length  int
 }
 
-func (p *earlyPool) wants(id earlyID) bool {
+func (p *earlyPool) wants(id earlyID) bool { return !p.isFull() && !p.held[id] }
+
+func (p *earlyPool) isFull() bool {
 	hasRoom := p.memory < earlyMemory || p.file != nil && p.fileEnd < earlyFileSize
-	return hasRoom && len(p.blocks) < maxEarlyBlocks && !p.held[id]
+	return !hasRoom || len(p.blocks) >= maxEarlyBlocks
 }
 
 func (p *earlyPool) add(id earlyID, data []byte, now moment) {
@@ -94,7 +98,7 @@ func (s *Store) useEarlyBlocks() {
 	s.early.remove(func(block earlyBlock) bool {
 		m := s.moduleFor(block.pid, keyOf(block.BlockID))
 		if m == nil || !m.Wanted() {
-			return false
+			return m != nil && m.passedOver()
 		}
 		payload := m.Payload(dsmcc.DDB{BlockID: block.BlockID, Data: s.early.read(block, buffer)})
 		if payload != nil && block.moment > m.earlyFrom {
@@ -106,7 +110,31 @@ func (s *Store) useEarlyBlocks() {
 
 // ExpireEarlyBlocks drops those that have waited for their DII too long.
 func (s *Store) ExpireEarlyBlocks() {
-	s.early.remove(func(block earlyBlock) bool { return time.Since(block.arrival) > earlyLifetime })
+	s.early.remove(func(block earlyBlock) bool {
+		expired := time.Since(block.arrival) > earlyLifetime
+		if expired {
+			s.countIfUnlisted(&s.Skips, block)
+		}
+		return expired
+	})
+}
+
+func (s *Store) countIfUnlisted(counts *skipped.Counts, block earlyBlock) {
+	if s.moduleFor(block.pid, keyOf(block.BlockID)) == nil {
+		counts.Add(block.pid, "blocks that no DII lists",
+			fmt.Errorf("module 0x%04x, version %d, of download 0x%08x", block.ModuleID, block.Version, block.DownloadID))
+	}
+}
+
+// Skipped returns Skips. With KeepAll no block expires, so those that still wait count too.
+func (s *Store) Skipped() []skipped.Count {
+	var waiting skipped.Counts
+	if s.KeepAll {
+		for _, block := range s.early.blocks {
+			s.countIfUnlisted(&waiting, block)
+		}
+	}
+	return skipped.Join(s.Skips.List(), waiting.List())
 }
 
 // ForgetEarlyBlocks drops those of a PID.

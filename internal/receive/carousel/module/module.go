@@ -85,7 +85,6 @@ type Module struct {
 
 	trust
 	lastProgress time.Time
-	cycle        cycleMeter
 }
 
 // Describe reads an entry of the DII on a PID. isdb lets descriptor 0xC2 have ISDB's meaning.

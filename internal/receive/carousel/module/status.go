@@ -15,15 +15,15 @@ type Status struct {
 	// Bitmap has a bit for each block, block 0 in the top bit of the first
 	// byte. It is left out when all blocks or none are received.
 	Bitmap string `json:"bitmap,omitempty"`
-	// CyclePackets is the cycle that Policy.Position measures, or zero.
-	CyclePackets uint64 `json:"-"`
+	// PID is that of its blocks.
+	PID uint16 `json:"-"`
 }
 
 // Status returns the module's progress now. One that is refused has no blocks.
 func (m *Module) Status() Status {
 	status := Status{
 		DownloadID: m.Download, ID: m.ID, Version: m.Version, Size: m.Size, Priority: m.priority,
-		Cached: m.Held(), CyclePackets: m.cycle.length,
+		Cached: m.Held(), PID: m.PID,
 	}
 	if m.refusal == nil {
 		status.Blocks, status.BlocksReceived = m.Blocks(), m.received()
@@ -42,23 +42,4 @@ func (m *Module) received() int {
 		return m.assembly.received
 	}
 	return 0
-}
-
-// cycleMeter times the return of one block of a module.
-type cycleMeter struct {
-	started          bool
-	number           uint16
-	position, length uint64
-}
-
-func (meter *cycleMeter) note(number uint16, now func() uint64) {
-	if meter.started && number != meter.number {
-		return
-	}
-	position := now()
-	// A lost block makes a cycle look twice as long, so the shortest counts.
-	if length := position - meter.position; meter.started && (meter.length == 0 || length < meter.length) {
-		meter.length = length
-	}
-	meter.started, meter.number, meter.position = true, number, position
 }

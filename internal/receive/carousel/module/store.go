@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/cache"
 	"example.com/stbd/internal/receive/carousel/index"
 	"example.com/stbd/internal/receive/carousel/refused"
+	"example.com/stbd/internal/source/skipped"
 )
 
 const (
@@ -44,8 +45,9 @@ type Policy struct {
 	// WaitForWorkers holds reception up rather than lose a block, so that the
 	// result is the same at any speed.
 	WaitForWorkers bool
-	// Position, if set, has cycles measured by it, and no module collected.
-	Position func() uint64
+	// IndexOnly, with KeepAll, collects only the modules that may hold folders,
+	// and keeps nothing of them but their index.
+	IndexOnly bool
 }
 
 // Options configure a Store.
@@ -75,6 +77,9 @@ type Options struct {
 // its Modules, must not overlap.
 type Store struct {
 	Options
+	// Skips counts the blocks and messages that were of no use.
+	Skips skipped.Counts
+
 	all        map[*Module]bool
 	modules    map[Key][]*Module
 	clock      moment
@@ -202,15 +207,12 @@ func (s *Store) Count() int { return len(s.all) }
 // preference, then by caching priority, then in the order announced, until the
 // cache is full. eligible has an entry for every module.
 func (s *Store) Plan(eligible map[*Module]bool, preference map[*Module]uint8) {
-	if s.Position != nil {
-		return
-	}
 	ranked := slices.SortedFunc(maps.Keys(eligible), func(a, b *Module) int {
 		return cmp.Or(cmp.Compare(preference[b], preference[a]), cmp.Compare(b.priority, a.priority), cmp.Compare(a.adopted, b.adopted))
 	})
 	room, allFit := s.chargeOverhead(), true
 	for _, m := range ranked {
-		charge, candidate := s.Cache.Charge(int64(m.PlainSize)), eligible[m] && m.refusal == nil
+		charge, candidate := s.Cache.Charge(int64(m.PlainSize)), eligible[m] && m.refusal == nil && !m.passedOver()
 		m.planned = candidate && (charge <= room || m.renewal)
 		if m.planned {
 			room -= charge

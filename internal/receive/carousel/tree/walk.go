@@ -24,18 +24,24 @@ type walker struct {
 	visit func(path string, at Place, err error)
 	above []Place
 	names int
-	bytes int64 // of files
-	text  int64
+	// unknown counts the objects that are passed over.
+	unknown int
+	bytes   int64 // of files
+	text    int64
 }
 
 // Walk visits each name known now, from "." down, and returns their number. A
 // folder may come again with an error about names in it that are lost. Walk adds
 // to reached, which may be nil, the DIIs that the names lead to.
 func (t *Tree) Walk(reached map[*catalog.DII]bool, visit func(path string, at Place, err error)) int {
-	w := walker{resolver: resolver{tree: t, reached: reached}, visit: visit}
+	return t.walk(reached, visit).names
+}
+
+func (t *Tree) walk(reached map[*catalog.DII]bool, visit func(path string, at Place, err error)) *walker {
+	w := &walker{resolver: resolver{tree: t, reached: reached}, visit: visit}
 	root, err := w.root(t.carousel)
 	w.enter(".", root, err)
-	return w.names
+	return w
 }
 
 // enter reports false once the tree has outgrown a limit.
@@ -48,6 +54,7 @@ func (w *walker) enter(name string, at Place, err error) bool {
 		return false
 	}
 	if errors.Is(err, errUnknownKind) {
+		w.unknown++
 		return true
 	}
 	w.visit(name, at, err)
@@ -112,6 +119,10 @@ func (w *walker) check(at Place) error {
 // Summary is what a Review finds.
 type Summary struct {
 	Names, Files int
+	// Unknown counts the names of objects that are of no known kind.
+	Unknown int
+	// Borrowed are the modules of other carousels that names lead to.
+	Borrowed []*module.Module
 	// Bytes is about what it takes in memory to find changes.
 	Bytes int64
 	// Whole tells that nothing is missing. LacksDII tells that a DII is, and
@@ -128,7 +139,14 @@ type Summary struct {
 func (t *Tree) Review(reached map[*catalog.DII]bool, findChanges bool) (s Summary, changes []Change) {
 	t.history.begin()
 	s.Whole = true
-	s.Names = t.Walk(reached, func(path string, at Place, err error) {
+	counted := map[*module.Module]bool{nil: true}
+	for _, own := range t.carousel.Modules() {
+		counted[own] = true
+	}
+	w := t.walk(reached, func(path string, at Place, err error) {
+		if m := moduleOf(at, err); !counted[m] {
+			s.Borrowed, counted[m] = append(s.Borrowed, m), true
+		}
 		if findChanges {
 			t.history.visit(path, at, err)
 			s.Bytes += versionOverhead + int64(len(path))
@@ -144,7 +162,16 @@ func (t *Tree) Review(reached map[*catalog.DII]bool, findChanges bool) (s Summar
 			s.Files++
 		}
 	})
+	s.Names, s.Unknown = w.names, w.unknown
 	return s, t.history.end()
+}
+
+// moduleOf returns the module that holds an object, or is awaited for it, or nil.
+func moduleOf(at Place, err error) *module.Module {
+	if gap := module.AsMissing(err); gap != nil {
+		return gap.Module
+	}
+	return at.module
 }
 
 func (s *Summary) noteGap(gap *module.Missing) {
