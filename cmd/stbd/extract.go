@@ -9,9 +9,6 @@ import (
 	"example.com/stbd/internal/tool/terminal"
 )
 
-// maxProblemLines keeps a wrecked capture from flooding the terminal.
-const maxProblemLines = 1000
-
 type extractCommand struct {
 	Output        string  `short:"o" required:"" placeholder:"DIR" help:"The folder to write to."`
 	PID           *uint16 `name:"pid" placeholder:"N" help:"Write only what this PID carries."`
@@ -64,14 +61,10 @@ func showProgress(e *cli.Env, p extract.Progress) {
 }
 
 func (c *extractCommand) report(e *cli.Env, s extract.Summary) {
-	for _, lines := range [][]string{s.Problems, s.Notes} {
-		for _, line := range lines[:min(len(lines), maxProblemLines)] {
-			e.Say("%s", line)
-		}
-		if len(lines) > maxProblemLines {
-			e.Say("and %d more, which --json lists", len(lines)-maxProblemLines)
-		}
+	for _, line := range s.Brief {
+		e.Say("%s", line)
 	}
+	reportSkipped(e, s.Skipped)
 	reportDamage(e, s.Errors)
 	if c.JSON {
 		return

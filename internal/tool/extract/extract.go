@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
@@ -18,6 +19,7 @@ import (
 	"example.com/stbd/internal/receive/datacast"
 	"example.com/stbd/internal/receive/timeline"
 	"example.com/stbd/internal/source/receiver"
+	"example.com/stbd/internal/source/skipped"
 )
 
 const (
@@ -53,9 +55,12 @@ type Summary struct {
 	Streams   []datacast.FileSummary `json:"streams"`
 	Events    int                    `json:"events"`
 	// Problems are what is missing, and Notes what else a user should know.
-	Problems []string    `json:"problems"`
-	Notes    []string    `json:"notes"`
-	Errors   demux.Stats `json:"reception"`
+	Problems []string        `json:"problems"`
+	Notes    []string        `json:"notes"`
+	Skipped  []skipped.Count `json:"skipped"`
+	Errors   demux.Stats     `json:"reception"`
+	// Brief is Problems and Notes for a person, in a few lines for each carousel.
+	Brief []string `json:"-"`
 }
 
 // Carousel tells what was written of one carousel.
@@ -130,6 +135,8 @@ func (x *extraction) attach(spool *cache.Cache, scratchDir string) {
 		OnStreams: x.timelines.SetStreams,
 	})
 	x.carousels.Discover(!oneService)
+	// An AIT that no descriptor marks is then counted as sections, and not as an unread stream.
+	r.Source.OpenSections(demux.Table(demux.AllPIDs, appmgr.TableID), func(uint16, []byte) {})
 }
 
 func (x *extraction) receive(ctx context.Context) error {
@@ -195,13 +202,14 @@ func (x *extraction) finish() error {
 	*s = Summary{Carousels: []Carousel{}, Problems: []string{}, Notes: []string{}, Errors: x.receiver.Source.Stats()}
 	x.noteJoins()
 	all := x.carousels.Finish()
-	eventStats := x.timelines.Finish()
+	x.timelines.Finish()
+	skippedBlocks := x.carousels.Skipped()
 	x.carousels.Close() // so that each module leaves the disk as soon as its files are written
 	treeErr := x.writeCarousels(all)
 	streams, err := x.streams.Finish()
-	x.noteLosses(eventStats, x.streams.Stats())
 	s.Streams, s.Events = append([]datacast.FileSummary{}, streams...), x.events.count
-	x.noteScrambled()
+	s.Skipped = skipped.Join(x.receiver.Signalling.Skipped(), skippedBlocks, x.timelines.Skipped(), x.streams.Skipped(), x.unreadStreams())
+	x.noteStreams()
 	err = errors.Join(treeErr, err, x.events.close())
 	if err == nil && len(s.Carousels)+len(s.Streams)+s.Events == 0 {
 		return x.whyNothing()

@@ -123,17 +123,9 @@ func (x *extraction) summarise(w *treeWriter) {
 	contents := w.contents
 	s := &x.summary
 	before := len(s.Problems)
-	for _, problem := range contents.Problems {
-		line := fmt.Sprintf("%s: %v", path.Join(contents.ID, problem.Path), problem.Err)
-		if problem.Lost {
-			s.Problems = append(s.Problems, line)
-		} else {
-			s.Notes = append(s.Notes, line)
-		}
-	}
-	s.Problems = append(s.Problems, w.refusals...)
+	s.addProblems(contents, w.refusals)
 	if contents.Outdated {
-		s.Notes = append(s.Notes, contents.ID+": a newer version was not complete when the input ended, so the one before it is written")
+		s.note("%s: a newer version was not complete when the input ended, so the one before it is written", contents.ID)
 	}
 	w.written.Complete = len(s.Problems) == before && w.failure == nil
 	s.Carousels = append(s.Carousels, w.written)
