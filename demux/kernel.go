@@ -3,6 +3,7 @@ package demux
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"example.com/stbd/dvbapi"
@@ -28,6 +29,9 @@ type KernelOptions struct {
 	// loading, each MPE stream and the packet filter; 1 MiB if zero. A buffer
 	// that overflows is doubled, twice at most.
 	BufferSize int
+	// Input, if set, is given to dvbapi.Demux.SetSource before the first filter,
+	// and again after each Reopen.
+	Input *uint32
 	// OnState, if set, is called in Run when Status's State or Error changes.
 	OnState func(KernelStatus)
 }
@@ -47,6 +51,7 @@ type KernelOptions struct {
 type Kernel struct {
 	options KernelOptions
 	open    func() (device, error)
+	routed  bool // the device has been given options.Input
 
 	requests map[uint16][]*request // by PID; the slices are replaced, never changed
 	changed  bool                  // the device may not match the requests
@@ -86,9 +91,8 @@ type device interface {
 func NewKernel(path string, options KernelOptions) *Kernel {
 	options.Filters = cmp.Or(max(options.Filters, 0), defaultFilterBudget)
 	options.BufferSize = max(cmp.Or(options.BufferSize, defaultBufferSize), 2*maxSectionSize)
-	return &Kernel{
+	k := &Kernel{
 		options:  options,
-		open:     func() (device, error) { return dvbapi.OpenDemux(path) },
 		requests: map[uint16][]*request{},
 		sections: map[uint16][]*sectionFile{},
 		limits:   newLimits(options.Filters),
@@ -96,6 +100,22 @@ func NewKernel(path string, options KernelOptions) *Kernel {
 		ready:    make(chan wakeup),
 		buffer:   make([]byte, kernelReadSize),
 	}
+	k.open = func() (device, error) { return k.openDevice(path) }
+	return k
+}
+
+func (k *Kernel) openDevice(path string) (device, error) {
+	opened, err := dvbapi.OpenDemux(path)
+	if err != nil {
+		return nil, err
+	}
+	if k.options.Input != nil && !k.routed {
+		if err := opened.SetSource(*k.options.Input); err != nil {
+			return nil, errors.Join(err, opened.Close())
+		}
+		k.routed = true
+	}
+	return opened, nil
 }
 
 // Run implements Source. It outlasts every fault of the device, so it returns
@@ -130,7 +150,7 @@ func (k *Kernel) Reopen() {
 	}
 	clear(k.sections)
 	k.closePackets()
-	k.changed = true
+	k.changed, k.routed = true, false
 }
 
 // SetATSC is [Software.SetATSC], for the PIDs that take the software path. The

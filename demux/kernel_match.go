@@ -56,11 +56,16 @@ func (m match) bulky() bool { return m.mayPass(tableDownloadData, tableDatagram,
 
 func (m match) dsmcc() bool { return m.bulky() || m.mayPass(0x3A, tableDownloadControl, 0x3D) }
 
+// mayLackCRC is true of the TDT, RST, ST and DIT (EN 300 468, 5.2 and 7.1).
+func (m match) mayLackCRC() bool { return m.mayPass(0x70, 0x71, 0x72, 0x7E) }
+
 // on returns the device's filter. DSM-CC is left unchecked, so that a block we
 // hold costs no CRC. Tables are checked because the first filter on a PID
-// decides that for all, and the video player relies on it.
+// decides that for all, and the video player relies on it. But
+// hardware that is told to check a table without a CRC may drop it all.
 func (m match) on(pid uint16) dvbapi.SectionFilter {
-	return dvbapi.SectionFilter{PID: pid, Value: m.value, Mask: m.mask, Negate: m.negate, CheckCRC: !m.dsmcc()}
+	check := !m.dsmcc() && !m.mayLackCRC()
+	return dvbapi.SectionFilter{PID: pid, Value: m.value, Mask: m.mask, Negate: m.negate, CheckCRC: check}
 }
 
 // include adds m to a list in which no match covers another.

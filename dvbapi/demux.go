@@ -20,6 +20,14 @@ func OpenDemux(path string) (*Demux, error) {
 	return &Demux{stream{device}}, nil
 }
 
+// SetSource connects the whole demultiplexer to an input, on a vendor's driver
+// that routes each. Input N is frontend N on most. Mainline Linux dropped this
+// request in 4.14, and refuses it.
+func (d *Demux) SetSource(input uint32) error {
+	const dmxSetSource = _write | 49 | unsafe.Sizeof(input)<<iocSizeshift
+	return d.device.ioctl("DMX_SET_SOURCE", dmxSetSource, unsafe.Pointer(&input))
+}
+
 // SectionFilter selects sections by their first bytes. Index 0 stands for the
 // table id, and index n above 0 for byte n+2: the length is skipped.
 type SectionFilter struct {

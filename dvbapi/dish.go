@@ -15,9 +15,12 @@ type Dish struct {
 	// Vertical and right-hand take 13 V.
 	Horizontal bool
 	// Port is the input of a DiSEqC 1.0 switch, 1 to 4, or 0 without a switch.
+	// With Unicable it is the satellite position, and 0 is the first too.
 	Port int
 	// Wait is extra time for a slow switch to act on its command.
 	Wait time.Duration
+	// Unicable is set for a cable that several receivers share.
+	Unicable Unicable
 }
 
 // LNB holds the frequencies of a low-noise block converter, in kHz. A universal
@@ -68,6 +71,19 @@ func (r route) committedSwitch(port int) dvbDiseqcMasterCmd {
 	return dvbDiseqcMasterCmd{msg: [6]byte{0xE0, 0x10, 0x38, data}, msgLen: 4}
 }
 
+// plan returns the frequency that the frontend must tune to, and what brings the signal there.
+func (f *Frontend) plan(t Tuning) (frequency uint32, steer func() error, err error) {
+	if !t.System.Satellite() {
+		return t.Frequency, func() error { return nil }, nil
+	}
+	r := t.Dish.route(t.Frequency)
+	if t.Dish.Unicable == (Unicable{}) {
+		return r.intermediate, func() error { return f.steer(t.Dish, r) }, nil
+	}
+	command, frequency, err := t.Dish.Unicable.channelChange(r, t.Dish.Port)
+	return frequency, func() error { return f.steerShared(command, t.Dish.Wait) }, err
+}
+
 // steer signals in the order of the DiSEqC bus: tone off, voltage, command,
 // tone burst, tone.
 func (f *Frontend) steer(dish Dish, r route) error {
@@ -77,7 +93,7 @@ func (f *Frontend) steer(dish Dish, r route) error {
 	if err := f.setLine("FE_SET_TONE", feSetTone, secToneOff); err != nil {
 		return err
 	}
-	if err := f.setLine("FE_SET_VOLTAGE", feSetVoltage, pick[uintptr](r.volts18, secVoltage18, secVoltage13)); err != nil {
+	if err := f.setVoltage(pick[uintptr](r.volts18, secVoltage18, secVoltage13)); err != nil {
 		return err
 	}
 	time.Sleep(diseqcPause)
@@ -94,8 +110,7 @@ func (f *Frontend) steer(dish Dish, r route) error {
 }
 
 func (f *Frontend) selectPort(dish Dish, r route) error {
-	command := r.committedSwitch(dish.Port)
-	if err := f.device.ioctl("FE_DISEQC_SEND_MASTER_CMD", feDiseqcSendMasterCmd, unsafe.Pointer(&command)); err != nil {
+	if err := f.send(r.committedSwitch(dish.Port)); err != nil {
 		return err
 	}
 	time.Sleep(diseqcPause + dish.Wait)
@@ -104,6 +119,14 @@ func (f *Frontend) selectPort(dish Dish, r route) error {
 	}
 	defer time.Sleep(diseqcPause)
 	return f.setLine("FE_DISEQC_SEND_BURST", feDiseqcSendBurst, pick[uintptr](dish.Port == 1, secMiniA, secMiniB))
+}
+
+func (f *Frontend) send(command dvbDiseqcMasterCmd) error {
+	return f.device.ioctl("FE_DISEQC_SEND_MASTER_CMD", feDiseqcSendMasterCmd, unsafe.Pointer(&command))
+}
+
+func (f *Frontend) setVoltage(voltage uintptr) error {
+	return f.setLine("FE_SET_VOLTAGE", feSetVoltage, voltage)
 }
 
 // setLine tolerates a frontend that lacks the signal, such as one on a

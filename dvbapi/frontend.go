@@ -13,6 +13,7 @@ import (
 type Frontend struct {
 	device  device
 	powered bool // the dish has had its voltage since the frontend was opened
+	systems []System
 }
 
 // OpenFrontend opens a frontend for tuning, which one program at a time may do.
@@ -27,7 +28,23 @@ func openFrontend(path string, access int) (*Frontend, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Frontend{device: device}, nil
+	f := &Frontend{device: device}
+	f.systems = f.listSystems()
+	return f, nil
+}
+
+// listSystems is asked only once. Before it answers any FE_GET_PROPERTY, the
+// kernel has a frontend that was tuned read its parameters, and drivers such as
+// zl10353, mt352 and tda10048 fail at that while they have no lock.
+func (f *Frontend) listSystems() (list []System) {
+	answer, err := f.getProperties(dtvEnumDelsys)
+	if err != nil {
+		return nil
+	}
+	for _, system := range answer[0].buffer() {
+		list = append(list, System(systems.name(uint32(system))))
+	}
+	return list
 }
 
 // Close releases the frontend.
@@ -35,7 +52,9 @@ func (f *Frontend) Close() error { return f.device.file.Close() }
 
 // Info describes a frontend.
 type Info struct {
-	Name    string
+	Name string
+	// Systems is empty if the driver would not list them when the frontend was
+	// opened, as some will not while another program has tuned them in vain.
 	Systems []System
 	// MinFrequency and MaxFrequency hold for the system in use: in Hz, or in
 	// kHz on the cable from an LNB.
@@ -48,35 +67,28 @@ func (f *Frontend) Info() (Info, error) {
 	if err := f.device.ioctl("FE_GET_INFO", feGetInfo, unsafe.Pointer(&raw)); err != nil {
 		return Info{}, err
 	}
-	list, err := f.getProperties(dtvEnumDelsys)
-	if err != nil {
-		return Info{}, err
-	}
-	info := Info{Name: unix.ByteSliceToString(raw.name[:]), MinFrequency: raw.frequencyMin, MaxFrequency: raw.frequencyMax}
-	for _, system := range list[0].buffer() {
-		info.Systems = append(info.Systems, System(systems.name(uint32(system))))
-	}
-	return info, nil
+	return Info{
+		Name: unix.ByteSliceToString(raw.name[:]), Systems: slices.Clone(f.systems),
+		MinFrequency: raw.frequencyMin, MaxFrequency: raw.frequencyMax,
+	}, nil
 }
 
 // Tune sets up the dish, if there is one, and starts the search for a signal.
 // It does not wait for lock: poll Signal for that. One goroutine at a time may call it.
 func (f *Frontend) Tune(t Tuning) error {
-	r := route{intermediate: t.Frequency}
-	if t.System.Satellite() {
-		r = t.Dish.route(t.Frequency)
-	}
-	list, err := t.properties(r.intermediate)
+	frequency, steer, err := f.plan(t)
 	if err != nil {
 		return err
 	}
-	if err := f.selectSystem(t.System, list[0], r.intermediate); err != nil {
+	list, err := t.properties(frequency)
+	if err != nil {
 		return err
 	}
-	if t.System.Satellite() {
-		if err := f.steer(t.Dish, r); err != nil {
-			return err
-		}
+	if err := f.selectSystem(t.System, list[0], frequency); err != nil {
+		return err
+	}
+	if err := steer(); err != nil {
+		return err
 	}
 	return f.setProperties(list)
 }
@@ -88,7 +100,7 @@ func (f *Frontend) selectSystem(system System, selection dtvProperty, frequency 
 	if err != nil {
 		return err
 	}
-	if !slices.Contains(info.Systems, system) {
+	if len(info.Systems) > 0 && !slices.Contains(info.Systems, system) {
 		return fmt.Errorf("%s receives %v, not %s: %w", info.Name, info.Systems, system, unix.EINVAL)
 	}
 	if err := f.setProperties([]dtvProperty{selection}); err != nil {

@@ -36,6 +36,9 @@ func (t Tuning) properties(frequency uint32) ([]dtvProperty, error) {
 	}
 	values := defaults(t.System)
 	maps.Copy(values, t.Parameters)
+	if t.System.Satellite() && t.Dish.Unicable != (Unicable{}) {
+		values["INVERSION"] = "AUTO" // The dish may mirror the spectrum.
+	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		p, err := findParameter(name)
 		if err != nil {

@@ -3,6 +3,7 @@ package dvbapi
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -138,5 +139,30 @@ func TestWaitAndTryRead(t *testing.T) {
 	go func() { woken <- demux.Wait() }()
 	if err := demux.Close(); err != nil || <-woken == nil {
 		t.Fatalf("Close must end Wait with an error: %v", err)
+	}
+}
+
+// The messages are worked out by hand from the two standards' formulas.
+func TestUnicableCommands(t *testing.T) {
+	universal := LNB{Low: 9750000, High: 10600000, Switch: 11700000}
+	for _, c := range []struct {
+		transponder uint32
+		dish        Dish
+		want        string
+	}{
+		{10744000, Dish{Unicable: Unicable{EN50494, 1, 1210000, 0, false}}, "e0105a00c9 at 1210000"},
+		{11493750, Dish{Horizontal: true, Unicable: Unicable{EN50494, 1, 1210000, 0, false}}, "e0105a0984 at 1208250"},
+		{12188000, Dish{Port: 2, Unicable: Unicable{EN50494, 8, 2040000, 37, true}}, "e0105cf62d25 at 2040000"},
+		{11493750, Dish{Horizontal: true, Unicable: Unicable{EN50607, 1, 1210000, 0, false}}, "70066c02 at 1210000"},
+		{12188000, Dish{Port: 64, Unicable: Unicable{EN50607, 32, 984000, 0, true}}, "71fdd0fd00 at 984000"},
+		{12188000, Dish{Port: 3, Unicable: Unicable{EN50494, 1, 1210000, 0, false}}, "positions 1 to 2"},
+		{12188000, Dish{Unicable: Unicable{EN50494, 9, 1210000, 0, false}}, "bands 1 to 8"},
+		{9800000, Dish{Unicable: Unicable{EN50607, 1, 1210000, 0, false}}, "cannot reach 50 MHz"},
+	} {
+		c.dish.LNB = universal
+		command, frequency, err := c.dish.Unicable.channelChange(c.dish.route(c.transponder), c.dish.Port)
+		if got := fmt.Sprintf("%x at %d %v", command.msg[:command.msgLen], frequency, err); !strings.Contains(got, c.want) {
+			t.Errorf("got %s, want %s", got, c.want)
+		}
 	}
 }

@@ -76,6 +76,10 @@ func TestVMDriverGetsTheParameters(t *testing.T) {
 			dish:  "tone 1, voltage 1, diseqc e01038f7, burst 1, tone 0"},
 		{tuning: Tuning{System: DVBS, Frequency: 3840000, Parameters: settings("SYMBOL_RATE=27500000"), Dish: Dish{LNB: LNB{Low: 5150000}, Port: 4}},
 			tuned: "delivery_system=5 frequency=1310000", dish: "tone 1, voltage 0, diseqc e01038fc, tone 1"},
+		{tuning: Tuning{System: DVBS, Frequency: 12188000, Parameters: settings("SYMBOL_RATE=27500000 INVERSION=OFF"),
+			Dish: Dish{LNB: universal, Horizontal: true, Unicable: Unicable{Standard: EN50494, Band: 2, Frequency: 1420000}}},
+			tuned: "frequency=1420000 inversion=2",
+			dish:  "tone 1, voltage 0" + strings.Repeat(", voltage 1, diseqc e0105a2d92, voltage 0", 2)},
 	} {
 		t.Run(string(c.tuning.System), func(t *testing.T) {
 			dummy := guest.LoadDummy(t)

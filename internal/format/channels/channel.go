@@ -52,6 +52,9 @@ type Multiplex struct {
 	Port int `json:"diseqc_port,omitempty"`
 	// WaitMilliseconds is extra time for the DiSEqC switch.
 	WaitMilliseconds uint16 `json:"diseqc_wait_ms,omitempty"`
+	// UserBand is FREQ_BPF, the centre of a band of Unicable in kHz or MHz. With
+	// it, SAT_NUMBER holds the band's number, plus 8 for the second satellite.
+	UserBand uint32 `json:"freq_bpf,omitempty"`
 
 	// Fault names the line that could not be read, and why. With one, the other
 	// fields may be incomplete, and Tuning refuses.
@@ -71,7 +74,21 @@ func (m Multiplex) Tuning() (dvbapi.Tuning, error) {
 	tuning.Dish = dvbapi.Dish{
 		LNB: lnb, Horizontal: m.horizontal(), Port: m.Port, Wait: time.Duration(m.WaitMilliseconds) * time.Millisecond,
 	}
+	if m.UserBand != 0 {
+		tuning.Dish.Unicable, tuning.Dish.Port = m.unicable()
+	}
 	return tuning, err
+}
+
+// unicable takes either unit, as libdvbv5 documents kHz and reckons in MHz.
+func (m Multiplex) unicable() (share dvbapi.Unicable, position int) {
+	const bands, leastKilohertz = 8, 10_000
+	number := m.Port - 1
+	share = dvbapi.Unicable{Standard: dvbapi.EN50494, Band: number%bands + 1, Frequency: m.UserBand}
+	if share.Frequency < leastKilohertz {
+		share.Frequency *= 1000
+	}
+	return share, number/bands + 1
 }
 
 func (m Multiplex) horizontal() bool {

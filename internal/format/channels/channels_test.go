@@ -80,8 +80,15 @@ func TestEditedFilesReadAlike(t *testing.T) {
 func TestErrorsGiveLineAndCause(t *testing.T) {
 	const good = "[A]\nDELIVERY_SYSTEM = DVBT\nFREQUENCY = 474000000\n"
 	for text, want := range map[string]string{
-		"FREQUENCY = 1":                            `line 1: "FREQUENCY" comes before any [NAME]`,
-		"A:474000000:INVERSION_AUTO:6900000":       "line 1: this is the older zap or VDR format",
+		"FREQUENCY = 1":                      `line 1: "FREQUENCY" comes before any [NAME]`,
+		"A:474000000:INVERSION_AUTO:6900000": "line 1: this is the older zap format",
+		"A:506000000:INVERSION_AUTO:BANDWIDTH_8_MHZ:FEC_2_3:FEC_1_2:QAM_16:TRANSMISSION_MODE_8K:GUARD_INTERVAL_1_4:HIERARCHY_NONE:1:2:3": "-I ZAP",
+		":@100 News\n": "line 1: this is a VDR list",
+		"Eins;Nord:11494:HC23M5O35S1:S19.2E:22000:5101=27:5102=deu@3:5104:0:10301:1:1019:0": "line 1: this is a VDR list",
+		"# Somewhere\nT 474000000 8MHz 2/3 NONE QAM64 8k 1/32 NONE":                         "line 2: this is a scan table in the older format",
+		"S2 11494000 H 22000000 2/3 AUTO 8PSK":                                              "-I CHANNEL",
+		"[A]\nDELIVERY_SYSTEM=DVBS\nFREQUENCY=1\nFREQ_BPF=1210":                             "no SAT_NUMBER",
+		"[A]\nDELIVERY_SYSTEM=DVBS\nFREQUENCY=1\nFREQ_BPF=12\nSAT_NUMBER=0":                 "FREQ_BPF: a user band lies from",
 		"[A\x00\x00]":                              "line 1: this is not text in UTF-8",
 		good + "[B\n":                              "line 4: a channel's name must end in ]",
 		good + "[\xcf\xe5\xf0\xe2\xfb\xe9]":        "line 4: the name",

@@ -44,6 +44,8 @@ func (c *Channel) set(key, value string) (err error) {
 		c.LNB = value // Checked when it is tuned, so that a rare one spoils no other channel.
 	case "SAT_NUMBER":
 		c.Port, err = parsePort(key, value)
+	case "FREQ_BPF":
+		c.UserBand, err = parseNumber[uint32](key, value, math.MaxUint32)
 	case "DISEQC_WAIT":
 		c.WaitMilliseconds, err = parseNumber[uint16](key, value, 10_000)
 	default:

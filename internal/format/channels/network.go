@@ -60,7 +60,7 @@ func fromDelivery(d si.Delivery, tuned Multiplex) []Multiplex {
 	unit := uint64(1)
 	if system.Satellite() {
 		m.Polarization, unit = strings.ToUpper(d.Polarisation), 1000
-		m.LNB, m.Port, m.WaitMilliseconds = tuned.LNB, tuned.Port, tuned.WaitMilliseconds
+		m.LNB, m.Port, m.WaitMilliseconds, m.UserBand = tuned.LNB, tuned.Port, tuned.WaitMilliseconds, tuned.UserBand
 	}
 	frequencies := d.Frequencies
 	if len(frequencies) == 0 && system == dvbapi.DVBT2 && tuned.System == system {

@@ -1,6 +1,7 @@
 package channels
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -86,6 +87,9 @@ func (p *parser) read(line string) (err error) {
 		p.current().Name, err = parseHeading(line[1:])
 	default:
 		err = p.assign(line)
+		if err != nil {
+			err = cmp.Or(foreignFormat(line), err)
+		}
 	}
 	if len(p.list) == 0 {
 		return fmt.Errorf("line %d: %w", p.line, err)
@@ -145,8 +149,6 @@ func (p *parser) assign(line string) error {
 	key, value, found := strings.Cut(oneLine(line), "=")
 	key, value = strings.ToUpper(strings.Join(strings.Fields(key), "_")), strings.Trim(value, ` "'`)
 	switch earlier, repeated := p.seen[key]; {
-	case !found && strings.Count(line, ":") >= 3:
-		return errors.New("this is the older zap or VDR format: convert it with dvb-format-convert")
 	case !found || key == "" || key[0] == '[':
 		return fmt.Errorf("expected [NAME] or KEY = VALUE, not %.60q", line)
 	case len(p.list) == 0:
@@ -169,6 +171,13 @@ func (p *parser) finish() {
 		p.blame(p.heading, "the channel has no DELIVERY_SYSTEM")
 	case c.Frequency == 0:
 		p.blame(p.heading, "the channel has no FREQUENCY")
+	case c.UserBand != 0 && c.Port == 0:
+		p.blame(p.heading, "the channel has FREQ_BPF for Unicable, but no SAT_NUMBER for the number of that band")
+	case c.UserBand != 0:
+		share, position := c.unicable()
+		if err := share.Validate(position); err != nil {
+			p.blame(p.heading, "FREQ_BPF: "+err.Error())
+		}
 	case c.System == dvbapi.ATSC && strings.HasPrefix(c.Parameters["MODULATION"], "QAM/") && c.Parameters["MODULATION"] != "QAM/AUTO":
 		c.System = dvbapi.ClearQAM // Older lists call North American cable ATSC.
 	}

@@ -52,6 +52,7 @@ func (w *writer) multiplex(m Multiplex) {
 	if m.Port > 0 {
 		w.text("SAT_NUMBER", strconv.Itoa(m.Port-1))
 	}
+	w.number("FREQ_BPF", m.UserBand)
 	w.number("DISEQC_WAIT", uint32(m.WaitMilliseconds))
 	w.text("LNB", m.LNB)
 	w.number("FREQUENCY", m.Frequency)

@@ -27,6 +27,7 @@ const (
 // controller is the part of a Tuner that works the frontend. It belongs to Run's goroutine.
 type controller struct {
 	open        func(readOnly bool) (frontend, error)
+	hasSiblings func() bool
 	lockTimeout time.Duration
 	unwatched   State // when watching finds no lock
 
@@ -57,9 +58,14 @@ func (c *controller) aim(target *dvbapi.Tuning) {
 }
 
 func (c *controller) close() {
+	c.release()
+	c.retuneAt, c.signal = time.Time{}, dvbapi.Signal{}
+}
+
+func (c *controller) release() {
 	if c.device != nil {
 		_ = c.device.Close() // It is released whatever this returns.
-		c.device, c.retuneAt, c.signal = nil, time.Time{}, dvbapi.Signal{}
+		c.device = nil
 	}
 }
 
@@ -98,6 +104,11 @@ func (c *controller) attend(status *Status) error {
 			return err
 		}
 		c.name = info.Name
+		// Frontends that share a tuner (mfe_shared) open only one at a time, even
+		// for reading. So a watcher lets go after each look.
+		if c.target == nil && c.hasSiblings() {
+			defer c.release()
+		}
 	}
 	if c.target == nil {
 		return c.watch(status)

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"reflect"
 	"sync"
 	"time"
@@ -29,10 +30,12 @@ type frontend interface {
 
 // Tuner owns one frontend. Any goroutine may call its methods.
 type Tuner struct {
-	config   Config
-	open     func(readOnly bool) (frontend, error)
-	onChange func(Event)
-	wake     chan struct{}
+	config Config
+	open   func(readOnly bool) (frontend, error)
+	// hasSiblings reports whether the adapter has further frontends.
+	hasSiblings func() bool
+	onChange    func(Event)
+	wake        chan struct{}
 
 	mu      sync.Mutex
 	channel channels.Channel
@@ -51,8 +54,12 @@ func New(adapter int, config Config, onChange func(Event)) *Tuner {
 		}
 		return dvbapi.OpenFrontend(path)
 	}
+	hasSiblings := func() bool {
+		frontends, _ := filepath.Glob(filepath.Join(filepath.Dir(path), "frontend*")) // the pattern is sound
+		return len(frontends) > 1
+	}
 	return &Tuner{
-		config: config, open: open, onChange: onChange, wake: make(chan struct{}, 1),
+		config: config, open: open, hasSiblings: hasSiblings, onChange: onChange, wake: make(chan struct{}, 1),
 		status: Status{State: Idle, Shared: true}, updated: make(chan struct{}),
 	}
 }
@@ -64,7 +71,7 @@ func (t *Tuner) Tune(channel channels.Channel) (moved bool, err error) {
 		return false, ErrShared
 	}
 	channel.Multiplex = t.config.WithDish(channel.Multiplex)
-	target, err := channel.Tuning()
+	target, err := t.config.tuning(channel.Multiplex)
 	if err != nil {
 		return false, err
 	}
@@ -145,7 +152,7 @@ func (t *Tuner) WaitLock(ctx context.Context) error {
 // Run works the frontend until ctx ends, and then releases it. Until the first
 // Tune it only watches, so that it keeps no other program from tuning.
 func (t *Tuner) Run(ctx context.Context) {
-	c := controller{open: t.open, lockTimeout: t.config.lockTimeout(), unwatched: Idle}
+	c := controller{open: t.open, hasSiblings: t.hasSiblings, lockTimeout: t.config.lockTimeout(), unwatched: Idle}
 	if t.config.Shared {
 		c.unwatched = NoLock
 	}

@@ -4,10 +4,21 @@ package tuner
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 
+	"example.com/stbd/demux"
+	"example.com/stbd/dvbapi"
+	"example.com/stbd/internal/format/channels"
+	"example.com/stbd/internal/headend"
+	"example.com/stbd/internal/source/loop"
 	"example.com/stbd/test/vm/guest"
 )
 
@@ -80,4 +91,107 @@ func TestVMAdapterThatAppearsLate(t *testing.T) {
 	reach(t, tuner, NoDevice)
 	guest.LoadDummy(t)
 	reach(t, tuner, Locked)
+}
+
+func TestVMDriverThatAnswersOnlyWithLock(t *testing.T) {
+	guest.LoadDummy(t, "needs_lock=1", "frequencies=474000000")
+	tuner, _ := start(t, Config{LockTimeoutMS: 500}, nil)
+	tune(t, tuner, cable("", 666), true)()
+	reach(t, tuner, NoLock)
+	watcher, _ := start(t, Config{Shared: true}, nil)
+	reach(t, watcher, NoLock)
+	tune(t, tuner, cable("", 474), true)()
+	guest.Eventually(t, "lock", func() bool {
+		status := tuner.Status()
+		if status.State == Failed {
+			t.Fatal(status.Error)
+		}
+		return status.State == Locked
+	})
+}
+
+func TestVMWatchingLeavesASiblingFrontendFree(t *testing.T) {
+	guest.LoadDummy(t, "sibling=1")
+	watcher, _ := start(t, Config{Shared: true}, nil)
+	reach(t, watcher, NoLock)
+	player, err := dvbapi.OpenFrontend(dvbapi.Adapter(0).Frontend(1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	reach(t, watcher, Busy)
+	player.Close()
+	reach(t, watcher, NoLock)
+}
+
+func TestVMVendorDemuxIsRoutedAndGivesTheTime(t *testing.T) {
+	dummy := guest.LoadDummy(t, "vendor=1")
+	source := Config{DemuxSource: new(uint32(2))}.NewSource(0, nil)
+	var times atomic.Int32
+	filter := demux.SectionFilter{PID: 0x14}
+	filter.Value[0], filter.Mask[0] = 0x70, 0xFC
+	source.OpenSections(filter, func(uint16, []byte) { times.Add(1) })
+	go source.Run(t.Context(), loop.New().Tasks())
+	tdt := headend.Packetize(0x14, []byte{0x70, 0x70, 5, 0xEE, 0x00, 0x12, 0x00, 0x00})
+	guest.Eventually(t, "a TDT", func() bool {
+		dummy.Feed(tdt)
+		return times.Load() > 0
+	})
+	if requests := dummy.Requests(); len(requests) != 1 || requests[0].Kind != "source" || requests[0].Values["value"] != 2 {
+		t.Errorf("the driver was asked %v", requests)
+	}
+}
+
+func TestVMMainlineDemuxRefusesASource(t *testing.T) {
+	guest.LoadDummy(t)
+	var fault atomic.Value
+	source := Config{DemuxSource: new(uint32(0))}.NewSource(0, func(status demux.KernelStatus) { fault.Store(status.Error) })
+	source.OpenSections(demux.SectionFilter{PID: 0x14}, func(uint16, []byte) {})
+	go source.Run(t.Context(), loop.New().Tasks())
+	guest.Eventually(t, "the error", func() bool { return strings.Contains(fmt.Sprint(fault.Load()), "DMX_SET_SOURCE") })
+}
+
+func valuesOf(dummy *guest.Dummy, kind, name string) (values []uint64) {
+	for _, request := range dummy.Requests() {
+		if request.Kind == kind {
+			values = append(values, request.Values[name])
+		}
+	}
+	return values
+}
+
+// libdvbv5 1.22 sends the band and the satellite as EN 50494 does. It inverts
+// the two bits of the bank, and leaves the LNB's oscillator in the tuning word.
+func TestVMUnicableBesideDvbv5Zap(t *testing.T) {
+	dummy := guest.LoadDummy(t)
+	path := filepath.Join(t.TempDir(), "channels.conf")
+	list, err := channels.Parse([]byte("[A]\nDELIVERY_SYSTEM=DVBS\nFREQUENCY=12188000\nPOLARIZATION=H\nSYMBOL_RATE=27500000\n" +
+		"LNB=UNIVERSAL\nSAT_NUMBER=10\nFREQ_BPF=1680\nSERVICE_ID=1"))
+	if err := errors.Join(err, channels.Save(path, list)); err != nil {
+		t.Fatal(err)
+	}
+	output, _ := exec.Command("dvbv5-zap", "-c", path, "-S", "10", "-U", "1680", "-x", "-t", "5", "A").CombinedOutput()
+	theirs := valuesOf(dummy, "diseqc", "message")
+	t.Logf("dvbv5-zap asked for %v:\n%s", dummy.Requests(), output)
+
+	for want, config := range map[uint64]Config{
+		0xE0105A5DD3: {Channels: path},
+		0x7045D007:   {Channels: path, Unicable: Unicable{Standard: "EN 50607", Band: 9, FrequencyMHz: 1340}},
+	} {
+		dummy.ForgetRequests()
+		tuner, stop := start(t, config, nil)
+		if err := tuner.LockOn(t.Context(), "A"); err != nil {
+			t.Fatal(err)
+		}
+		if got := valuesOf(dummy, "diseqc", "message"); !slices.Equal(got, []uint64{want, want}) {
+			t.Errorf("got %x, want %x twice", got, want)
+		}
+		if got := valuesOf(dummy, "voltage", "value"); !slices.Equal(got, []uint64{0, 1, 0, 1, 0}) {
+			t.Errorf("the voltages are %v, where 0 is 13 V", got)
+		}
+		stop()
+	}
+	const bandAndSatellite = 0xFFFFFF_F000
+	if len(theirs) == 0 || theirs[0]&bandAndSatellite != 0xE0105A5DD3&bandAndSatellite {
+		t.Errorf("dvbv5-zap sent %x", theirs)
+	}
 }

@@ -16,6 +16,18 @@ static int filters = 32;
 module_param(filters, int, 0444);
 MODULE_PARM_DESC(filters, "how many filters the demux has");
 
+static bool sibling;
+module_param(sibling, bool, 0444);
+MODULE_PARM_DESC(sibling, "add a second frontend that shares the first one's tuner (mfe_shared)");
+
+static bool vendor;
+module_param(vendor, bool, 0444);
+MODULE_PARM_DESC(vendor, "pass nothing before DMX_SET_SOURCE, and check the CRC of short sections too");
+
+/* Mainline dropped this in 4.14. */
+#define DMX_SET_SOURCE _IOW('o', 49, u32)
+static bool routed;
+
 static ulong sections, blocks;
 module_param(sections, ulong, 0444);
 MODULE_PARM_DESC(sections, "counts the sections that passed a filter");
@@ -28,7 +40,7 @@ MODULE_PARM_DESC(packets, "counts the packets that passed a PID or PES filter");
 
 static struct platform_device *device;
 static struct dvb_adapter adapter;
-static struct dvb_frontend frontend;
+static struct dvb_frontend frontend, sibling_frontend;
 static struct dvb_demux demux;
 static struct dmxdev dmxdev;
 static struct dmx_frontend tuner_input = { .source = DMX_FRONTEND_0 };
@@ -38,15 +50,32 @@ static struct dmx_frontend memory_input = { .source = DMX_MEMORY_FE };
 static int (*core_write)(struct dmx_demux *dmx, const char __user *buffer, size_t count);
 static dmx_section_cb core_section;
 static dmx_ts_cb core_packet;
+static const struct file_operations *core_operations;
+static struct file_operations vendor_operations;
+
+static long vendor_ioctl(struct file *file, unsigned int request, unsigned long argument)
+{
+	u32 source;
+
+	if (request != DMX_SET_SOURCE)
+		return core_operations->unlocked_ioctl(file, request, argument);
+	if (get_user(source, (u32 __user *)argument))
+		return -EFAULT;
+	dummy_record("source value=%u\n", source);
+	routed = true;
+	return 0;
+}
 
 static int write_stream(struct dmx_demux *dmx, const char __user *buffer, size_t count)
 {
-	return dummy_signal ? core_write(dmx, buffer, count) : count;
+	return dummy_signal && (routed || !vendor) ? core_write(dmx, buffer, count) : count;
 }
 
 static int count_section(const u8 *first, size_t first_length, const u8 *second, size_t second_length,
 			 struct dmx_section_filter *filter, u32 *flags)
 {
+	if (vendor && filter->parent->check_crc && first_length > 1 && !(first[1] & 0x80))
+		return 0;
 	sections++;
 	if (first_length && first[0] == 0x3c)
 		blocks++;
@@ -98,13 +127,33 @@ static int register_demux(void)
 	dmxdev.filternum = filters;
 	dmxdev.demux = &demux.dmx;
 	err = dvb_dmxdev_init(&dmxdev, &adapter);
-	if (err < 0)
+	if (err < 0) {
 		dvb_dmx_release(&demux);
-	return err;
+		return err;
+	}
+	core_operations = dmxdev.dvbdev->fops;
+	if (vendor) {
+		vendor_operations = *core_operations;
+		vendor_operations.unlocked_ioctl = vendor_ioctl;
+		dmxdev.dvbdev->fops = &vendor_operations;
+	}
+	return 0;
+}
+
+static int register_sibling(void)
+{
+	adapter.mfe_shared = 1;
+	dummy_frontend_init(&sibling_frontend);
+	sibling_frontend.id = 1;
+	return dvb_register_frontend(&adapter, &sibling_frontend);
 }
 
 static void unregister_frontend(void)
 {
+	if (sibling_frontend.frontend_priv) {
+		dvb_unregister_frontend(&sibling_frontend);
+		dvb_frontend_detach(&sibling_frontend);
+	}
 	dvb_unregister_frontend(&frontend);
 	dvb_frontend_detach(&frontend);
 }
@@ -129,7 +178,9 @@ static int __init dummy_init(void)
 	err = dvb_register_frontend(&adapter, &frontend);
 	if (err < 0)
 		goto undo_adapter;
-	err = register_demux();
+	err = sibling ? register_sibling() : 0;
+	if (!err)
+		err = register_demux();
 	if (err < 0)
 		goto undo_frontend;
 	return 0;
@@ -147,6 +198,7 @@ undo_record:
 
 static void __exit dummy_exit(void)
 {
+	dmxdev.dvbdev->fops = core_operations;
 	dvb_dmxdev_release(&dmxdev);
 	dvb_dmx_release(&demux);
 	unregister_frontend();

@@ -24,6 +24,10 @@ static int system_count = MAX_DELSYS;
 module_param_array(systems, byte, &system_count, 0444);
 MODULE_PARM_DESC(systems, "up to 8 values of enum fe_delivery_system");
 
+static bool needs_lock;
+module_param(needs_lock, bool, 0444);
+MODULE_PARM_DESC(needs_lock, "fail to read the parameters without lock, as zl10353 does");
+
 static u32 tuned_frequency;
 
 static bool locked(void)
@@ -94,7 +98,7 @@ static enum dvbfe_algo algorithm(struct dvb_frontend *fe)
 
 static int get_frontend(struct dvb_frontend *fe, struct dtv_frontend_properties *c)
 {
-	return 0;
+	return needs_lock && !locked() ? -EINVAL : 0;
 }
 
 static int set_voltage(struct dvb_frontend *fe, enum fe_sec_voltage voltage)

@@ -109,6 +109,7 @@ func (d *Dummy) Delivered() Counts {
 //
 //	tune                   the DTV_ properties in lower case: frequency, delivery_system, inner_fec…
 //	voltage, tone, burst   value
+//	source                 value, which DMX_SET_SOURCE gave a "vendor=1" demux
 //	diseqc                 length, and message as a big-endian number
 type Request struct {
 	Kind   string
