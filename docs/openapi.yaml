@@ -452,6 +452,7 @@ components:
         lnb: {type: string}
         diseqc_port: {type: integer}
         diseqc_wait_ms: {type: integer}
+        freq_bpf: {type: integer, description: "The centre of a Unicable user band, in kHz or MHz as the channel list gives it."}
         extra: {type: object, additionalProperties: {type: string}}
     Component:
       type: object
@@ -663,9 +664,9 @@ components:
       required: [version, source, state, locked, service, service_name, cache, reception, timelines, data, skipped, uptime_seconds]
       properties:
         version: {type: string}
-        source: {type: string}
-        state: {type: string}
-        error: {type: string}
+        source: {type: string, description: "The input, with any password or token hidden."}
+        state: {type: string, description: "A tuner's state, or else waiting, receiving, ended or failed."}
+        error: {type: string, description: "Why nothing is received, such as a server's last answer, or a service whose PMT is not on air."}
         locked: {type: boolean}
         waiting_for: {type: array, items: {$ref: "#/components/schemas/Wait"}}
         signal: {$ref: "#/components/schemas/Signal"}

@@ -22,7 +22,7 @@ type runCommand struct {
 	Input    string `placeholder:"SOURCE" help:"What to receive."`
 	Socket   string `placeholder:"PATH" env:"STBD_SOCKET" help:"Where to listen."`
 	State    string `placeholder:"DIR" help:"The folder for the cache and for updates."`
-	Service  uint16 `placeholder:"N" help:"The service to start on, in place of the first in the PAT."`
+	Service  uint16 `placeholder:"N" help:"The service to start on, in place of the first in the PAT that is on air."`
 	Channel  string `placeholder:"NAME" help:"The channel to start on, in place of the last one."`
 	HTTP     string `name:"http" placeholder:"ADDR" help:"Serve the status page. A bare port is on loopback."`
 	Loop     bool   `help:"Play a file over and over, in real time."`

@@ -140,13 +140,8 @@ func (s *server) nextStream() (io.Reader, error) {
 	return s, s.connect()
 }
 
-// goesOn is true unless a whole file has been read, or the server is given up.
-func (s *server) goesOn(cause error) bool {
-	if s.length > 0 && (isEOF(cause) || !s.in.options.KeepOpen) {
-		return false
-	}
-	return s.awaitRetry(cause)
-}
+// goesOn is never true after a file, which Read itself sees through.
+func (s *server) goesOn(cause error) bool { return s.length == 0 && s.awaitRetry(cause) }
 
 // Read ends with a stream's connection, but resumes a file where it broke off.
 func (s *server) Read(p []byte) (n int, err error) {
@@ -229,6 +224,8 @@ func (s *server) connect() error {
 
 func (s *server) accept(a *answer) error {
 	isResumed := s.offset > 0
+	// A live stream with a made-up length has no date, and must not be skipped through.
+	isSameFile := a.ContentLength == s.length && a.Header.Get("Last-Modified") != ""
 	switch contentType := strings.ToLower(a.Header.Get("Content-Type")); {
 	case a.StatusCode != http.StatusOK && a.StatusCode != http.StatusPartialContent:
 		reason := cmp.Or(a.Header.Get("X-HDHomeRun-Error"), http.StatusText(a.StatusCode))
@@ -239,12 +236,12 @@ func (s *server) accept(a *answer) error {
 		return errors.New("the server sent " + playlist)
 	case a.ContentLength == 0:
 		return errors.New("the server sent an empty answer")
-	case isResumed && a.StatusCode == http.StatusOK && a.ContentLength == s.length:
+	case isResumed && a.StatusCode == http.StatusOK && isSameFile:
 		_, err := io.CopyN(io.Discard, a, s.offset) // It knows no ranges.
 		return err
 	case isResumed && (a.StatusCode == http.StatusOK || a.ContentLength != s.length-s.offset):
 		s.length, s.offset = 0, 0
-		return errors.New("the file has changed on the server")
+		return errors.New("the server cannot go on where it broke off")
 	case !isResumed && a.ContentLength > 0 && a.ContentLength < maxFileLength:
 		s.length = a.ContentLength
 	}

@@ -74,6 +74,17 @@ func TestAStreamIsJoinedAgainAfterEachFault(t *testing.T) {
 	})
 }
 
+func TestAStreamWithAMadeUpLengthIsNotSkippedThrough(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const header = "HTTP/1.1 200 OK\r\nContent-Length: 2147483647\r\n\r\n"
+		in, err := scripted(t, Options{KeepOpen: true}, header+string(stream(1, 9)), header, header+string(stream(2, 9)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		expect(t, in, append(stream(1, 9), stream(2, 9)...))
+	})
+}
+
 func TestACommandGivesUpOnAServer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		for answer, want := range map[string]string{
@@ -108,6 +119,7 @@ func TestAFileIsResumedAndEnds(t *testing.T) {
 			w.WriteHeader(http.StatusForbidden)
 		case n%3 != 0: // It breaks off, and the second time it ignores the range too.
 			w.Header().Set("Content-Length", fmt.Sprint(len(file)))
+			w.Header().Set("Last-Modified", "Thu, 01 Jan 2026 00:00:00 GMT")
 			w.Write(file[:len(file)*(n%3)/3])
 		default:
 			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(file))

@@ -139,7 +139,7 @@ func (s *salvage) Read(p []byte) (int, error) {
 	}
 	if !isEOF(err) {
 		s.in.warn(fmt.Sprintf("it is cut off or damaged, and is read only that far (%v)", err))
-		if s.in.options.KeepOpen {
+		if s.in.options.KeepOpen && !s.in.Reconnects {
 			_, _ = io.Copy(io.Discard, s.raw) // The rest must not pass for the next writer's stream.
 		}
 	}

@@ -19,11 +19,11 @@ delivery_system=DVBC_ANNEX_AC
 srate=6940
 modulation=QAMAUTO
 autoconfiguration=none
-multicast_ipv4=0
+multicast=0
 unicast=1
 ip_http=127.0.0.1
 port_http=4242
-new_channel
+channel_next
 name=Data
 service_id=1
 pids=8192
@@ -57,7 +57,7 @@ func startMuMuDVB(t *testing.T) (stop func()) {
 func TestAStreamFromMuMuDVBOutlastsItsRestart(t *testing.T) {
 	const source = "http://127.0.0.1:4242/bysid/1"
 	dummy, studio := guest.LoadDummy(t), new(box.Studio)
-	d := startDaemon(t, "", "")
+	d := startDaemon(t, "", "") // for its folder and its client
 	d.stop()
 	writeFile(t, d.path("stbd.toml"), "socket = 'stbd.sock'\nstate = 'state'\ninput = '"+source+"'\n")
 	d.start()
