@@ -41,7 +41,7 @@ func gzippedCapture(streams ...[]byte) []byte {
 	}
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
-	w.Write(file)
+	_, _ = w.Write(file)
 	w.Close()
 	return packed.Bytes()
 }
@@ -90,8 +90,8 @@ func TestTheDaemonSaysWhyAServerSendsNothing(t *testing.T) {
 			w.WriteHeader(http.StatusServiceUnavailable)
 			return
 		}
-		w.Write(stream)
-		http.NewResponseController(w).Flush()
+		_, _ = w.Write(stream)
+		_ = http.NewResponseController(w).Flush()
 		<-r.Context().Done()
 	}))
 	t.Cleanup(server.Close)

@@ -32,10 +32,10 @@ func scripted(t *testing.T, options Options, answers ...string) (*Input, error) 
 		answers = answers[1:]
 		go func() {
 			defer far.Close()
-			far.Read(make([]byte, 4096))
-			io.WriteString(far, text)
+			_, _ = far.Read(make([]byte, 4096))
+			_, _ = io.WriteString(far, text)
 			if stalls {
-				io.Copy(io.Discard, far)
+				_, _ = io.Copy(io.Discard, far)
 			}
 		}()
 		return near, nil
@@ -70,7 +70,9 @@ func TestAStreamIsJoinedAgainAfterEachFault(t *testing.T) {
 			t.Errorf("the fault is %q", in.Fault())
 		}
 		in.Close()
-		<-ended
+		if err := <-ended; err == nil {
+			t.Error("closing it passed for the end of the stream")
+		}
 	})
 }
 
@@ -120,7 +122,7 @@ func TestAFileIsResumedAndEnds(t *testing.T) {
 		case n%3 != 0: // It breaks off, and the second time it ignores the range too.
 			w.Header().Set("Content-Length", fmt.Sprint(len(file)))
 			w.Header().Set("Last-Modified", "Thu, 01 Jan 2026 00:00:00 GMT")
-			w.Write(file[:len(file)*(n%3)/3])
+			_, _ = w.Write(file[:len(file)*(n%3)/3])
 		default:
 			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(file))
 		}
@@ -135,7 +137,7 @@ func TestAFileIsResumedAndEnds(t *testing.T) {
 }
 
 func TestHTTPSChecksTheCertificate(t *testing.T) {
-	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.Write(stream(1, 9)) }))
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(stream(1, 9)) }))
 	defer server.Close()
 	if _, err := Open(server.URL, Options{}); err == nil || !strings.Contains(err.Error(), "certificate") {
 		t.Errorf("an unknown authority: %v", err)
@@ -166,7 +168,7 @@ func TestDigest(t *testing.T) {
 			w.WriteHeader(http.StatusUnauthorized)
 			return
 		}
-		w.Write(stream(1, 9))
+		_, _ = w.Write(stream(1, 9))
 	}))
 	defer server.Close()
 	expectAll(t, mustOpen(t, strings.Replace(server.URL, "//", "//me:secret@", 1), Options{}), stream(1, 9))

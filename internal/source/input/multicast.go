@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"unsafe"
 
@@ -63,11 +64,11 @@ func listenMulticast(device *net.Interface, group *net.UDPAddr, senders []netip.
 // joinSenders fills in a struct group_source_req for each (RFC 3678, 5.1.2).
 func joinSenders(fd, level int, device *net.Interface, group netip.Addr, senders []netip.Addr) error {
 	for _, sender := range senders {
-		request := make([]byte, unsafe.Sizeof(uintptr(0))) // the addresses are aligned like a pointer
+		index := make([]byte, unsafe.Sizeof(uintptr(0))) // the addresses are aligned like a pointer
 		if device != nil {
-			binary.NativeEndian.PutUint32(request, uint32(device.Index))
+			binary.NativeEndian.PutUint32(index, uint32(device.Index))
 		}
-		request = append(append(request, sockaddrStorage(group)...), sockaddrStorage(sender)...)
+		request := slices.Concat(index, sockaddrStorage(group), sockaddrStorage(sender))
 		if err := unix.SetsockoptString(fd, level, unix.MCAST_JOIN_SOURCE_GROUP, string(request)); err != nil {
 			return fmt.Errorf("join %v for the sender %v: %w", group, sender, err)
 		}

@@ -43,7 +43,7 @@ func captured(streams ...[]byte) []byte {
 func gzipped(data []byte) []byte {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
-	w.Write(data)
+	_, _ = w.Write(data)
 	w.Close()
 	return packed.Bytes()
 }
@@ -104,7 +104,7 @@ func TestPackedFilesAndPipes(t *testing.T) {
 			}
 			expectAll(t, in, want)
 			expect(t, mustOpen(t, fileOf(t, file), Options{Loop: true, Bitrate: 1e9}), bytes.Repeat(want, 3))
-			go os.WriteFile(pipePath, file, 0o600)
+			go func() { _ = os.WriteFile(pipePath, file, 0o600) }()
 			expectAll(t, mustOpen(t, pipePath, Options{}), want)
 		})
 	}

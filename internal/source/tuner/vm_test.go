@@ -130,7 +130,7 @@ func TestVMVendorDemuxIsRoutedAndGivesTheTime(t *testing.T) {
 	filter := demux.SectionFilter{PID: 0x14}
 	filter.Value[0], filter.Mask[0] = 0x70, 0xFC
 	source.OpenSections(filter, func(uint16, []byte) { times.Add(1) })
-	go source.Run(t.Context(), loop.New().Tasks())
+	go func() { _ = source.Run(t.Context(), loop.New().Tasks()) }()
 	tdt := headend.Packetize(0x14, []byte{0x70, 0x70, 5, 0xEE, 0x00, 0x12, 0x00, 0x00})
 	guest.Eventually(t, "a TDT", func() bool {
 		dummy.Feed(tdt)
@@ -146,7 +146,7 @@ func TestVMMainlineDemuxRefusesASource(t *testing.T) {
 	var fault atomic.Value
 	source := Config{DemuxSource: new(uint32(0))}.NewSource(0, func(status demux.KernelStatus) { fault.Store(status.Error) })
 	source.OpenSections(demux.SectionFilter{PID: 0x14}, func(uint16, []byte) {})
-	go source.Run(t.Context(), loop.New().Tasks())
+	go func() { _ = source.Run(t.Context(), loop.New().Tasks()) }()
 	guest.Eventually(t, "the error", func() bool { return strings.Contains(fmt.Sprint(fault.Load()), "DMX_SET_SOURCE") })
 }
 
