@@ -432,7 +432,15 @@ components:
         blocks_received: {type: integer}
         files: {type: integer}
         modules: {type: array, items: {$ref: "#/components/schemas/Module"}}
+        boot_object: {type: string}
+        boot_objects: {type: array, items: {$ref: "#/components/schemas/BootObject"}}
         problems: {type: array, items: {type: string}}
+    BootObject:
+      type: object
+      required: [language, path]
+      properties:
+        language: {type: string}
+        path: {type: string}
     Channel:
       type: object
       required: [name, service_id, network_id, transport_id, system, frequency]

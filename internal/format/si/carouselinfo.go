@@ -59,7 +59,7 @@ func readCarouselInfo(r *wire.Reader, hasObjects bool) CarouselInfo {
 	}
 	if hasObjects { // a faulty name spoils neither the fields above nor the names before it
 		info.BootObjects = wire.AppendEach(nil, wire.NewReader(r.Rest()), func(r *wire.Reader) BootObject {
-			return BootObject{Language: string(r.Bytes(3)), Name: r.Bytes8()}
+			return BootObject{Language: cleanText(latin1.decode(r.Bytes(3))), Name: r.Bytes8()}
 		})
 	}
 	return info

@@ -47,6 +47,7 @@ type Apps struct {
 // New returns Apps with no service selected.
 func New(source demux.Source, l *loop.Loop, log *zap.Logger, config Config, options Options) *Apps {
 	a := &Apps{config: config, options: options, loop: l, log: log}
+	options.Carousels.PreferLanguages(config.Languages)
 	a.selected.Store(&selection{multiplex: new(si.Multiplex)})
 	a.aits = newCollector(source, log, serviceLimits, a.tablesChanged)
 	managing := appmgr.Options{Loader: loader{a}, Test: config.Test, Changed: a.changed}

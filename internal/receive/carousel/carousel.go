@@ -90,6 +90,8 @@ func (m *Manager) Await(ctx context.Context, id string) (*Carousel, error) {
 			return c, nil
 		case m.closed || !mayCome:
 			return nil, fs.ErrNotExist
+		case m.overdue(id) != nil:
+			return nil, m.overdue(id)
 		case ctx.Err() != nil:
 			return nil, fmt.Errorf("no DSI or DII has been received: %w", context.Cause(ctx))
 		}

@@ -81,7 +81,7 @@ func (m *Manager) plan() {
 	for _, f := range m.catalog.Feeds {
 		for _, d := range f.DIIs {
 			for _, mod := range d.Modules {
-				eligible[mod] = eligible[mod] || !f.OnDemand() && !d.Unreferenced
+				eligible[mod] = eligible[mod] || !f.OnDemand() && !d.Unreferenced && !d.Unselected
 			}
 		}
 	}
@@ -114,7 +114,7 @@ func (m *Manager) adjustFilters() {
 		isWanted, carriesModule := wanted[pid]
 		unexplained := !carriesModule && (len(wanted) == 0 || time.Since(f.Opened) < controlInterval)
 		awaited := isWanted || !f.OnDemand() && (everywhere || unexplained)
-		busy = busy || awaited && len(wanted) > 0
+		busy = busy || awaited && len(wanted) > 0 || f.TimeoutRuns()
 		need := filter.Need{Blocks: awaited || m.policy.keepsBlocksOpen && !f.OnDemand(), AllControl: everywhere}
 		if m.policy.watchesVersionsOnly && !m.reviews.due {
 			need.Known = f.Known()
@@ -144,6 +144,9 @@ func (m *Manager) tick() {
 	for _, f := range m.catalog.SortedFeeds() {
 		if f.DropStale(m.filters.ListeningSince(f.PID)) {
 			m.relink()
+		}
+		if f.CheckTimeout() {
+			m.changed.Broadcast()
 		}
 	}
 	auditDue := time.Since(m.lastAudit) >= m.policy.auditInterval

@@ -3,6 +3,7 @@ package carousel
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"time"
 
 	"example.com/stbd/internal/format/si"
@@ -42,6 +43,9 @@ type Status struct {
 	BlocksReceived int             `json:"blocks_received"`
 	Files          int             `json:"files"`
 	Modules        []module.Status `json:"modules"`
+	// BootObject is the path of the one of BootObjects that suits the preferred languages.
+	BootObject  string       `json:"boot_object,omitempty"`
+	BootObjects []BootObject `json:"boot_objects,omitempty"`
 	// Problems says what was refused or lies elsewhere, and why.
 	Problems []string `json:"problems"`
 	// Borrowed counts the last of Modules, which other carousels list and this one's names lead to.
@@ -59,6 +63,10 @@ func (c *Carousel) Status() Status {
 	status.Complete = status.State == StateComplete
 	if c.air.HasObjects() {
 		status.Kind, status.CarouselID = si.KindObjectCarousel, c.air.Gateway.CarouselID
+		c.describeBoot(&status)
+	}
+	if err := c.air.Feed.Overdue(); err != nil {
+		status.Problems = append(status.Problems, err.Error())
 	}
 	for _, err := range c.air.Feed.Problems {
 		status.Problems = append(status.Problems, err.Error())
@@ -105,11 +113,11 @@ func (c *Carousel) currentState() State {
 	return StatePartial
 }
 
-// isStalled applies the signalled timeouts (TR 101 202, 4.7.5.1).
+// isStalled applies the signalled timeouts (TR 101 202, 4.7.5.1; GY/T 201, 4.4.3.1).
 func (c *Carousel) isStalled() (stalled bool) {
 	if c.found.LacksDII {
 		c.lackingSince = cmp.Or(c.lackingSince, time.Now())
-		stalled = time.Since(c.lackingSince) > cmp.Or(c.diiTimeout, module.DefaultTimeout)
+		stalled = time.Since(c.lackingSince) > cmp.Or(c.diiTimeout, c.air.Feed.Selector().DIITimeout, module.DefaultTimeout)
 	} else {
 		c.lackingSince = time.Time{}
 	}
@@ -119,6 +127,12 @@ func (c *Carousel) isStalled() (stalled bool) {
 		}
 	}
 	return stalled
+}
+
+// overdue returns why a carousel that has not appeared is waited for no longer, or nil.
+func (m *Manager) overdue(id string) error {
+	pid, _ := strconv.ParseUint(id, 16, 16) // byID has accepted it, or there is no feed
+	return m.catalog.Feeds[uint16(pid)].Overdue()
 }
 
 func (m *Manager) reportStates() {

@@ -8,7 +8,6 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/format/wire"
 )
 
 // bufferModel runs one stream through the data decoder model.
@@ -51,14 +50,12 @@ func signalledLimits(service *si.Service, stream *si.Stream) (limits bufferLimit
 	return limits, limits.transportRate > 0
 }
 
-// carouselLeakRate reads data_carousel_info or object_carousel_info (EN 301 192, 10.3.1 and 11.3.2).
+// carouselLeakRate returns that of the stream's selector, or zero.
 func carouselLeakRate(stream *si.Stream) float64 {
-	if stream.DataBroadcastID != si.BroadcastDataCarousel && stream.DataBroadcastID != si.BroadcastObjectCarousel {
-		return 0
+	if infos := stream.CarouselInfos(); len(infos) > 0 {
+		return float64(infos[0].LeakRate)
 	}
-	r := wire.NewReader(stream.Selector)
-	r.Skip(13) // carousel type, transaction id, two timeouts
-	return float64(r.Uint24()&0x3FFFFF) * 50
+	return 0
 }
 
 func (c *Checker) updateBuffers(m *si.Multiplex) {

@@ -49,6 +49,7 @@ func (c *Carousel) DIIs() []*DII {
 				c.diis = append(c.diis, d)
 			}
 		}
+		c.diis = slices.DeleteFunc(c.diis, func(d *DII) bool { return d.Unselected })
 	}
 	return c.diis
 }

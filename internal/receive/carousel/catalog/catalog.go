@@ -64,6 +64,7 @@ type Feed struct {
 	dsi        *dsmcc.TransactionID // nil without a DSI
 	groups     []dsmcc.Group        // that the DSI lists
 	dsiSection []byte
+	selection  selection
 	lastSeen   time.Time // of any control message
 	sightings  uint64    // of DIIs
 }
@@ -169,6 +170,7 @@ func (c *Catalog) Relink() {
 	for _, f := range c.Feeds {
 		f.dropRetired()
 		f.Tags = c.Lineup.tags(f.PID)
+		f.applySelectors()
 		if f.Carousel != nil {
 			f.Carousel.diis = nil
 		}

@@ -19,6 +19,8 @@ type DII struct {
 	Modules []*module.Module
 	// Unreferenced tells that no folder of any carousel leads to it.
 	Unreferenced bool
+	// Unselected tells that it is of another data carousel than the one that the service names.
+	Unselected bool
 
 	section     []byte // as last received
 	transaction dsmcc.TransactionID
@@ -29,6 +31,7 @@ type DII struct {
 	byID        map[uint16]*module.Module
 	sightings   [sightingsToRetire]uint64 // its latest, in the feed's count, oldest first
 	cancelled   bool
+	chosen      bool // a selector has named it
 	// wasReached tells that a folder has led to it, and retired that the tree, or
 	// the DSI, has let go of it since it was last seen.
 	wasReached, retired bool
@@ -37,8 +40,12 @@ type DII struct {
 // provisional reports whether a PMT stood in for the DII.
 func (d *DII) provisional() bool { return d.section == nil }
 
-// Known returns the transaction ids of the DSI and the DIIs.
+// Known returns the transaction ids of the DSI and the DIIs. It has none for a PID
+// with several DSIs, where the repeats show that the named one is still on air.
 func (f *Feed) Known() (ids []dsmcc.TransactionID) {
+	if f.selection.shared {
+		return nil
+	}
 	if f.dsi != nil {
 		ids = append(ids, *f.dsi)
 	}
@@ -54,6 +61,7 @@ func (f *Feed) Known() (ids []dsmcc.TransactionID) {
 func (f *Feed) Receive(section []byte) (changed bool) {
 	f.lastSeen = time.Now()
 	if bytes.Equal(f.dsiSection, section) {
+		f.selection.dsiSeen = f.lastSeen
 		return false
 	}
 	for _, d := range f.DIIs {
@@ -104,6 +112,10 @@ func (f *Feed) onDSI(dsi *dsmcc.DSI, section []byte) (changed bool) {
 	} else if len(dsi.PrivateData) > 0 {
 		groups, groupsErr = dsmcc.ParseGroupList(dsi.PrivateData)
 	}
+	if f.passesOver(dsi.TransactionID, gateway, groups.Groups) {
+		return f.noteShared()
+	}
+	f.forgetShared()
 	if f.dsi != nil {
 		f.beforeChange()
 	}

@@ -17,6 +17,8 @@ type Lineup struct {
 	IncludeAll bool
 	// OnInclude tells that Include has added a service.
 	OnInclude func()
+	// Languages choose among the boot objects that the signalling names.
+	Languages []string
 
 	followed, included []uint16
 }

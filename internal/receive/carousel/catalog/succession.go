@@ -129,7 +129,7 @@ func (d *DII) sighted() (retiredOthers bool) {
 	copy(d.sightings[:], d.sightings[1:])
 	d.sightings[sightingsToRetire-1], d.lastSeen, d.retired = f.sightings, f.lastSeen, false
 	return !f.catalog.KeepAll && f.dropDIIs(func(other *DII) bool {
-		if !d.overtakes(other) {
+		if !d.overtakes(other) || f.isSelected(other) && !f.isSelected(d) {
 			return false
 		}
 		samePlace := other.transaction.Matches(d.transaction) || f.dsi == nil && !d.objects && f.catalog.Lineup.isISDB(f.PID)
