@@ -69,7 +69,7 @@ func (u *Updater) Reject(id string) error {
 			return nil, fmt.Errorf("%w: the update is running, and only a rollback leaves it", ErrConflict)
 		case s.State == Rejected:
 			return nil, fmt.Errorf("%w: the update is %s", ErrConflict, s.State)
-		case written && u.isWriting(), u.isInstallingRelease(s.release):
+		case u.isTooLateToReject(s.release, written):
 			return nil, fmt.Errorf("%w: the spare slot is being written", ErrConflict)
 		}
 		if u.ledger.Approved == s.release {
@@ -89,8 +89,17 @@ func (u *Updater) Reject(id string) error {
 	})
 }
 
-func (u *Updater) isInstallingRelease(release string) bool {
-	return u.job != nil && u.job.state == Installing && u.job.entry.release == release
+// isTooLateToReject is true while a release is being installed, and while another
+// is written over it. Its own job only tidies up once it counts as written.
+func (u *Updater) isTooLateToReject(release string, written bool) bool {
+	switch {
+	case !u.isWriting():
+		return false
+	case u.job.entry.release == release:
+		return !written && u.job.state == Installing
+	default:
+		return written
+	}
 }
 
 func (u *Updater) cancelInstalled(ctx context.Context, name string, refused refusal) error {

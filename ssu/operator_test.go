@@ -3,9 +3,11 @@ package ssu_test
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
+	"example.com/stbd/internal/durable"
 	"example.com/stbd/ssu"
 )
 
@@ -43,6 +45,24 @@ func TestRejectCancelsAnUpdateThatHasNotBooted(t *testing.T) {
 			wantConflict(t, b.Reject(update.name), "running")
 		})
 	}
+}
+
+func TestAnUpdateCanBeRejectedAsSoonAsItIsListedAsInstalled(t *testing.T) {
+	onBoard(t, func(t *testing.T, b *board) {
+		update, tidied := b.release(11, good), make(chan struct{})
+		defer durable.Intercept(func(op durable.Op, perform func() error) error {
+			if filepath.Base(op.Path) == "download" && b.order()[0] == "B" {
+				<-tidied
+			}
+			return perform()
+		})()
+		b.air(update.offer())
+		b.expect(update.name, "installed")
+		err := b.Reject(update.name)
+		close(tidied)
+		check(t, err)
+		b.expect(update.name, "rejected user")
+	})
 }
 
 func TestApproveRetriesAnUpdateThatWasRolledBack(t *testing.T) {
