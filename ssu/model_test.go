@@ -21,6 +21,15 @@ var lives = flag.Int("lives", 2000, "how many lives of a box the model test play
 
 const stepsPerLife = 16
 
+// TestMain keeps this package out of go test's cache. For that, go test would
+// log the millions of files that the lives touch, and take longer to read the
+// log than the lives take to run.
+func TestMain(m *testing.M) {
+	flag.Parse()
+	_ = flag.Set("test.testlogfile", "") // without the flag there is no log
+	m.Run()
+}
+
 // TestLivesOfABox plays random lives against the real Updater, and checks the
 // promises of model_rules_test.go after every step. A life's name is its seed,
 // and a failure prints its story.
