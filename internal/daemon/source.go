@@ -156,6 +156,7 @@ func (s *instance) Status(ctx context.Context) (api.Status, error) {
 			Skipped: skipped.Join(r.Signalling.Skipped(), s.carousels.Skipped(), s.apps.Skipped(),
 				s.timelines.Skipped(), s.streams.Skipped(), s.updates.Skipped()),
 		}
+		status.Skipped = append(status.Skipped, skipped.Total("scrambled packets", status.Reception.Scrambled)...)
 		if r.Tuner != nil {
 			frontend, device := r.Tuner.Status(), r.Kernel.Status()
 			status.Tuner, status.Signal, status.Demux = &frontend, &frontend.Signal, &device

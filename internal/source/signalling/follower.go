@@ -144,6 +144,10 @@ func (f *Follower) receive(pid uint16, section []byte) *si.SubTable {
 			f.watcher.restart()
 		}
 		table, err = f.store.add(pid, section)
+		isAlwaysKept := tableID <= si.TablePMT || tableID == si.TableNIT || tableID == si.TableSDT
+		if table == nil && err == nil && isAlwaysKept {
+			f.skipped.Add(pid, "table sections that conflict with those in use", fmt.Errorf("table 0x%02x", tableID))
+		}
 	}
 	if err != nil {
 		f.log.Warn("faulty signalling", zap.Uint16("pid", pid), zap.Uint8("table_id", section[0]), zap.Error(err))
