@@ -26,7 +26,19 @@ type appFlags struct {
 	AppBase      string         `placeholder:"FOLDER" help:"Base directory of DVB-J, or physical root of DVB-HTML."`
 	AppClassPath string         `name:"app-classpath" placeholder:"PATHS" help:"Classpath extension of DVB-J."`
 	AppParam     []string       `sep:"none" placeholder:"TEXT" help:"A parameter for DVB-J or DVB-HTML."`
+	OtherApp     []otherApp     `sep:"none" placeholder:"id=2,name=Quiz,entry=quiz.html" help:"A further application of the same type and organisation, which starts on request from the carousel."`
 	AITPID       uint16         `name:"ait-pid" default:"0x300" help:"PID of the AIT."`
+}
+
+type otherApp struct {
+	id          uint16
+	name, entry string
+}
+
+func (a *otherApp) UnmarshalText(text []byte) error {
+	f := cli.ParseFields(string(text), "id", "entry")
+	*a = otherApp{id: uint16(f.Number("id", 16)), name: f.Take("name"), entry: f.Take("entry")}
+	return f.Done()
 }
 
 func (f *appFlags) appType() uint16 {
@@ -40,14 +52,33 @@ func (f *appFlags) check(folder fs.FS, objectCarousel bool) error {
 		return cli.Usagef("--app-url needs --app")
 	case f.AppType == "hbbtv" && (f.AppBase != "" || f.AppClassPath != "" || len(f.AppParam) > 0):
 		return cli.Usagef("HbbTV has no base, classpath or parameters: put a path and query in --app")
+	case len(f.OtherApp) > 0 && (f.App == "" || !objectCarousel):
+		return cli.Usagef("--other-app needs --app and an object carousel")
+	}
+	taken := map[uint16]bool{f.AppID: true}
+	for _, other := range f.OtherApp {
+		if taken[other.id] {
+			return cli.Usagef("two applications have the id %d", other.id)
+		}
+		taken[other.id] = true
+		if err := f.checkEntry(folder, other.entry); err != nil {
+			return err
+		}
+	}
+	switch {
 	case f.App == "" || f.AppURL != "":
 		return nil
 	case !objectCarousel:
 		return cli.Usagef("--app needs an object carousel, or --app-url")
-	case f.AppType == "dvb-j": // the class may be anywhere on the classpath
+	}
+	return f.checkEntry(folder, f.App)
+}
+
+func (f *appFlags) checkEntry(folder fs.FS, entry string) error {
+	if f.AppType == "dvb-j" { // the class may be anywhere on the classpath
 		return nil
 	}
-	entry := f.App[:strings.IndexAny(f.App+"?", "?#")]
+	entry = entry[:strings.IndexAny(entry+"?", "?#")]
 	if _, err := fs.Stat(folder, path.Join(".", f.AppBase, entry)); err != nil {
 		return fmt.Errorf("the application's entry is not in the folder: %w", err)
 	}
@@ -82,6 +113,12 @@ func (f *appFlags) components(serviceName string, c *headend.Carousel, ledger *h
 		app.Transports = append(app.Transports, headend.AppTransport{Tag: c.Tags[0]})
 	}
 	table := headend.AIT{Type: f.appType(), Applications: []headend.Application{app}}
+	for _, other := range f.OtherApp {
+		table.Applications = append(table.Applications, headend.Application{
+			OrganisationID: f.AppOrg, ID: other.id, Name: cmp.Or(other.name, other.entry), Control: appmgr.Present, Priority: f.AppPriority,
+			Entry: other.entry, BaseDirectory: f.AppBase, ClassPath: f.AppClassPath, Transports: []headend.AppTransport{{Tag: c.Tags[0]}},
+		})
+	}
 	if err := table.ChooseVersion(ledger); err != nil {
 		return nil, err
 	}
