@@ -107,6 +107,16 @@ paths:
           description: The application afterwards.
           content: {application/json: {schema: {$ref: "#/components/schemas/App"}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/apps/{id}/bridge:
+    get:
+      summary: The address at which a browser runs an application. It needs the setting apps.bridge.
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      responses:
+        "200":
+          description: The address.
+          content: {application/json: {schema: {type: object, required: [url], properties: {url: {type: string}}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/apps/{id}/files/{path}:
     get:
       summary: A file of an application's carousel.

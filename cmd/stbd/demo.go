@@ -6,7 +6,7 @@ import (
 )
 
 type demoCommand struct {
-	Keep bool   `help:"Stay on air, and serve the status page, until interrupted."`
+	Keep bool   `help:"Stay on air, and serve the status page and the viewer, until interrupted."`
 	HTTP string `name:"http" placeholder:"ADDR" default:"127.0.0.1:0" help:"Where --keep serves the page; by default a free port on loopback."`
 }
 

@@ -15,6 +15,7 @@ type commands struct {
 	Run     runCommand     `cmd:"" help:"Run the daemon."`
 	Extract extractCommand `cmd:"" help:"Write out all the data in a multiplex."`
 	Inspect inspectCommand `cmd:"" help:"Say what a multiplex carries."`
+	View    viewCommand    `cmd:"" help:"Run a broadcast's applications in a browser."`
 	Scan    scanCommand    `cmd:"" help:"Search for channels, and write the channel list."`
 
 	Status statusCommand `cmd:"" help:"Show the daemon's source, service, carousels and cache."`

@@ -54,7 +54,7 @@ func (s *instance) openStreams() (err error) {
 
 func (s *instance) openApps() error {
 	r, c := s.receiver, &s.settings
-	launcher, err := launch.New(c.Apps.Settings, c.Socket, s.pageURL, s.Log)
+	launcher, err := launch.New(c.Apps.Settings, c.Socket, s.pageURL, s.BridgeURL, s.Log)
 	if err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/daemon/events"
+	"example.com/stbd/internal/daemon/page"
 	"example.com/stbd/internal/daemon/systemd"
 	"example.com/stbd/internal/source/input"
 	"example.com/stbd/ssu"
@@ -32,6 +33,8 @@ type Options struct {
 	Attended bool
 	// Log, if nil, goes to standard error at the configured level.
 	Log *zap.Logger
+	// Viewer is nil on a box.
+	Viewer *Viewer
 	// OnReady, if set, is called once the socket answers, with the page's URL if there is one.
 	OnReady func(pageURL string)
 }
@@ -73,6 +76,9 @@ func Run(ctx context.Context, options Options) error {
 	d.notifier.Ready()
 	if d.OnReady != nil {
 		d.OnReady(d.current.pageURL)
+	}
+	if d.Viewer != nil {
+		d.Viewer.OnReady(d.current.pageURL+page.ViewerPath, d.current.doorURL)
 	}
 	for err == nil {
 		var retry <-chan time.Time

@@ -62,6 +62,9 @@ func (s *instance) onFilesChanged(c *carousel.Carousel, changes []carousel.Chang
 }
 
 func (s *instance) onApp(status appmgr.Status) {
+	if s.bridge != nil && status.State == appmgr.Stopped {
+		s.bridge.Stopped(status.ID)
+	}
 	publish(s.daemon, "app", appEvent{status.ID, status.State, status.Removed, status})
 }
 

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,6 +15,7 @@ import (
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/daemon/api"
+	"example.com/stbd/internal/daemon/bridge"
 	"example.com/stbd/internal/daemon/config"
 	"example.com/stbd/internal/daemon/mount"
 	"example.com/stbd/internal/daemon/page"
@@ -55,6 +57,10 @@ type instance struct {
 	handler      http.Handler
 	pageListener net.Listener
 	pageURL      string
+	bridge       *bridge.Bridge // nil without apps.bridge
+	doorURL      string         // set with a Viewer
+	// tunedPlace names the multiplex for the bridge.
+	tunedPlace atomic.Pointer[string]
 
 	selection
 	source     sourceState
@@ -67,7 +73,7 @@ func (d *daemon) start(settings config.Config, required func(part) bool) (*insta
 	s := &instance{daemon: d, settings: settings, started: time.Now(), ctx: ctx, parts: parts{required: required}}
 	s.onStop(cancel)
 	d.level.SetLevel(settings.Level())
-	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.chooseStart} {
+	for _, step := range []func() error{s.openState, s.openReceiver, s.listenForPage, s.openConsumers, s.openBridge, s.chooseStart} {
 		if err := cmp.Or(step(), s.lacksRequired()); err != nil {
 			s.stop()
 			return nil, err
@@ -100,7 +106,7 @@ func (s *instance) openReceiver() error {
 	}
 	options := receiver.Options{
 		Source: c.Input, Tuner: c.Tuner, Text: text, Log: s.Log,
-		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepOpen: true, Warn: s.warnOfInput},
+		Input: input.Options{Loop: c.Loop, Realtime: c.Realtime, Bitrate: c.Bitrate, KeepOpen: true, Warn: s.warnOfInput, Rewound: s.onRewind},
 	}
 	r, ok := openPart(s, part{"input", c.Input}, func() (*receiver.Receiver, error) { return receiver.Open(options) }, (*receiver.Receiver).Close)
 	if !ok {
@@ -140,16 +146,24 @@ func (s *instance) listenForPage() error {
 	return nil
 }
 
-func (s *instance) serveAPI() {
-	backend := api.Backend{
+func (s *instance) backend() *api.Backend {
+	return &api.Backend{
 		Receiver: s, Carousels: s.carousels, Apps: s.apps, Updates: s.updates, Streams: s.streams, Events: s.events,
 		UpdateGroup: s.settings.Update.Group,
 	}
-	s.handler = backend.Handler()
+}
+
+func (s *instance) serveAPI() {
+	s.handler = api.Handler(s.backend().Routes())
 	if s.pageListener != nil {
 		address, _ := page.Address(s.settings.HTTP) // listenForPage has checked it
 		host, _, _ := net.SplitHostPort(address)
-		s.onStop(api.Serve(s.pageListener, page.Handler(s.handler, append([]string{host}, s.settings.HTTPHosts...)...), s.Log))
+		hosts := append([]string{host}, s.settings.HTTPHosts...)
+		handler := page.Handler(s.handler, hosts...)
+		if s.doorURL != "" {
+			handler = page.WithViewer(handler, s.handler, s.doorURL, hosts...)
+		}
+		s.onStop(api.Serve(s.pageListener, handler, s.Log))
 	}
 }
 

@@ -111,7 +111,9 @@ func (s *instance) onTuner(event tuner.Event) {
 	if event.State != tuner.Locked || !s.source.following || !moved {
 		return
 	}
-	s.carousels.Reset(s.place(event.Status))
+	place := s.place(event.Status)
+	s.carousels.Reset(place)
+	s.tunedPlace.Store(&place)
 	s.retuning = false
 	if !event.Retuned { // otherwise the signalling starts afresh
 		s.refollow()

@@ -31,7 +31,7 @@ func startBrowser(t *testing.T) *browser {
 	chromium := exec.Command(testenv.Tool(t, "chromium"),
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
 		"--disable-component-update", "--disable-sync", "--no-proxy-server", "--hide-scrollbars",
-		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--user-data-dir="+profile, "--remote-debugging-pipe")
+		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*.*.*", "--user-data-dir="+profile, "--remote-debugging-pipe")
 	if os.Geteuid() == 0 {
 		chromium.Args = append(chromium.Args, "--no-sandbox")
 	}
@@ -61,6 +61,11 @@ type browserResult struct {
 	TargetID, SessionID string
 	Data                []byte
 	Result              struct{ Value json.RawMessage }
+	ExceptionDetails    json.RawMessage
+	ExecutionContextID  int
+	FrameTree           struct {
+		ChildFrames []struct{ Frame struct{ ID string } }
+	}
 }
 
 // try returns the protocol's error, which is routine while a page is being replaced.
@@ -103,12 +108,43 @@ func (b *browser) open(url string) { b.call("Page.navigate", fmt.Sprintf(`{"url"
 // await waits until a JavaScript expression has this value, as a string.
 func (b *browser) await(expression, want string) {
 	b.t.Helper()
+	b.awaitIn(func() string { return "" }, expression, want)
+}
+
+// awaitInFrame is await for the page's one frame. It sees the frame's elements, and not its variables.
+func (b *browser) awaitInFrame(expression, want string) {
+	b.t.Helper()
+	b.awaitIn(func() string {
+		var world browserResult
+		tree, _ := b.try("Page.getFrameTree", "{}")
+		if frames := tree.FrameTree.ChildFrames; len(frames) > 0 {
+			world, _ = b.try("Page.createIsolatedWorld", fmt.Sprintf(`{"frameId":%q,"worldName":"test"}`, frames[0].Frame.ID))
+		}
+		return fmt.Sprintf(`"contextId":%d,`, world.ExecutionContextID)
+	}, expression, want)
+}
+
+// run runs statements once, which must not throw.
+func (b *browser) run(statements string) {
+	b.t.Helper()
+	if thrown := b.call("Runtime.evaluate", fmt.Sprintf(`{"expression":%q}`, statements)).ExceptionDetails; thrown != nil {
+		b.t.Fatalf("%s: %s", statements, thrown)
+	}
+}
+
+func (b *browser) typeKey(key string) {
+	b.call("Input.dispatchKeyEvent", fmt.Sprintf(`{"type":"rawKeyDown","key":%q}`, key))
+}
+
+func (b *browser) awaitIn(context func() string, expression, want string) {
+	b.t.Helper()
 	var got string
+	var result browserResult
 	for deadline := time.Now().Add(patience); got != want; time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			b.t.Fatalf("%s is %q, want %q", expression, got, want)
+			b.t.Fatalf("%s is %q, want %q %s", expression, got, want, result.ExceptionDetails)
 		}
-		result, _ := b.try("Runtime.evaluate", fmt.Sprintf(`{"expression":%q}`, "String("+expression+")"))
+		result, _ = b.try("Runtime.evaluate", fmt.Sprintf(`{%s"expression":%q}`, context(), "String("+expression+")"))
 		_ = json.Unmarshal(result.Result.Value, &got) // an exception has no value, and got stays
 	}
 }

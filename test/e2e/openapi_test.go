@@ -66,6 +66,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 		{"GET /v1/apps", "", "", "", 200}, {"GET /v1/apps/{id}", "00000001.0001", "", "", 200},
 		{"POST /v1/apps/{id}/stop", "00000001.0001", "", "", 200}, {"POST /v1/apps/{id}/start", "00000001.0001", "", "", 200},
 		{"GET /v1/apps/{id}/files/{path}", "00000001.0001", "index.html", "", 200},
+		{"GET /v1/apps/{id}/bridge", "00000001.0001", "", "", 404},
 		{"GET /v1/resolve", "", "?locator=dvb://1.1.1.a/index.html", "", 200}, {"GET /v1/files", "", "?locator=dvb://1.1.1.a/index.html", "", 200},
 		{"GET /v1/ait", "", "", "", 200}, {"GET /v1/components/{tag}", "0x0a", "", "", 200}, {"GET /v1/stream-events", "", "", "", 400},
 		{"GET /v1/timelines", "", "", "", 200}, {"GET /v1/streams/{pid}", "0x200", "", "", 404},

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/cache"
 	"example.com/stbd/demux"
 	"example.com/stbd/dvbapi"
@@ -28,6 +29,10 @@ type Receiver interface {
 	Timelines(ctx context.Context) ([]timeline.Timeline, error)
 	// Tune's error wraps fs.ErrNotExist for an unknown service or channel.
 	Tune(ctx context.Context, request TuneRequest) error
+	// BridgeURL returns the address at which a browser runs an application.
+	BridgeURL(id appmgr.ID, entry apps.Entry) (string, error)
+	// Remind asks for the event stream_event_repeat, once, if the event is still on air.
+	Remind(event apps.Subscription)
 }
 
 // Backend is all that the routes lead to.
@@ -86,7 +91,7 @@ type Wait struct {
 // Route is a pattern of http.ServeMux with its handler.
 type Route struct {
 	Pattern string
-	handle  handler
+	Handle  handler
 }
 
 // handler leaves it to its caller to reply with an error.
@@ -106,6 +111,7 @@ func (b *Backend) Routes() []Route {
 		{"GET /v1/apps/{id}", onApp(b.Apps.Get)},
 		{"POST /v1/apps/{id}/start", onApp(b.Apps.Start)},
 		{"POST /v1/apps/{id}/stop", onApp(b.Apps.Stop)},
+		{"GET /v1/apps/{id}/bridge", b.getBridgeURL},
 		{"GET /v1/apps/{id}/files/{path...}", b.getAppFile},
 		{"GET /v1/resolve", b.resolveLocator},
 		{"GET /v1/files", b.getLocatedFile},
@@ -126,12 +132,12 @@ func (b *Backend) Routes() []Route {
 	}
 }
 
-// Handler serves the routes. Every error is a JSON object.
-func (b *Backend) Handler() http.Handler {
+// Handler serves routes. Every error is a JSON object.
+func Handler(routes []Route) http.Handler {
 	mux := http.NewServeMux()
-	for _, route := range b.Routes() {
+	for _, route := range routes {
 		mux.HandleFunc(route.Pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := route.handle(w, r); err != nil {
+			if err := route.Handle(w, r); err != nil {
 				WriteError(w, statusOf(err), err.Error())
 			}
 		})

@@ -30,8 +30,23 @@ func onApp(act func(id string) (appmgr.Status, error)) handler {
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, status)
+		return WriteJSON(w, status)
 	}
+}
+
+func (b *Backend) getBridgeURL(w http.ResponseWriter, r *http.Request) error {
+	app, err := b.Apps.Get(r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	if app.Via == nil {
+		return refusal.Unavailable("application %s has not loaded", app.ID)
+	}
+	address, err := b.Receiver.BridgeURL(app.ID, b.Apps.Entry(app))
+	if err != nil {
+		return err
+	}
+	return WriteJSON(w, map[string]string{"url": address})
 }
 
 func (b *Backend) onUpdate(act func(id string) error) handler {
@@ -42,7 +57,7 @@ func (b *Backend) onUpdate(act func(id string) error) handler {
 		}
 		updates := b.Updates.List()
 		if at := slices.IndexFunc(updates, func(u ssu.Update) bool { return u.ID == id }); at >= 0 {
-			return writeJSON(w, updates[at])
+			return WriteJSON(w, updates[at])
 		}
 		w.WriteHeader(http.StatusNoContent) // it is no longer on air
 		return nil
@@ -72,5 +87,5 @@ func (b *Backend) setIdle(w http.ResponseWriter, r *http.Request) error {
 		return refusal.Invalid(`give "idle" as true or false`)
 	}
 	b.Updates.SetIdle(*request.Idle)
-	return writeJSON(w, request)
+	return WriteJSON(w, request)
 }

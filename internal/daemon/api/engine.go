@@ -30,11 +30,11 @@ func (b *Backend) getComponent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, component)
+	return WriteJSON(w, component)
 }
 
-// subscribe reads a request for one stream event. open finds the object that a locator names.
-func (b *Backend) subscribe(r *http.Request, open func(ctx context.Context, locator string) (*carousel.Node, error)) (apps.Subscription, error) {
+// Subscribe reads a request for one stream event. open finds the object that a locator names.
+func (b *Backend) Subscribe(r *http.Request, open func(ctx context.Context, locator string) (*carousel.Node, error)) (apps.Subscription, error) {
 	query := r.URL.Query()
 	if query.Has("locator") == query.Has("component_tag") {
 		return apps.Subscription{}, refusal.Invalid("give either locator and name, or component_tag and event_id")
@@ -69,21 +69,28 @@ func (b *Backend) openLocator(ctx context.Context, locator string) (*carousel.No
 // streamOneEvent sends each firing of one stream event, until the service changes.
 func (b *Backend) streamOneEvent(w http.ResponseWriter, r *http.Request) error {
 	service := b.Apps.Channel()
-	wanted, err := b.subscribe(r, b.openLocator)
+	wanted, err := b.Subscribe(r, b.openLocator)
 	if err != nil {
 		return err
 	}
 	ctx, end := context.WithCancel(r.Context())
 	defer end()
-	return b.sendEvents(w, r.WithContext(ctx), func(event events.Event) []byte {
+	hasFired := r.Header.Get("Last-Event-ID") != ""
+	if !hasFired {
+		r.Header.Set("Last-Event-ID", fmt.Sprint(b.Events.LastID())) // so that the reminder cannot come too soon
+		b.Receiver.Remind(wanted)
+	}
+	return b.SendEvents(w, r.WithContext(ctx), func(event events.Event) []byte {
 		if !b.Apps.Channel().Is(service) {
 			end()
 			return nil
 		}
 		var fired apps.Subscription
-		if event.Type != "stream_event" || json.Unmarshal(event.JSON, &fired) != nil || fired != wanted {
+		isNews := event.Type == "stream_event" || event.Type == "stream_event_repeat" && !hasFired
+		if !isNews || json.Unmarshal(event.JSON, &fired) != nil || fired != wanted {
 			return nil
 		}
+		hasFired = true
 		return event.JSON
 	})
 }

@@ -20,7 +20,7 @@ func (b *Backend) streamEvents(w http.ResponseWriter, r *http.Request) error {
 	for _, list := range r.URL.Query()["type"] {
 		types = append(types, strings.Split(list, ",")...)
 	}
-	return b.sendEvents(w, r, func(event events.Event) []byte {
+	return b.SendEvents(w, r, func(event events.Event) []byte {
 		if types != nil && !slices.Contains(types, event.Type) {
 			return nil
 		}
@@ -28,9 +28,9 @@ func (b *Backend) streamEvents(w http.ResponseWriter, r *http.Request) error {
 	})
 }
 
-// sendEvents sends what pick makes of each event, unless that is nil. These server-sent
+// SendEvents sends what pick makes of each event, unless that is nil. These server-sent
 // events have no name, so that one onmessage handler gets all; the type is in the JSON.
-func (b *Backend) sendEvents(w http.ResponseWriter, r *http.Request, pick func(events.Event) []byte) error {
+func (b *Backend) SendEvents(w http.ResponseWriter, r *http.Request, pick func(events.Event) []byte) error {
 	position, restarted, err := resumePoint(b.Events, r.Header.Get("Last-Event-ID"))
 	if err != nil {
 		return err

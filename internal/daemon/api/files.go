@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	defaultWait = 30 * time.Second
+	// DefaultWait is how long a request for a file waits for the broadcast.
+	DefaultWait = 30 * time.Second
 	maxWait     = time.Hour
 )
 
@@ -40,7 +41,7 @@ func (b *Backend) getCarousel(w http.ResponseWriter, r *http.Request) error {
 	if c == nil {
 		return noCarousel(r.PathValue("id"))
 	}
-	return writeJSON(w, c.Status())
+	return WriteJSON(w, c.Status())
 }
 
 func (b *Backend) getCarouselFile(w http.ResponseWriter, r *http.Request) error {
@@ -68,7 +69,7 @@ func (b *Backend) resolveLocator(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, target)
+	return WriteJSON(w, target)
 }
 
 func (b *Backend) getLocatedFile(w http.ResponseWriter, r *http.Request) error {
@@ -84,7 +85,7 @@ func (b *Backend) getLocatedFile(w http.ResponseWriter, r *http.Request) error {
 // parseWait takes seconds, or a duration such as "500ms".
 func parseWait(text string) (time.Duration, error) {
 	if text == "" {
-		return defaultWait, nil
+		return DefaultWait, nil
 	}
 	wait, err := time.ParseDuration(text)
 	if seconds, notNumber := strconv.ParseFloat(text, 64); notNumber == nil && seconds >= 0 {
@@ -118,16 +119,21 @@ func serveNode(w http.ResponseWriter, r *http.Request, name string, open func(co
 	w.Header().Set("Stbd-Kind", string(node.Kind))
 	switch node.Kind {
 	case carousel.KindFolder:
-		return writeJSON(w, node.Entries)
+		return WriteJSON(w, node.Entries)
 	case carousel.KindFile:
-		w.Header().Set("Content-Type", mediaType(name, node))
-		w.Header().Set("ETag", node.ETag)
-		w.Header().Set("Cache-Control", "no-cache")
-		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(node, 0, node.Size))
+		ServeFile(w, r, name, node)
 		return nil
 	default:
-		return writeJSON(w, node.Stream)
+		return WriteJSON(w, node.Stream)
 	}
+}
+
+// ServeFile sends a file's exact bytes.
+func ServeFile(w http.ResponseWriter, r *http.Request, name string, node *carousel.Node) {
+	w.Header().Set("Content-Type", MediaType(name, node))
+	w.Header().Set("ETag", node.ETag)
+	w.Header().Set("Cache-Control", "no-cache")
+	http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(node, 0, node.Size))
 }
 
 // mediaTypes stands in for the system's table, which a box may lack.
@@ -139,8 +145,8 @@ var mediaTypes = map[string]string{
 	".webp": "image/webp", ".woff": "font/woff", ".woff2": "font/woff2", ".xhtml": "application/xhtml+xml", ".xml": "application/xml",
 }
 
-// mediaType takes the broadcast's word, else the extension's, else a guess from the content.
-func mediaType(name string, node *carousel.Node) string {
+// MediaType takes the broadcast's word, else the extension's, else a guess from the content.
+func MediaType(name string, node *carousel.Node) string {
 	if stated, parameters, err := mime.ParseMediaType(node.MediaType); err == nil && strings.Contains(stated, "/") {
 		return mime.FormatMediaType(stated, parameters)
 	}

@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	errForbidden = errors.New("this is for root, the daemon's user and the group set as update.group")
+	errForbidden = refusal.Forbidden("this is for root, the daemon's user and the group set as update.group")
 	errTooLarge  = fmt.Errorf("the request is over %d bytes", maxBody)
 )
 
@@ -47,7 +47,7 @@ func statusOf(err error) int {
 		return http.StatusConflict
 	case is(fs.ErrInvalid, apps.ErrLocator):
 		return http.StatusBadRequest
-	case is(errForbidden):
+	case is(refusal.ErrForbidden):
 		return http.StatusForbidden
 	case is(errTooLarge):
 		return http.StatusRequestEntityTooLarge
@@ -61,7 +61,8 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-func writeJSON[T any](w http.ResponseWriter, value T) error {
+// WriteJSON replies with a value.
+func WriteJSON[T any](w http.ResponseWriter, value T) error {
 	encoded, err := json.Marshal(value)
 	if err == nil {
 		send(w, http.StatusOK, encoded)
@@ -94,13 +95,13 @@ func query[T any](ask func(context.Context) (T, error)) handler {
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, value)
+		return WriteJSON(w, value)
 	}
 }
 
 // list serves what a function lists, as an array even if that is nothing.
 func list[T any](items func() []T) handler {
-	return func(w http.ResponseWriter, _ *http.Request) error { return writeJSON(w, append([]T{}, items()...)) }
+	return func(w http.ResponseWriter, _ *http.Request) error { return WriteJSON(w, append([]T{}, items()...)) }
 }
 
 func readJSON[T any](w http.ResponseWriter, r *http.Request) (value T, err error) {

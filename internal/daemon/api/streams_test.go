@@ -68,7 +68,7 @@ func newLiveRig(t *testing.T) *liveRig {
 		&si.Stream{PID: pipePID, Kind: si.KindPipe}, &si.Stream{PID: asyncPID, Kind: si.KindAsyncStream},
 		&si.Stream{PID: syncPID, Kind: si.KindSyncStream}, &si.Stream{PID: synchronisedPID, Kind: si.KindSynchronisedStream},
 		&si.Stream{PID: mpePID, Kind: si.KindMPE}), 1)
-	routes := (&Backend{Receiver: struct{ Receiver }{}, Streams: r.live}).Handler()
+	routes := Handler((&Backend{Receiver: struct{ Receiver }{}, Streams: r.live}).Routes())
 	server, listener := &http.Server{Handler: routes}, pipeListener{conns: make(chan net.Conn)}
 	r.client.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
 		near, far := net.Pipe()

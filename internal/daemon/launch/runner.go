@@ -22,22 +22,26 @@ var (
 	mountPlaceholders = []string{"dir", "file", "classpath"}
 )
 
+// BridgeURL returns an application's address on the bridge.
+type BridgeURL func(appmgr.ID, apps.Entry) (string, error)
+
 // runner is the apps.Launcher that runs the configured commands.
 type runner struct {
 	settings        Settings
 	commands        map[uint16]Command
 	socket, pageURL string
+	bridgeURL       BridgeURL
 	log             *zap.Logger
 }
 
 // New returns a launcher, or nil if the settings have no command. Commands are
 // told the socket and the page's URL, which may be empty.
-func New(settings Settings, socket, pageURL string, log *zap.Logger) (apps.Launcher, error) {
+func New(settings Settings, socket, pageURL string, bridgeURL BridgeURL, log *zap.Logger) (apps.Launcher, error) {
 	commands, err := settings.commands()
 	if len(commands) == 0 {
 		return nil, err
 	}
-	return &runner{settings, commands, socket, pageURL, log}, nil
+	return &runner{settings, commands, socket, pageURL, bridgeURL, log}, nil
 }
 
 func (r *runner) Supports(applicationType uint16) bool {
@@ -54,6 +58,12 @@ func (r *runner) Run(ctx context.Context, kill <-chan struct{}, app *appmgr.Appl
 	values, err := r.values(app, entry)
 	if err != nil {
 		return err
+	}
+	if r.settings.Bridge && app.Type == appmgr.TypeHbbTV {
+		values.Named["url"], err = r.bridgeURL(app.ID, entry)
+		if err != nil {
+			return err
+		}
 	}
 	arguments, err := command.Fill(values)
 	if err != nil {

@@ -21,6 +21,8 @@ type Settings struct {
 	Mount string `toml:"mount"`
 	// MountForAll lets other users read the mount.
 	MountForAll bool `toml:"mount_for_all"`
+	// Bridge serves HbbTV applications with the objects that a stock browser lacks.
+	Bridge bool `toml:"bridge"`
 	// GraceSeconds is the time from SIGTERM to SIGKILL. Zero is the default.
 	GraceSeconds int `toml:"grace_seconds"`
 	// Commands are by application type: "dvb-j", "dvb-html", "hbbtv" or a
@@ -38,6 +40,12 @@ func (s Settings) Validate() error {
 	}
 	_, err := s.commands()
 	return err
+}
+
+// Launches reports whether there is a command for a type of application.
+func (s Settings) Launches(applicationType uint16) bool {
+	commands, _ := s.commands() // Validate has checked them
+	return len(commands[applicationType]) > 0
 }
 
 func (s Settings) commands() (map[uint16]Command, error) {

@@ -27,7 +27,7 @@ func filesRoot(u *url.URL) (string, bool) {
 func serveBroadcast(w http.ResponseWriter, r *http.Request, api http.Handler, root string) {
 	own := "http://" + r.Host + root
 	if strings.HasPrefix(r.Host, "[") {
-		own = "'self'" // a policy cannot name an IPv6 address; fromElsewhere still guards the API
+		own = "'self'" // a policy cannot name an IPv6 address; FromElsewhere still guards the API
 	}
 	w.Header().Set("Content-Security-Policy", "sandbox allow-scripts; default-src "+own+
 		" https: data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'")

@@ -20,6 +20,9 @@ var routes = map[string]asset{
 	"/page.css": {"assets/page.css", "text/css; charset=utf-8"},
 	"/page.js":  {"assets/page.js", "text/javascript; charset=utf-8"},
 	"/keys.js":  {"assets/keys.js", "text/javascript; charset=utf-8"},
+	"/live.js":  {"assets/live.js", "text/javascript; charset=utf-8"},
+	"/view.js":  {"assets/view.js", "text/javascript; charset=utf-8"},
+	"/view.css": {"assets/view.css", "text/css; charset=utf-8"},
 	"/views.js": {"assets/views.js", "text/javascript; charset=utf-8"},
 }
 
@@ -44,10 +47,10 @@ func Handler(backend http.Handler, hosts ...string) http.Handler {
 			w.Header().Set("Allow", "GET, HEAD")
 			refuse(w, http.StatusMethodNotAllowed, "this listener is read-only: use the socket")
 		case isPage:
-			serveAsset(w, page)
+			serveAsset(w, page, pagePolicy)
 		case isFile:
 			serveBroadcast(w, r, backend, root)
-		case fromElsewhere(r):
+		case FromElsewhere(r):
 			refuse(w, http.StatusForbidden, "other origins may not use the API")
 		default:
 			confine(w, apiPolicy)
@@ -56,9 +59,9 @@ func Handler(backend http.Handler, hosts ...string) http.Handler {
 	})
 }
 
-// fromElsewhere reports whether a browser made the request for another
+// FromElsewhere reports whether a browser made the request for another
 // origin, which a sandboxed broadcast page is.
-func fromElsewhere(r *http.Request) bool {
+func FromElsewhere(r *http.Request) bool {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site != "same-origin" && site != "none"
 	}
@@ -72,13 +75,13 @@ func confine(w http.ResponseWriter, policy string) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 }
 
-func serveAsset(w http.ResponseWriter, a asset) {
+func serveAsset(w http.ResponseWriter, a asset, policy string) {
 	content, err := assets.ReadFile(a.file)
 	if err != nil {
 		refuse(w, http.StatusInternalServerError, err.Error())
 		return
 	}
-	confine(w, pagePolicy)
+	confine(w, policy)
 	w.Header().Set("Content-Type", a.mediaType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(content)))
 	w.Header().Set("Cache-Control", "no-cache")

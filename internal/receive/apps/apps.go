@@ -87,6 +87,18 @@ func (a *Apps) Start(id string) (appmgr.Status, error) { return withID(id, a.man
 // Stop is appmgr.Manager's, for an id as text.
 func (a *Apps) Stop(id string) (appmgr.Status, error) { return withID(id, a.manager.Stop) }
 
+// HandOver is appmgr.Manager's.
+func (a *Apps) HandOver(from, to appmgr.ID) error {
+	_, err := a.manager.HandOver(from, to)
+	return err
+}
+
+// Exit is appmgr.Manager's. An application that has gone meanwhile needs none.
+func (a *Apps) Exit(id appmgr.ID) { _, _ = a.manager.Exit(id) }
+
+// AnnouncesAIT reports whether the selected service has a stream that may carry one.
+func (a *Apps) AnnouncesAIT() bool { return len(aitStreams(a.selected.Load().service())) > 0 }
+
 func withID(text string, act func(appmgr.ID) (appmgr.Status, error)) (appmgr.Status, error) {
 	id, err := appmgr.ParseID(text)
 	if err != nil {

@@ -18,6 +18,7 @@ type Entry struct {
 	URL string
 	// Carousel is the id of the carousel, or empty if the signalling has lost it.
 	Carousel string
+	PID      uint16
 	File     string
 	// Folders are the base directory, and then the rest of the class path.
 	Folders []string
@@ -33,6 +34,11 @@ func (r runner) Run(ctx context.Context, kill <-chan struct{}, app appmgr.Applic
 	return r.options.Launcher.Run(ctx, kill, &app, r.selected.Load().entryOf(&app, via))
 }
 
+// Entry says where an application starts. It must have loaded.
+func (a *Apps) Entry(app appmgr.Status) Entry {
+	return a.selected.Load().entryOf(&app.Application, *app.Via)
+}
+
 func (s selection) entryOf(app *appmgr.Application, via appmgr.Transport) Entry {
 	if via.Carousel == nil {
 		return Entry{URL: app.URLOn(via)}
@@ -42,7 +48,7 @@ func (s selection) entryOf(app *appmgr.Application, via appmgr.Transport) Entry 
 		FromRoot: entryReference(app, app.BaseDirectory), FromBase: entryReference(app, ""),
 	}
 	if where, err := s.streamOf(via.Carousel); err == nil {
-		entry.Carousel = carouselID(where.PID)
+		entry.Carousel, entry.PID = carouselID(where.PID), where.PID
 	}
 	return entry
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
 
+	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/receive/carousel"
 	"example.com/stbd/internal/receive/refusal"
 )
@@ -37,6 +39,24 @@ func (a *Apps) OpenTarget(ctx context.Context, target Target) (*carousel.Node, e
 		return nil, err
 	}
 	return c.Open(ctx, target.Path)
+}
+
+// OpenOn opens an object of the carousel on a PID that the service Reaches.
+func (a *Apps) OpenOn(ctx context.Context, pid uint16, name string) (*carousel.Node, error) {
+	return a.OpenTarget(ctx, Target{}.in(Target{Service: a.selected.Load().serviceID, PID: pid}, name))
+}
+
+// Reaches reports whether a PID is one of the selected service, of its carousels or of its applications.
+func (a *Apps) Reaches(pid uint16) bool {
+	selected := a.selected.Load()
+	isOwnCarousel := func(c *carousel.Carousel) bool { return c.PID() == pid }
+	if selected.service().Stream(pid) != nil || slices.ContainsFunc(a.options.Carousels.Carousels(), isOwnCarousel) {
+		return true
+	}
+	return slices.ContainsFunc(a.List(), func(app appmgr.Status) bool {
+		stream, err := selected.carouselOf(&app)
+		return err == nil && stream.PID == pid
+	})
 }
 
 // await returns the carousel on a stream, which may be another service's.

@@ -11,6 +11,9 @@ import (
 // ErrUnavailable is the kind of error for a request that may succeed later.
 var ErrUnavailable = errors.New("not available now")
 
+// ErrForbidden is the kind of error for a request that its sender may not make.
+var ErrForbidden = errors.New("forbidden")
+
 type refusal struct {
 	kind error
 	text string
@@ -32,4 +35,9 @@ func Invalid(format string, args ...any) error {
 // Unavailable returns an ErrUnavailable.
 func Unavailable(format string, args ...any) error {
 	return refusal{ErrUnavailable, fmt.Sprintf(format, args...)}
+}
+
+// Forbidden returns an ErrForbidden.
+func Forbidden(format string, args ...any) error {
+	return refusal{ErrForbidden, fmt.Sprintf(format, args...)}
 }

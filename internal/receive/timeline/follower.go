@@ -49,6 +49,7 @@ type Follower struct {
 	named      map[nameKey]*Object
 	carriesNPT map[uint16]bool
 	versions   recent[sectionKey, uint8]
+	reminders  recent[sectionKey, struct{}]
 	messages   recent[messageSection, []uint32]
 	instances  recent[syncKey, instances]
 

@@ -129,7 +129,11 @@ func (f *Follower) takeStreamEvents(pid uint16, list descriptorList) {
 // fireImmediate fires do-it-now events by version alone (TS 102 809, B.2.4.3.2).
 func (f *Follower) fireImmediate(pid uint16, list descriptorList) {
 	key := sectionKey{pid, list.extension}
+	isAskedFor := f.takeReminder(key)
 	if version, seen := f.versions.values[key]; seen && version == list.version {
+		if isAskedFor {
+			f.emitRepeats(pid, list)
+		}
 		return
 	}
 	f.versions.put(key, list.version, maxRemembered)

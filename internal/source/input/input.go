@@ -31,6 +31,8 @@ type Options struct {
 	// KeepOpen waits for a FIFO's next writer when one leaves, and for an HTTP
 	// server for as long as it takes.
 	KeepOpen bool
+	// Rewound, if set, hears that a Loop starts over, on the goroutine that reads.
+	Rewound func()
 	// Warn, if set, hears of faults that do not end the input, on the goroutine that reads.
 	Warn func(message string)
 }
@@ -135,13 +137,20 @@ func (in *Input) open(source string) error {
 		if in.Rewind == nil {
 			return errors.New("only a regular file can be looped")
 		}
-		in.Reader = &looper{in.Reader, in.Rewind}
+		in.Reader = &looper{in.Reader, in.Rewind, in.options.Rewound}
 	}
 	if in.options.Loop || in.options.Realtime {
 		in.Reader = newPacer(in.Reader, in.options.Bitrate)
 		in.Live, in.Recorded, in.Size, in.Rewind = true, false, 0, nil
 	}
 	return nil
+}
+
+// IsFile reports whether a source is a regular file, which can be looped.
+func IsFile(source string) bool {
+	name, _ := cutFlow(source)
+	info, err := os.Stat(name)
+	return err == nil && info.Mode().IsRegular()
 }
 
 // cutFlow leaves a name alone if a file really has it, or if it is a server's to read.
@@ -230,8 +239,9 @@ func (in *Input) openRegular(file *os.File, size int64) error {
 
 // looper repeats a file without end, unless the file is empty.
 type looper struct {
-	file   io.Reader
-	rewind func() error
+	file    io.Reader
+	rewind  func() error
+	rewound func()
 }
 
 func (l *looper) Read(p []byte) (int, error) {
@@ -244,6 +254,9 @@ func (l *looper) Read(p []byte) (int, error) {
 	}
 	if err := l.rewind(); err != nil {
 		return 0, err
+	}
+	if l.rewound != nil {
+		l.rewound()
 	}
 	n, err = l.file.Read(p)
 	if n > 0 && isEOF(err) {

@@ -27,6 +27,9 @@ state = "state"
 service = %d
 http = %q
 
+[apps]
+bridge = %t
+
 [device]
 oui = %#x
 hardware_model = %d
@@ -53,7 +56,7 @@ rootfs = "slot-b.img"
 // buildBox lays out a box whose flash is files and whose aerial is a FIFO.
 func buildBox(folder, http string, release *release) (config.Config, error) {
 	for name, content := range map[string][]byte{
-		"stbd.toml":     fmt.Appendf(nil, configuration, demoService, http, oui, hardwareModel, hardwareVersion, softwareModel, softwareVersion),
+		"stbd.toml":     fmt.Appendf(nil, configuration, demoService, http, http != "", oui, hardwareModel, hardwareVersion, softwareModel, softwareVersion),
 		"vendor.pem":    release.publicKey,
 		"vendor.secret": release.secret,
 		"boot.txt":      []byte("BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n"),

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/headend/playout"
 )
@@ -20,6 +21,7 @@ import (
 const (
 	carouselPID = 0x200
 	aitPID      = 0x201
+	eventPID    = 0x202
 	updatePID   = 0x300
 	bitRate     = 8_000_000
 	radarSize   = 300_000
@@ -29,6 +31,20 @@ const (
 var application embed.FS
 
 var forecasts = []string{"Sunny, 21 °C", "Showers from the west, 17 °C", "Clearing by evening, 19 °C"}
+
+var windEvents = headend.EventStream{Tag: 0x20, Events: []headend.StreamEvent{{ID: 1, Name: "wind"}}}
+
+// windReports sends a stream event with a new speed every two seconds.
+func windReports() (headend.Component, error) {
+	component, err := windEvents.Component(eventPID)
+	component.Timed = nil
+	component.Tables = []headend.Table{{Interval: 200 * time.Millisecond, At: func(now time.Duration) ([][]byte, error) {
+		report := now / (2 * time.Second)
+		section, err := headend.EventSection(windEvents.Events[0].ID, uint8(report%32), 0, fmt.Appendf(nil, "%d km/h", 8+report*7%23))
+		return [][]byte{section}, err
+	}}}
+	return component, err
+}
 
 // station is the head-end.
 type station struct {
@@ -47,6 +63,7 @@ func noise(size int) []byte {
 func newStation(folder string) (*station, error) {
 	s := &station{folder: folder, changes: make(chan []headend.Component)}
 	s.builder.Options.Compress = true
+	s.builder.Options.Streams = map[string]dsmcc.Stream{"events": windEvents.Object()}
 	files, err := fs.Sub(application, "app")
 	if err == nil {
 		err = os.CopyFS(folder, files)
@@ -59,9 +76,9 @@ func newStation(folder string) (*station, error) {
 
 // nextEdition writes the next forecast, and builds the carousel with it.
 func (s *station) nextEdition() ([]headend.Component, error) {
-	script := fmt.Sprintf("forecast(%q);\n", forecasts[s.edition%len(forecasts)])
+	forecast := forecasts[s.edition%len(forecasts)]
 	s.edition++
-	if err := os.WriteFile(filepath.Join(s.folder, "forecast.js"), []byte(script), 0o644); err != nil {
+	if err := os.WriteFile(filepath.Join(s.folder, "forecast.txt"), []byte(forecast), 0o644); err != nil {
 		return nil, err
 	}
 	carousel, err := s.builder.Build(os.DirFS(s.folder))
@@ -92,14 +109,21 @@ func (s *station) multiplex(bundle *headend.Bundle) (headend.Multiplex, error) {
 	ait, err := headend.AITComponent(aitPID, headend.AIT{Type: appmgr.TypeHbbTV, Applications: []headend.Application{{
 		OrganisationID: 1, ID: 1, Control: appmgr.Autostart, Priority: 1, Name: "Weather",
 		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "index.html",
+	}, {
+		OrganisationID: 1, ID: 2, Control: appmgr.Present, Priority: 1, Name: "Outlook",
+		Transports: []headend.AppTransport{{Tag: headend.DefaultTag}}, Entry: "outlook.html",
 	}}})
+	if err != nil {
+		return headend.Multiplex{}, err
+	}
+	wind, err := windReports()
 	if err != nil {
 		return headend.Multiplex{}, err
 	}
 	// The update joins the first service, and the box starts on the second.
 	m := headend.Multiplex{BitRate: bitRate, NetworkName: "Demo", Start: time.Now(), Services: []headend.Service{
 		{ID: 9, Name: "Software update"},
-		{ID: demoService, Name: "Demo One", Provider: "stbd", Components: append(components, ait)},
+		{ID: demoService, Name: "Demo One", Provider: "stbd", Components: append(components, ait, wind)},
 	}}
 	return m, headend.Update{Bundle: bundle, SoftwareModel: softwareModel, Loss: packetLoss}.AddTo(&m, updatePID)
 }

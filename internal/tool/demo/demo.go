@@ -47,7 +47,7 @@ func Run(parent context.Context, options Options) error {
 	ctx, stop := context.WithCancelCause(parent)
 	defer stop(nil)
 
-	s := &show{Options: options, folder: folder, started: time.Now()}
+	s := &show{Options: options, folder: folder, started: time.Now(), viewerURL: make(chan string, 1)}
 	err = s.setUp(ctx, stop, &running)
 	if err == nil {
 		defer s.box.Close()
@@ -85,9 +85,13 @@ func (s *show) setUp(ctx context.Context, stop context.CancelCauseFunc, running 
 		return err
 	}
 	ready := make(chan string, 1)
+	var viewer *daemon.Viewer
+	if s.Keep {
+		viewer = &daemon.Viewer{OnReady: func(viewerURL, _ string) { s.viewerURL <- viewerURL }}
+	}
 	running.Go(func() {
 		stop(daemon.Run(ctx, daemon.Options{
-			Version: s.Version, Log: zap.NewNop(), OnReady: func(pageURL string) { ready <- pageURL },
+			Version: s.Version, Log: zap.NewNop(), Viewer: viewer, OnReady: func(pageURL string) { ready <- pageURL },
 			Load: func() (config.Config, error) { return s.settings, nil },
 		}))
 	})
@@ -120,10 +124,11 @@ func (s *show) perform(ctx context.Context) error {
 		}
 	}
 	if !s.Keep {
-		fmt.Fprintln(s.Out, "\nDone. stbd demo --keep stays on air, with a page to look at.")
+		fmt.Fprintln(s.Out, "\nDone. stbd demo --keep stays on air, and shows the application in a browser.")
 		return nil
 	}
-	fmt.Fprintf(s.Out, "\nStill on air; Ctrl-C ends it.\n  page    %s\n  socket  stbd status --socket %s\n", s.pageURL, s.settings.Socket)
+	fmt.Fprintf(s.Out, "\nStill on air; Ctrl-C ends it.\n  page    %s\n  viewer  %s\n  socket  stbd status --socket %s\n",
+		s.pageURL, <-s.viewerURL, s.settings.Socket)
 	for ticker := time.NewTicker(forecastInterval); ; {
 		select {
 		case <-ctx.Done():

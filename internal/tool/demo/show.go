@@ -23,14 +23,15 @@ import (
 // from comparing what was sent with what arrived.
 type show struct {
 	Options
-	folder   string
-	started  time.Time
-	settings config.Config
-	release  *release
-	station  *station
-	channel  lossyChannel
-	box      *client.Client
-	pageURL  string
+	folder    string
+	started   time.Time
+	settings  config.Config
+	release   *release
+	station   *station
+	channel   lossyChannel
+	box       *client.Client
+	pageURL   string
+	viewerURL chan string
 }
 
 func (s *show) say(format string, args ...any) {
@@ -90,7 +91,7 @@ func (s *show) awaitNewVersion(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	_, err = s.compare(ctx, fmt.Sprintf("/v1/carousels/%04x/files/", carouselPID), "forecast.js")
+	_, err = s.compare(ctx, fmt.Sprintf("/v1/carousels/%04x/files/", carouselPID), "forecast.txt")
 	if err == nil {
 		s.say("the head-end changed a file, and the box says %s", event)
 	}

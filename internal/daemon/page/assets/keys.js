@@ -19,13 +19,14 @@ function distance(from, to, dx, dy) {
 }
 
 document.addEventListener("keydown", event => {
-  const focused = document.activeElement;
+  const focused = /** @type {HTMLElement} */ (document.activeElement);
   if (event.keyCode === enterKey && focused.tagName === "LI" && focused.querySelector("a")) {
     focused.querySelector("a").click();
   }
   const direction = directions[event.keyCode];
   if (!direction || event.altKey) return;
   event.preventDefault();
+  /** @type {HTMLElement[]} */
   const stops = Array.from(document.querySelectorAll("[tabindex='0']"));
   if (stops.indexOf(focused) < 0) {
     (stops[1] || stops[0]).focus();

@@ -29,11 +29,11 @@ function bytes(n) {
   return n < 1 << 20 ? Math.round(n / 1024) + " KiB" : (n / (1 << 20)).toFixed(1) + " MiB";
 }
 
-function figureViews({ signal = {}, reception, cache }) {
+function figureViews({ signal, reception, cache }) {
   const measured = m => m && m.unit && `${Math.round(m.value * 10) / 10} ${m.unit === "raw" ? "" : m.unit}`;
   return [
-    ["signal", measured(signal.strength)],
-    ["carrier to noise", measured(signal.carrier_to_noise)],
+    ["signal", measured(signal && signal.strength)],
+    ["carrier to noise", measured(signal && signal.carrier_to_noise)],
     ["sections", reception.sections.toLocaleString()],
     ["errors", (reception.transport_errors + reception.continuity_errors + reception.crc_errors).toLocaleString()],
     ["cache", bytes(cache.memory_bytes + cache.disk_bytes)],
@@ -68,8 +68,12 @@ function iconView(app) {
 function appView(app) {
   const link = entryURL(app) && element("a", "", "Open");
   if (link) Object.assign(link, { href: entryURL(app), rel: "noopener noreferrer" });
+  return appRow(app, link);
+}
+
+function appRow(app, action) {
   const facts = joined(appTypes[app.type] || "type " + app.type, words(app.control), app.visibility !== "all" && "hidden");
-  return element("div", "row", iconView(app), titled(app.name || app.id, facts, app.id, app.reason), badge(app.state), link);
+  return element("div", "row", iconView(app), titled(app.name || app.id, facts, app.id, app.reason), badge(app.state), action);
 }
 
 function serviceView(service) {
@@ -133,7 +137,17 @@ function updateView(update) {
     element("div", "bar", filled));
 }
 
+// streamEventSummary shows the data as text if it is that.
+function streamEventSummary(event) {
+  const text = new TextDecoder().decode(Uint8Array.from(event.data.match(/../g) || [], pair => parseInt(pair, 16)));
+  const isText = Array.from(text).every(character => character >= " " && character !== "\ufffd");
+  return joined(event.name, "id " + event.event_id, isText ? text : event.data, "PID " + event.pid);
+}
+
 const summaries = {
+  stream_event: streamEventSummary,
+  stream_event_repeat: streamEventSummary,
+  missing_part: event => joined(event.part, event.app),
   app: event => joined(event.app.name || event.id, event.removed ? "removed" : event.state, event.app.reason),
   carousel: event => joined(event.id, event.state),
   file_changed: event => joined(event.path, event.change),
