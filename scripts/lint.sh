@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks the Go code, the tests for the guest included, and the shell scripts.
+# Checks the Go code, the tests for the guest included, the browser's scripts and the shell scripts.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/install.sh lint
@@ -11,5 +11,6 @@ if [[ -n $unformatted ]]; then
 	exit 1
 fi
 go vet -tags vm,released ./...
+scripts/lint-js.sh
 scripts/tool.sh golangci-lint run ./...
 grep -sIlE '^(#!.*[/ ](ba)?sh$|# shellcheck shell=)' "${files[@]}" | grep -vE '\.(go|md)$' | xargs -d '\n' shellcheck --external-sources
