@@ -22,7 +22,7 @@ func TestEntriesStayInTheCarousel(t *testing.T) {
 	}
 	page := appmgr.Application{InitialPath: "%2e%2e/../a b.html?x=../y"}
 	const reference = "a%20b.html?x=../y"
-	want := Entry{URL: "dvb://0.0.1.0/" + reference, Carousel: "0200", File: "a b.html", Folders: []string{"."}, FromRoot: reference, FromBase: reference}
+	want := Entry{URL: "dvb://0.0.1.0/" + reference, Carousel: "0200", PID: 0x200, File: "a b.html", Folders: []string{"."}, FromRoot: reference, FromBase: reference}
 	if diff := cmp.Diff(want, selected.entryOf(&page, via)); diff != "" {
 		t.Error(diff)
 	}
