@@ -6,6 +6,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/format/mpe"
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/format/unt"
 	"example.com/stbd/internal/format/wire"
@@ -17,8 +18,8 @@ var kindsByTable = []struct {
 	table byte
 	kind  si.Kind
 }{
-	{unt.TableID, si.KindUNT}, {0x74, si.KindAIT}, {0x3E, si.KindMPE}, {0x3F, si.KindMPE}, {0x3D, si.KindStreamEvents},
-	{dsmcc.TableControl, si.KindDSMCC}, {dsmcc.TableData, si.KindDSMCC},
+	{unt.TableID, si.KindUNT}, {0x74, si.KindAIT}, {mpe.TableID, si.KindMPE}, {mpe.TableAddressable, si.KindMPE},
+	{0x3D, si.KindStreamEvents}, {dsmcc.TableControl, si.KindDSMCC}, {dsmcc.TableData, si.KindDSMCC},
 }
 
 // census notes what each PID is seen to carry, whatever the signalling says.
@@ -44,8 +45,9 @@ func newCensus(source demux.Source) *census {
 }
 
 func (c *census) isNews(pid uint16, head []byte) bool {
-	const tableMPE, tableStuffing = 0x3E, 0x72
-	verifiable := head[1]&0x80 != 0 && head[0] != tableStuffing || head[0] == tableMPE // MPE may have a checksum
+	const tableStuffing = 0x72
+	isDatagram := head[0] == mpe.TableID || head[0] == mpe.TableAddressable // checked without the syntax indicator too
+	verifiable := head[1]&0x80 != 0 && head[0] != tableStuffing || isDatagram
 	return verifiable && !slices.Contains(c.tables[pid], int(head[0]))
 }
 
