@@ -13,7 +13,8 @@ import (
 type Frontend struct {
 	device  device
 	powered bool // the dish has had its voltage since the frontend was opened
-	systems []System
+	// systems is the answer to DTV_ENUM_DELSYS. A slice would keep Frontends from being compared.
+	systems dtvProperty
 }
 
 // OpenFrontend opens a frontend for tuning, which one program at a time may do.
@@ -36,15 +37,12 @@ func openFrontend(path string, access int) (*Frontend, error) {
 // listSystems is asked only once. Before it answers any FE_GET_PROPERTY, the
 // kernel has a frontend that was tuned read its parameters, and drivers such as
 // zl10353, mt352 and tda10048 fail at that while they have no lock.
-func (f *Frontend) listSystems() (list []System) {
+func (f *Frontend) listSystems() dtvProperty {
 	answer, err := f.getProperties(dtvEnumDelsys)
 	if err != nil {
-		return nil
+		return dtvProperty{}
 	}
-	for _, system := range answer[0].buffer() {
-		list = append(list, System(systems.name(uint32(system))))
-	}
-	return list
+	return answer[0]
 }
 
 // Close releases the frontend.
@@ -67,10 +65,11 @@ func (f *Frontend) Info() (Info, error) {
 	if err := f.device.ioctl("FE_GET_INFO", feGetInfo, unsafe.Pointer(&raw)); err != nil {
 		return Info{}, err
 	}
-	return Info{
-		Name: unix.ByteSliceToString(raw.name[:]), Systems: slices.Clone(f.systems),
-		MinFrequency: raw.frequencyMin, MaxFrequency: raw.frequencyMax,
-	}, nil
+	info := Info{Name: unix.ByteSliceToString(raw.name[:]), MinFrequency: raw.frequencyMin, MaxFrequency: raw.frequencyMax}
+	for _, system := range f.systems.buffer() {
+		info.Systems = append(info.Systems, System(systems.name(uint32(system))))
+	}
+	return info, nil
 }
 
 // Tune sets up the dish, if there is one, and starts the search for a signal.
