@@ -55,7 +55,7 @@ func bridgeScene(t *testing.T) []byte {
 
 func (b *box) bridgeURL(app int) string {
 	b.t.Helper()
-	return getJSON[struct{ URL string }](b, fmt.Sprintf("/v1/apps/a.%d/bridge", app)).URL
+	return getJSON[struct{ URL string }](b, fmt.Sprintf("/v1/apps/a.%x/bridge", app)).URL
 }
 
 func TestWhatTheBridgeSupplies(t *testing.T) {
@@ -134,6 +134,32 @@ func TestTheBridgeIsOffByDefault(t *testing.T) {
 	b.play(bridgeScene(t))
 	b.awaitStates("running ready ready")
 	requireText(t, string(b.expect(http.StatusNotFound, http.MethodGet, "/v1/apps/a.1/bridge", "")), "apps.bridge is off")
+}
+
+func TestTheBridgeClosesTheOldestOfTooManyOrigins(t *testing.T) {
+	const count = 17
+	var components []headend.Component
+	var list []headend.Application
+	for n := uint16(1); n <= count; n++ {
+		components = append(components, objectCarousel(t, 0x200+n, uint8(n), fstest.MapFS{"index.html": {Data: []byte("<p>")}}))
+		list = append(list, carouselApp(n, "App", uint8(n), "index.html"))
+	}
+	b := startBox(t, "apps.bridge = true")
+	b.play(oneService(t, append(components, aitStream(t, 0x300, appmgr.TypeHbbTV, list...))...))
+	b.awaitStates(strings.TrimSpace(strings.Repeat("ready ", count)))
+	var addresses []string
+	for n := 1; n <= count; n++ {
+		addresses = append(addresses, b.bridgeURL(n))
+	}
+	for i, address := range addresses {
+		response, err := http.Head(address)
+		if err == nil {
+			response.Body.Close()
+		}
+		if isClosed := err != nil; isClosed != (i == 0) {
+			t.Errorf("origin %d: %v", i, err)
+		}
+	}
 }
 
 // probePage is an application that asks for what it may not have. Each result is a status, or "blocked" by the browser.

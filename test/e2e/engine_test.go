@@ -11,6 +11,7 @@ import (
 	"testing/fstest"
 
 	"example.com/stbd/appmgr"
+	"example.com/stbd/internal/daemon/client"
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/headend"
 	"example.com/stbd/internal/receive/apps"
@@ -40,9 +41,15 @@ func TestWhatAnEngineAsksFor(t *testing.T) {
 	components := append(eventScene(t, fstest.MapFS{"index.html": {Data: []byte("<p>")}}), aitStream(t, 0x300, table.Type, table.Applications...))
 	cycle := oneCycle(t, headend.Service{ID: 1, Components: components}, headend.Service{ID: 2})
 	b := startBox(t, "apps.version = \"1.1.0\"")
+	tables, err := client.New(b.socket).Events(t.Context(), "ait")
+	must(t, err)
+	defer tables.Close()
 	b.play(cycle)
 	b.await("/v1/apps", "it needs profile 0x0000, version 1.1.1")
 
+	change, err := tables.Next()
+	must(t, err)
+	requireText(t, string(change), `{"type":"ait","service":1}`)
 	sent, err := table.Sections()
 	must(t, err)
 	want := apps.Section{Service: 1, PID: 0x300, Data: hex.EncodeToString(sent[0])}
@@ -58,22 +65,27 @@ func TestWhatAnEngineAsksFor(t *testing.T) {
 		b.expect(status, http.MethodGet, "/v1/"+route, "")
 	}
 
-	var feeds []*bufio.Reader
-	for _, query := range []string{"locator=dvb://1.1.1.a/events&name=foul", fmt.Sprintf("component_tag=%d&event_id=2", eventTag)} {
+	subscribe := func(query string) *bufio.Reader {
 		response, err := b.http.Get("http://stbd/v1/stream-events?" + query)
 		must(t, err)
-		defer response.Body.Close()
-		feeds = append(feeds, bufio.NewReader(response.Body))
+		t.Cleanup(func() { response.Body.Close() })
+		return bufio.NewReader(response.Body)
 	}
-	b.play(append(eventPackets(t, 1, 0, "a"), eventPackets(t, 2, 0, "b")...))
-	for _, feed := range feeds {
+	expectNext := func(feed *bufio.Reader, eventType string) {
 		var line string
 		for !strings.HasPrefix(line, "data:") {
 			line, err = feed.ReadString('\n')
 			must(t, err)
 		}
-		requireText(t, line, `"event_id":2`, `"data":"62"`)
+		requireText(t, line, `"type":"`+eventType+`"`, `"event_id":2`, `"data":"62"`)
 	}
+	byTag := fmt.Sprintf("component_tag=%d&event_id=2", eventTag)
+	feeds := []*bufio.Reader{subscribe("locator=dvb://1.1.1.a/events&name=foul"), subscribe(byTag)}
+	b.play(append(eventPackets(t, 1, 0, "a"), eventPackets(t, 2, 0, "b")...))
+	for _, feed := range feeds {
+		expectNext(feed, "stream_event")
+	}
+	expectNext(subscribe(byTag), "stream_event_repeat")
 	b.expect(http.StatusOK, http.MethodPost, "/v1/tune", `{"service":2}`)
 	_, err = io.ReadAll(feeds[0]) // it ends with the service
 	must(t, err)
