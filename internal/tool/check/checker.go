@@ -15,6 +15,9 @@ const maxWaiting = 1 << 16
 
 // Checker watches a whole multiplex. It belongs to the source's goroutine.
 type Checker struct {
+	// SkipBuffers saves the time of the buffer model, where only Clock and Reception are wanted.
+	SkipBuffers bool
+
 	source Source
 	clock  *Clock
 
@@ -82,7 +85,9 @@ func (c *Checker) Follow(m *si.Multiplex, _ ...uint16) {
 	}
 	c.noteUses(m)
 	c.updateExpected(m)
-	c.updateBuffers(m)
+	if !c.SkipBuffers {
+		c.updateBuffers(m)
+	}
 }
 
 // Report judges all that has been seen so far.

@@ -60,6 +60,10 @@ func (s *sectionCounter) count(payload []byte, unitStart bool) (count int) {
 		count = min(int(payload[0]), len(payload)-1)
 		payload, s.have = payload[1+count:], 0
 	}
+	if s.have >= 3 && s.have+len(payload) < s.size { // the middle of a section
+		s.have += len(payload)
+		return count + len(payload)
+	}
 	for _, b := range payload {
 		if s.have == 0 && (!unitStart || b == 0xFF) {
 			break

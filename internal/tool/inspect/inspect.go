@@ -68,6 +68,7 @@ func Run(ctx context.Context, r *receiver.Receiver, options Options) (*Report, e
 		receiver: r, updates: updates, mux: r.Multiplex(),
 		checker: check.New(r.Software), census: newCensus(r.Source), cycles: newCycleMeter(r.Software),
 	}
+	x.checker.SkipBuffers = !options.Check
 	x.apps = apps.NewSurvey(r.Source, apps.Config{Test: true, Languages: options.Languages})
 	x.apps.ListenEverywhere()
 	x.carousels = carousel.New(r.Source, r.Loop, carousel.Options{Mode: carousel.Survey, Cache: unused, InputWaits: true})
