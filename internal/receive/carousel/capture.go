@@ -154,7 +154,9 @@ func (m *Manager) contents(except []*catalog.Feed) (all []*Contents) {
 func (c *Carousel) finish() *Contents {
 	units := c.gather()
 	for name, kept := range c.kept {
-		if current := units[name]; current == nil || current.unfinished && !kept.unfinished {
+		current := units[name]
+		keptIsBetter := current == nil || current.unfinished && !kept.unfinished
+		if keptIsBetter {
 			current.Close()
 			units[name], kept.Outdated = kept, current != nil
 		} else {
@@ -186,15 +188,24 @@ func (c *Carousel) finish() *Contents {
 // keepComplete sets aside whatever is complete now.
 func (c *Carousel) keepComplete() {
 	for name, unit := range c.gather() {
-		old, isObjects := c.kept[name], c.air.HasObjects()
-		// A download that is about to leave is kept as far as it has come, for want of better.
-		if unit.unfinished && (isObjects || old != nil && !old.unfinished) || !isObjects && name == "" {
+		if c.isWorthKeeping(name, unit) {
+			c.kept[name].Close()
+			c.kept[name] = unit
+		} else {
 			unit.Close()
-			continue
 		}
-		old.Close()
-		c.kept[name] = unit
 	}
+}
+
+func (c *Carousel) isWorthKeeping(name string, unit *Contents) bool {
+	if c.air.HasObjects() {
+		return !unit.unfinished
+	}
+	// A download that is about to leave is kept as far as it has come, for want of better.
+	old := c.kept[name]
+	hasBetter := unit.unfinished && old != nil && !old.unfinished
+	isDownload := name != ""
+	return isDownload && !hasBetter
 }
 
 // gather opens the tree, in the units that have versions of their own: all of

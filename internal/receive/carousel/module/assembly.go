@@ -56,10 +56,12 @@ func (s *Store) newAssembly(m *Module) *assembly {
 	use, size := &s.assembling, int64(m.Size)
 	fitsMemory := func() bool {
 		used := use.memory.Load()
-		return used+memoryCharge(size) <= assemblyBudget || used == 0 && s.ScratchDir == ""
+		hasNoOtherPlace := used == 0 && s.ScratchDir == ""
+		return used+memoryCharge(size) <= assemblyBudget || hasNoOtherPlace
 	}
 	fitsDisk := func() bool {
-		return s.ScratchDir != "" && use.files.Load() < maxAssemblyFiles && use.disk.Load()+size <= s.Cache.Capacity()
+		mayOpenFile := s.ScratchDir != "" && use.files.Load() < maxAssemblyFiles
+		return mayOpenFile && use.disk.Load()+size <= s.Cache.Capacity()
 	}
 	if s.WaitForWorkers && !fitsMemory() {
 		s.workers.busy.Wait()
@@ -86,7 +88,8 @@ func (s *Store) newAssembly(m *Module) *assembly {
 // abandonUnclaimed makes room for a module that a reader waits for.
 func (s *Store) abandonUnclaimed() {
 	for m := range s.All() {
-		if m.claims == 0 && (m.check == nil || m.check.hasContent()) {
+		onlyTallies := m.check != nil && !m.check.hasContent()
+		if m.claims == 0 && !onlyTallies {
 			m.abandon()
 		}
 	}

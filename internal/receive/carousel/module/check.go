@@ -53,7 +53,8 @@ func (m *Module) Recheck() {
 // Checking reports whether the module's blocks are needed for a check.
 func (m *Module) Checking() bool {
 	due := m.Size > 0 && (m.checkDue || m.store.KeepAll)
-	return due && m.reference != nil && m.fault == nil && !m.comparing && !m.barred()
+	canCompare := m.reference != nil && m.fault == nil && !m.comparing
+	return due && canCompare && !m.barred()
 }
 
 // Doubt tells that modules may have changed under the same version, and with
@@ -70,7 +71,8 @@ func (s *Store) Doubt(modules []*Module, proven bool) {
 }
 
 func (m *Module) doubt(since moment, proven bool) {
-	if m.Size == 0 || m.confirmed > since || m.assembly != nil && m.assembly.begun > since {
+	begunSince := m.assembly != nil && m.assembly.begun > since
+	if m.Size == 0 || m.confirmed > since || begunSince {
 		return
 	}
 	if m.doubted < since {
@@ -104,7 +106,8 @@ func (m *Module) isFalseAlarm() bool {
 
 // unconfirmed reports whether the module cannot be read before its check.
 func (m *Module) unconfirmed() bool {
-	return m.fault == nil && (m.withheld || m.doubted != 0 && m.store.KeepAll)
+	doubtedInCapture := m.doubted != 0 && m.store.KeepAll
+	return m.fault == nil && (m.withheld || doubtedInCapture)
 }
 
 // CheckOneVersion returns a *Missing if some of these modules are in doubt and
@@ -152,7 +155,11 @@ func (m *Module) checkBlock(number uint16, payload []byte, sum uint32) {
 	if m.check == nil {
 		m.check = m.newCheck()
 	}
-	if m.check == nil || m.check.has(number) || !m.check.add(number, m.Offset(number), payload, sum) || m.check.received < m.Blocks() {
+	if m.check == nil || m.check.has(number) {
+		return
+	}
+	m.check.add(number, m.Offset(number), payload, sum)
+	if m.check.received < m.Blocks() {
 		return
 	}
 	seen := m.check
@@ -231,8 +238,9 @@ func (m *Module) withholdRelated() {
 	for _, other := range m.store.Related(m) {
 		// A head-end restarts at the top of its cycle, so what precedes the module
 		// in the DII, and has come since the module last did, is of the new edition.
-		justSeen := m.doubted == 0 && other.doubted == 0 && other.adopted < m.adopted && other.confirmed > m.lastBlock
-		if justSeen {
+		unannounced := m.doubted == 0 && other.doubted == 0
+		justSeen := other.adopted < m.adopted && other.confirmed > m.lastBlock
+		if unannounced && justSeen {
 			other.Recheck()
 		} else if other != m {
 			other.doubt(since, true)

@@ -155,10 +155,13 @@ func (m *Module) Begun() bool { return m.assembly != nil || m.fetched || m.job !
 
 // Wanted reports whether the module's blocks are being collected.
 func (m *Module) Wanted() bool {
-	if m.barred() || m.stored && m.fault == nil {
+	storedSound := m.stored && m.fault == nil
+	fetchedSound := m.fetched && m.fault == nil
+	if m.barred() || storedSound {
 		return false
 	}
-	return m.claims > 0 || m.planned && (!m.fetched || m.fault != nil)
+	dueUnasked := m.planned && !fetchedSound
+	return m.claims > 0 || dueUnasked
 }
 
 func (m *Module) barred() bool {
