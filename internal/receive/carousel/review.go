@@ -62,8 +62,9 @@ func (m *Manager) beforeChange(f *catalog.Feed) {
 		}
 		if m.policy.keepsVersions {
 			c.keepComplete()
-		} else {
-			c.check() // what the change leaves alone may have changed too
+		}
+		for _, mod := range c.air.Modules() {
+			mod.Announce()
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -101,6 +102,18 @@ func TestUnchangedCarouselSendsTheDaemonNoBlock(t *testing.T) {
 		t.Errorf("%d reads in %d cycles", reads, cycles)
 	}
 	d.receive(dummy, studio, 2)
+}
+
+func TestTheAuditFindsAChangeThatNothingAnnounces(t *testing.T) {
+	dummy := guest.LoadDummy(t)
+	d := startDaemon(t, box.Channels, "[cache]\naudit_interval = '2s'")
+	d.receive(dummy, &box.Studio{}, 1)
+	// A new studio starts at the same versions, and the editions have the same sizes.
+	d.receive(dummy, &box.Studio{}, 2)
+	d.stop()
+	if !strings.Contains(d.log.String(), "a module has changed under the same version") {
+		t.Error("the second edition did not come by way of a check")
+	}
 }
 
 // The capture has one PID, and no PAT or PMT.

@@ -30,6 +30,7 @@ type DII struct {
 	objects     bool // its modules hold BIOP messages
 	byID        map[uint16]*module.Module
 	sightings   [sightingsToRetire]uint64 // its latest, in the feed's count, oldest first
+	sightedAt   module.Moment
 	cancelled   bool
 	chosen      bool // a selector has named it
 	// wasReached tells that a folder has led to it, and retired that the tree, or
@@ -141,8 +142,9 @@ func (f *Feed) onDSI(dsi *dsmcc.DSI, section []byte) (changed bool) {
 func (f *Feed) onDII(dii *dsmcc.DII, section []byte) (changed bool) {
 	d := f.predecessor(dii)
 	var before map[uint16]*module.Module
+	var lastSighted module.Moment
 	if last := cmp.Or(d, f.renumbered(dii)); last != nil {
-		before = last.byID
+		before, lastSighted = last.byID, last.sightedAt
 		f.beforeChange()
 	}
 	if d == nil {
@@ -154,7 +156,7 @@ func (f *Feed) onDII(dii *dsmcc.DII, section []byte) (changed bool) {
 	}
 	d.section, d.transaction, d.cancelled, d.Unreferenced = section, dii.TransactionID, false, false
 	d.describe(dii)
-	d.doubtUnlessExplained(before)
+	d.doubtUnlessExplained(before, lastSighted)
 	d.sighted()
 	f.dropDIIs(func(other *DII) bool { return other.provisional() && d.byID[other.parsed.Modules[0].ID] != nil })
 	if !d.objects && f.Carousel == nil {

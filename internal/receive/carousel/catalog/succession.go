@@ -75,7 +75,7 @@ func (f *Feed) renumbered(dii *dsmcc.DII) (found *DII) {
 // doubtUnlessExplained compares a DII's modules with those that it had. A change
 // is explained if modules have come, gone or moved on to a later version.
 // Anything else is the mark of a head-end that has restarted.
-func (d *DII) doubtUnlessExplained(before map[uint16]*module.Module) {
+func (d *DII) doubtUnlessExplained(before map[uint16]*module.Module, lastSighted module.Moment) {
 	explained, wentBack, sameVersion := len(before) != len(d.Modules), false, false
 	for _, m := range d.Modules {
 		last := before[m.ID]
@@ -85,8 +85,17 @@ func (d *DII) doubtUnlessExplained(before map[uint16]*module.Module) {
 			sameVersion = sameVersion || m.Version == last.Version
 		}
 	}
-	if before != nil && (!explained || wentBack || sameVersion) {
-		d.feed.catalog.Modules.Doubt(d.Modules, sameVersion)
+	store, restarted := d.feed.catalog.Modules, wentBack || sameVersion
+	switch {
+	case before == nil:
+		for _, m := range d.Modules {
+			m.Recheck() // it may be held already, from another DII
+		}
+	case restarted || !explained:
+		store.Doubt(d.Modules, sameVersion)
+	}
+	if restarted && d.objects {
+		store.DoubtRelated(d.Modules[0], lastSighted, sameVersion)
 	}
 }
 
@@ -126,6 +135,7 @@ func (f *Feed) listsGroup(id dsmcc.TransactionID) bool {
 func (d *DII) sighted() (retiredOthers bool) {
 	f := d.feed
 	f.sightings++
+	d.sightedAt = f.catalog.Modules.Now()
 	copy(d.sightings[:], d.sightings[1:])
 	d.sightings[sightingsToRetire-1], d.lastSeen, d.retired = f.sightings, f.lastSeen, false
 	return !f.catalog.KeepAll && f.dropDIIs(func(other *DII) bool {

@@ -32,7 +32,8 @@ type assembly struct {
 	size     int64
 	bitmap   []byte // the most significant bit of the first byte is block 0
 	received int
-	begun    moment
+	oldest   uint16 // the block that came first
+	begun    Moment
 	fingerprints
 
 	use   *assemblyUse
@@ -44,7 +45,7 @@ func memoryCharge(size int64) int64 { return (size + pageSize - 1) / pageSize * 
 
 func (s *Store) newTally(m *Module) *assembly {
 	return &assembly{
-		size: int64(m.Size), bitmap: make([]byte, (m.Blocks()+7)/8), begun: s.now(),
+		size: int64(m.Size), bitmap: make([]byte, (m.Blocks()+7)/8), begun: s.Now(),
 		fingerprints: newFingerprints(m.Format), use: &s.assembling,
 	}
 }
@@ -119,6 +120,9 @@ func (a *assembly) add(number uint16, offset int64, data []byte, sum uint32) boo
 		offset, data = offset+int64(n), data[n:]
 	}
 	a.bitmap[number/8] |= 0x80 >> (number % 8)
+	if a.received == 0 {
+		a.oldest = number
+	}
 	a.received++
 	a.note(number, sum)
 	return true

@@ -1,6 +1,7 @@
 package module
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -43,13 +44,19 @@ func (s *Store) WantsBlock(pid uint16, head []byte) bool {
 	case m.Wanted() && m.assembly.has(id.Number):
 		// Either a block was lost, or the head-end has restarted without a word.
 		m.checkDue = true
-		return s.KeepAll
+		return s.KeepAll || m.mayShowRestart(id.Number)
 	case m.Wanted():
 		return true
 	case m.Checking():
 		return s.KeepAll || !m.check.has(id.Number)
 	}
 	return false
+}
+
+// mayShowRestart picks the repeats that are compared while a module is collected:
+// its oldest block, and all once a DSI or DII has changed.
+func (m *Module) mayShowRestart(number uint16) bool {
+	return number == m.assembly.oldest || m.announced > m.assembly.begun
 }
 
 // AddBlock takes a section of table 0x3C.
@@ -62,7 +69,7 @@ func (s *Store) AddBlock(pid uint16, section []byte) {
 	if m := s.moduleFor(pid, keyOf(block.BlockID)); m != nil {
 		m.addBlock(pid, block)
 	} else if id := (earlyID{block.BlockID, pid}); s.early.wants(id) {
-		s.early.add(id, block.Data, s.now())
+		s.early.add(id, block.Data, s.Now())
 	}
 }
 
@@ -80,7 +87,11 @@ func (m *Module) addBlock(pid uint16, block dsmcc.DDB) {
 		return
 	}
 	sum := sumOf(payload)
+	if int(block.Number) < m.olderFrom {
+		m.olderFrom = 0 // the next cycle has begun
+	}
 	if m.contradicts(block.Number, sum) {
+		m.doubted = cmp.Or(m.doubted, m.dateChange(block.Number))
 		m.discard()
 	}
 	if m.Wanted() {
@@ -88,7 +99,7 @@ func (m *Module) addBlock(pid uint16, block dsmcc.DDB) {
 	} else if m.Checking() {
 		m.checkBlock(block.Number, payload, sum)
 	}
-	m.PID, m.Unlocated, m.lastBlock = pid, false, m.store.now()
+	m.PID, m.Unlocated, m.lastBlock = pid, false, m.store.Now()
 }
 
 func (m *Module) collect(pid, number uint16, payload []byte, sum uint32) {
@@ -100,7 +111,7 @@ func (m *Module) collect(pid, number uint16, payload []byte, sum uint32) {
 	}
 	m.PID, m.Unlocated, m.lastProgress = pid, false, time.Time{}
 	if whole := m.assembly; whole.received == m.Blocks() {
-		m.assembly = nil
+		m.assembly, m.olderFrom = nil, int(number)+1
 		m.decode(whole)
 	}
 }

@@ -21,7 +21,7 @@ const (
 	maxFalseAlarms = 3
 	alarmMemory    = 10 * time.Minute
 	// always is the doubt of a module that an earlier run has cached.
-	always moment = 1
+	always Moment = 1
 )
 
 // trust is what is known of how a module compares with the air.
@@ -32,14 +32,24 @@ type trust struct {
 	check     *assembly // the blocks that the check has seen
 	comparing bool      // a worker has them
 
-	doubted   moment // zero if it is not
+	doubted   Moment // zero if it is not
 	withheld  bool
 	alarms    int
 	lastAlarm time.Time
 	keyMissed bool // since the last check began
 
-	collected, confirmed moment // when the last collection, or check, began
-	lastBlock            moment
+	collected, confirmed Moment // when the last collection, or check, began
+	lastBlock            Moment
+	announced            Moment // the last change of a DSI or DII of its carousel
+	// olderFrom is the block after the one that completed the module, until that
+	// cycle is over. From there on, its blocks are of an earlier cycle.
+	olderFrom int
+}
+
+// Announce tells that a DSI or DII has changed. What the change leaves alone may have changed too.
+func (m *Module) Announce() {
+	m.announced = m.store.Now()
+	m.Recheck()
 }
 
 // Recheck has the module compared with its next cycle, if any of it is held.
@@ -60,7 +70,7 @@ func (m *Module) Checking() bool {
 // Doubt tells that modules may have changed under the same version, and with
 // proven that related ones have. Blocks from before are not joined with later ones.
 func (s *Store) Doubt(modules []*Module, proven bool) {
-	now, pids := s.now(), map[uint16]bool{}
+	now, pids := s.Now(), map[uint16]bool{}
 	for _, m := range modules {
 		m.doubt(now, proven)
 		pids[m.PID] = true
@@ -70,7 +80,20 @@ func (s *Store) Doubt(modules []*Module, proven bool) {
 	})
 }
 
-func (m *Module) doubt(since moment, proven bool) {
+// DoubtRelated extends the Doubt of m's DII, which was last as before at since,
+// to the modules of its carousel's other DIIs.
+func (s *Store) DoubtRelated(m *Module, since Moment, proven bool) {
+	for _, other := range s.Related(m) {
+		if other.doubted == 0 && other.Begun() {
+			other.doubt(since, proven)
+		}
+	}
+}
+
+func (m *Module) doubt(since Moment, proven bool) {
+	if proven {
+		m.earlyFrom = max(m.earlyFrom, since)
+	}
 	begunSince := m.assembly != nil && m.assembly.begun > since
 	if m.Size == 0 || m.confirmed > since || begunSince {
 		return
@@ -113,7 +136,7 @@ func (m *Module) unconfirmed() bool {
 // CheckOneVersion returns a *Missing if some of these modules are in doubt and
 // others have been collected since, so that they may not belong together.
 func CheckOneVersion(modules []*Module) error {
-	var latest moment
+	var latest Moment
 	for _, m := range modules {
 		latest = max(latest, m.collected)
 	}
@@ -144,10 +167,25 @@ func (m *Module) missKey() {
 
 // contradicts reports whether a block differs from the one that the module has had.
 func (m *Module) contradicts(number uint16, sum uint32) bool {
-	if m.reference != nil && m.fault == nil {
-		return m.reference.contradict(number, sum)
+	if m.assembly.has(number) {
+		return m.assembly.contradict(number, sum)
 	}
-	return m.assembly.has(number) && m.assembly.contradict(number, sum)
+	return m.reference != nil && m.fault == nil && m.reference.contradict(number, sum)
+}
+
+// dateChange is for a block that contradicts the module. It returns since when
+// the tree may have been of two editions, or zero if it has been of one until now.
+func (m *Module) dateChange(number uint16) Moment {
+	seenSinceAnnounced := m.confirmed > m.announced || m.check.has(number)
+	switch {
+	case m.reference == nil:
+		return 0
+	case !seenSinceAnnounced:
+		return m.announced
+	case m.olderFrom > 0: // the cycle that completed the module was of the new edition already
+		return m.store.Now()
+	}
+	return 0
 }
 
 // checkBlock notes a block that has not proved different.
@@ -228,13 +266,14 @@ func (m *Module) discard() {
 	m.unpin()
 	m.setIndex(nil)
 	m.expire()
+	m.earlyFrom = s.Now()
 	m.planned, m.renewal = m.planned || m.stored, m.fetched
 	m.assembly, m.stored, m.exported, m.fetched, m.trust = matched, false, false, false, trust{}
 	s.OnChange()
 }
 
 func (m *Module) withholdRelated() {
-	since := cmp.Or(m.doubted, m.store.now())
+	since := cmp.Or(m.doubted, m.store.Now())
 	for _, other := range m.store.Related(m) {
 		// A head-end restarts at the top of its cycle, so what precedes the module
 		// in the DII, and has come since the module last did, is of the new edition.

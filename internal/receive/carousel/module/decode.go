@@ -47,7 +47,7 @@ type job struct {
 // decode hands a module to the workers: its blocks, or with nil its cached copy.
 func (m *Module) decode(blocks *assembly) {
 	m.abandon()
-	m.completed = cmp.Or(m.completed, m.store.now())
+	m.completed = cmp.Or(m.completed, m.store.Now())
 	if blocks == nil {
 		m.doubtCached()
 	} else if m.isCorruptAgain(blocks) {

@@ -38,7 +38,7 @@ type earlyID struct {
 type earlyBlock struct {
 	earlyID
 	arrival time.Time
-	moment  moment
+	at      Moment
 	data    []byte // nil if it is in the file
 	offset  int64
 	length  int
@@ -51,8 +51,8 @@ func (p *earlyPool) isFull() bool {
 	return !hasRoom || len(p.blocks) >= maxEarlyBlocks
 }
 
-func (p *earlyPool) add(id earlyID, data []byte, now moment) {
-	block := earlyBlock{earlyID: id, arrival: time.Now(), moment: now, offset: p.fileEnd, length: len(data)}
+func (p *earlyPool) add(id earlyID, data []byte, now Moment) {
+	block := earlyBlock{earlyID: id, arrival: time.Now(), at: now, offset: p.fileEnd, length: len(data)}
 	if p.memory < earlyMemory {
 		block.data = bytes.Clone(data)
 	} else if p.file.write(p.fileEnd, data) {
@@ -101,7 +101,8 @@ func (s *Store) useEarlyBlocks() {
 			return m != nil && m.passedOver()
 		}
 		payload := m.Payload(dsmcc.DDB{BlockID: block.BlockID, Data: s.early.read(block, buffer)})
-		if payload != nil && block.moment > m.earlyFrom {
+		if payload != nil && block.at > m.earlyFrom {
+			m.checkDue = m.checkDue || s.anyWithdrawn
 			m.collect(block.pid, block.Number, payload, sumOf(payload))
 		}
 		return true

@@ -60,11 +60,11 @@ type Module struct {
 
 	store                  *Store
 	cacheKey, cacheVersion string
-	adopted                moment
+	adopted                Moment
 	owners                 int  // DIIs that list it
 	previous               *Key // of the version before
 	// Its early blocks count from earlyFrom on, and its own were all in by completed.
-	earlyFrom, completed moment
+	earlyFrom, completed Moment
 
 	planned   bool // to be fetched unasked, once
 	fetched   bool

@@ -82,12 +82,14 @@ type Store struct {
 
 	all        map[*Module]bool
 	modules    map[Key][]*Module
-	clock      moment
+	clock      Moment
 	early      earlyPool
 	assembling assemblyUse
 	indexes    index.Builder
 	treeBytes  int64
 	workers    *workers
+	// anyWithdrawn tells that early blocks may be the last of a module that has left.
+	anyWithdrawn bool
 }
 
 // NewStore returns an empty Store.
@@ -112,10 +114,11 @@ func (s *Store) Close() {
 	s.Collect()
 }
 
-// moment orders what happens to modules and blocks.
-type moment uint64
+// Moment orders what happens to modules and blocks.
+type Moment uint64
 
-func (s *Store) now() moment {
+// Now returns a Moment that is later than all before.
+func (s *Store) Now() Moment {
 	s.clock++
 	return s.clock
 }
@@ -130,13 +133,14 @@ func (s *Store) Adopt(identity Identity, details Details, cacheKey string, leavi
 		if m.Identity == identity {
 			m.owners++
 			m.Details, m.cancelled = details, false
+			m.earlyFrom = s.Now() // any that still wait are from before this DII changed
 			return m
 		}
 	}
 	if len(s.all)-leaving >= MaxModules {
 		return nil
 	}
-	m := &Module{Identity: identity, Details: details, PID: identity.ControlPID, Length: int64(identity.PlainSize), store: s, adopted: s.now(), owners: 1}
+	m := &Module{Identity: identity, Details: details, PID: identity.ControlPID, Length: int64(identity.PlainSize), store: s, adopted: s.Now(), owners: 1}
 	// The version is part of the stored format: another would orphan a box's cache.
 	m.cacheKey, m.cacheVersion = cacheKey, fmt.Sprintf("%d/%d/%d/%08x", m.Version, m.Size, m.PlainSize, m.CRC)
 	m.refusal = m.admit()
@@ -191,6 +195,7 @@ func (m *Module) Withdraw() {
 	m.Drop()
 	if m.owners == 0 && m.Begun() {
 		m.expire()
+		m.store.anyWithdrawn = true
 	}
 }
 
