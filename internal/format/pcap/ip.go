@@ -20,6 +20,9 @@ const (
 	// maxFragments how many pieces each may have.
 	maxFragmented = 32
 	maxFragments  = 128
+	// maxFragmentAge is how many packets a datagram waits for its pieces. That
+	// ends well before IPv4's id comes round, and would bring it another's.
+	maxFragmentAge = 1 << 14
 )
 
 // ipPacket is an IPv4 or IPv6 packet, or a fragment of one.
@@ -34,6 +37,8 @@ type datagramID struct {
 	source, destination netip.Addr
 	protocol            uint8
 	id                  uint32
+	vlans               vlans
+	iface               uint32
 }
 
 // parseIP takes a packet that has lost its link layer's padding.
@@ -95,10 +100,12 @@ func readAddress(r *wire.Reader, size int) netip.Addr {
 // fragments joins the pieces of datagrams, which may come in any order.
 type fragments struct {
 	unfinished []*fragmented // the oldest first
+	packets    int64
 }
 
 type fragmented struct {
 	datagramID
+	began    int64 // as a count of packets
 	data     []byte
 	offsets  []int
 	received int
@@ -107,15 +114,17 @@ type fragmented struct {
 
 // join returns a datagram's payload once it is whole, and until then nil.
 func (f *fragments) join(piece ipPacket) []byte {
+	f.packets++
 	if piece.offset == 0 && !piece.hasMore {
 		return piece.payload
 	}
+	f.unfinished = slices.DeleteFunc(f.unfinished, func(d *fragmented) bool { return f.packets-d.began > maxFragmentAge })
 	at := slices.IndexFunc(f.unfinished, func(d *fragmented) bool { return d.datagramID == piece.datagramID })
 	if at < 0 {
 		if len(f.unfinished) == maxFragmented {
 			f.unfinished = slices.Delete(f.unfinished, 0, 1)
 		}
-		at, f.unfinished = len(f.unfinished), append(f.unfinished, &fragmented{datagramID: piece.datagramID})
+		at, f.unfinished = len(f.unfinished), append(f.unfinished, &fragmented{datagramID: piece.datagramID, began: f.packets})
 	}
 	d := f.unfinished[at]
 	d.add(piece)
@@ -152,6 +161,7 @@ type segment struct {
 func parseSegment(from datagramID, data []byte) (s segment, ok bool) {
 	const tcpFieldsRead, flagSYN = 14, 0x02
 	r := wire.NewReader(data)
+	s.vlans, s.iface = from.vlans, from.iface
 	s.source = netip.AddrPortFrom(from.source, r.Uint16())
 	s.destination = netip.AddrPortFrom(from.destination, r.Uint16())
 	switch from.protocol {

@@ -136,8 +136,8 @@ func (s *Stream) segmentOf(record frame) (segment, bool) {
 	if !ok || s.isSeenAgain(record, packet, datagram.Payload) {
 		return segment{}, false
 	}
+	packet.vlans, packet.iface = tags, record.iface
 	next, ok := parseSegment(packet.datagramID, s.fragments.join(packet))
-	next.vlans, next.iface = tags, record.iface
 	return next, ok && (len(next.payload) > 0 || next.opens)
 }
 
