@@ -36,7 +36,8 @@ func (o *origin) getFile(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (o *origin) getLocatedFile(w http.ResponseWriter, r *http.Request) error {
-	w.Header().Set("Content-Security-Policy", "sandbox") // another carousel's page must not run in this origin
+	// Another carousel's page must not run in this origin. The origin's own policy must still hold beside this one.
+	w.Header().Add("Content-Security-Policy", "sandbox")
 	return o.serve(w, r, r.URL.Query().Get("locator"), false)
 }
 

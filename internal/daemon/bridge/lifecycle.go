@@ -3,6 +3,7 @@ package bridge
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -62,7 +63,21 @@ func (b *Bridge) URL(id appmgr.ID, entry apps.Entry) (string, error) {
 	if passed := b.arguments.Load(); passed != nil && passed.app == id {
 		address = passed.addTo(address)
 	}
-	return address, nil
+	return escapeUnprintable(address), nil
+}
+
+// escapeUnprintable makes an address one word, fit for a header or a command line,
+// whatever the air or a page has put in its query.
+func escapeUnprintable(address string) string {
+	var escaped strings.Builder
+	for _, c := range []byte(address) {
+		if c <= ' ' || c > '~' {
+			fmt.Fprintf(&escaped, "%%%02X", c)
+		} else {
+			escaped.WriteByte(c)
+		}
+	}
+	return escaped.String()
 }
 
 func isPage(app appmgr.Status) bool {

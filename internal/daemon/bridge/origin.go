@@ -68,7 +68,7 @@ func (o *origin) refusal(r *http.Request) string {
 		return "other origins may not use this carousel"
 	case r.Header.Get("Service-Worker") != "":
 		return "a service worker would outlive its application"
-	case r.URL.Path != nextPath && !o.isCurrent():
+	case r.URL.EscapedPath() != nextPath && !o.isCurrent(): // with an escaped slash, that path is a file's
 		return "this carousel is not the selected service's"
 	}
 	return ""
