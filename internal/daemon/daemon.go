@@ -37,6 +37,8 @@ type Options struct {
 	Viewer *Viewer
 	// OnReady, if set, is called once the socket answers, with the page's URL if there is one.
 	OnReady func(pageURL string)
+	// OnInputFailure, if set, hears on the loop that the input has failed for good. The daemon runs on.
+	OnInputFailure func(error)
 }
 
 // daemon is what outlasts a reload: the socket, the event feed and systemd.

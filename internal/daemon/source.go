@@ -103,6 +103,9 @@ func (s *instance) onInputEnd(err error) {
 	} else {
 		s.setSource("ended", "", false)
 	}
+	if err != nil && s.OnInputFailure != nil {
+		s.OnInputFailure(err)
+	}
 }
 
 func (s *instance) onTuner(event tuner.Event) {

@@ -136,6 +136,11 @@ func TestViewFindsSomethingToShow(t *testing.T) {
 	}
 }
 
+func TestViewRefusesAFileThatIsNoCapture(t *testing.T) {
+	_, message := runProgram(t, 1, stbd, "view", "--no-browser", writeCapture(t, []byte(strings.Repeat("A letter.\n", 1000))))
+	requireText(t, message, "stbd: ", "not an MPEG transport stream", "it is text")
+}
+
 func TestOnlyTheViewerMayTune(t *testing.T) {
 	opened := filepath.Join(t.TempDir(), "url")
 	must(t, os.WriteFile(opened+".sh", []byte(`printf %s "$1" >`+opened), 0o600))

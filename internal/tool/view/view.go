@@ -32,7 +32,7 @@ type Options struct {
 	daemon.Viewer
 }
 
-// Run serves the viewer until ctx ends.
+// Run serves the viewer until ctx ends, or the source fails for good.
 func Run(ctx context.Context, options Options) error {
 	folder, err := os.MkdirTemp("", "stbd-view-")
 	if err != nil {
@@ -44,7 +44,8 @@ func Run(ctx context.Context, options Options) error {
 	defer choosing.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	return daemon.Run(ctx, daemon.Options{
+	var failure error // the daemon's loop has ended by the time that this is read
+	err = daemon.Run(ctx, daemon.Options{
 		Version: options.Version, Attended: true, Viewer: &options.Viewer,
 		Load: func() (config.Config, error) { return settings, settings.Validate() },
 		OnReady: func(string) {
@@ -52,7 +53,12 @@ func Run(ctx context.Context, options Options) error {
 				choosing.Go(func() { chooseService(ctx, settings.Socket) })
 			}
 		},
+		OnInputFailure: func(err error) {
+			failure = err
+			stop()
+		},
 	})
+	return cmp.Or(err, failure)
 }
 
 func (o *Options) settings(folder string) config.Config {
