@@ -7,7 +7,7 @@ import (
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/daemon/bridge"
 	"example.com/stbd/internal/receive/apps"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // Viewer adds a page that shows the running application. It needs the settings http and apps.bridge.
@@ -49,7 +49,7 @@ func (s *instance) openBridge() error {
 // BridgeURL implements api.Receiver.
 func (s *instance) BridgeURL(id appmgr.ID, entry apps.Entry) (string, error) {
 	if s.bridge == nil {
-		return "", refusal.NotFound("the setting apps.bridge is off")
+		return "", requesterror.NotFound("the setting apps.bridge is off")
 	}
 	return s.bridge.URL(id, entry)
 }

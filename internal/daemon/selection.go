@@ -14,7 +14,7 @@ import (
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/format/channels"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // selection is the channel and service that the viewer has chosen.
@@ -134,7 +134,7 @@ func (s *instance) tuneService(id uint16) error {
 	hasOwnPAT := mux.HasPAT && !s.retuning
 	isRuledOut := mux.Service(id) == nil && (hasOwnPAT || s.source.ended)
 	if id == 0 || isRuledOut {
-		return refusal.NotFound("the multiplex has no service %d", id)
+		return requesterror.NotFound("the multiplex has no service %d", id)
 	}
 	s.wanted = id
 	for _, channel := range s.channels {
@@ -160,7 +160,7 @@ func (s *instance) tuneChannel(name string) error {
 		}
 	}
 	if !listed {
-		return refusal.NotFound("neither the channel list nor the multiplex has %q", name)
+		return requesterror.NotFound("neither the channel list nor the multiplex has %q", name)
 	}
 	if err := s.goTo(channel); err != nil {
 		return err

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/stbd/appmgr"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 	"example.com/stbd/ssu"
 )
 
@@ -16,7 +16,7 @@ func (b *Backend) tune(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if (request.Service == nil) == (request.Channel == "") {
-		return refusal.Invalid(`give either "service" or "channel"`)
+		return requesterror.Invalid(`give either "service" or "channel"`)
 	}
 	if err := b.Receiver.Tune(r.Context(), request); err != nil {
 		return err
@@ -40,7 +40,7 @@ func (b *Backend) getBridgeURL(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if app.Via == nil {
-		return refusal.Unavailable("application %s has not loaded", app.ID)
+		return requesterror.Unavailable("application %s has not loaded", app.ID)
 	}
 	address, err := b.Receiver.BridgeURL(app.ID, b.Apps.Entry(app))
 	if err != nil {
@@ -84,7 +84,7 @@ func (b *Backend) setIdle(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if request.Idle == nil {
-		return refusal.Invalid(`give "idle" as true or false`)
+		return requesterror.Invalid(`give "idle" as true or false`)
 	}
 	b.Updates.SetIdle(*request.Idle)
 	return WriteJSON(w, request)

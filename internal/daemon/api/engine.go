@@ -10,13 +10,13 @@ import (
 	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 func parseNumber(name, text string, bits int) (uint64, error) {
 	number, err := numeral.Parse(text, bits)
 	if err != nil {
-		return 0, refusal.Invalid("%s: %v", name, err)
+		return 0, requesterror.Invalid("%s: %v", name, err)
 	}
 	return number, nil
 }
@@ -37,7 +37,7 @@ func (b *Backend) getComponent(w http.ResponseWriter, r *http.Request) error {
 func (b *Backend) Subscribe(r *http.Request, open func(ctx context.Context, locator string) (*carousel.Node, error)) (apps.Subscription, error) {
 	query := r.URL.Query()
 	if query.Has("locator") == query.Has("component_tag") {
-		return apps.Subscription{}, refusal.Invalid("give either locator and name, or component_tag and event_id")
+		return apps.Subscription{}, requesterror.Invalid("give either locator and name, or component_tag and event_id")
 	}
 	if query.Has("locator") {
 		object, err := awaitNode(r, func(ctx context.Context) (*carousel.Node, error) { return open(ctx, query.Get("locator")) })

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/daemon/events"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // keepAlive is how often a silent feed is written to, which shows a dead client.
@@ -81,7 +81,7 @@ func resumePoint(hub *events.Hub, lastEventID string) (position uint64, restarte
 	}
 	position, err = strconv.ParseUint(lastEventID, 10, 64)
 	if err != nil {
-		return 0, false, refusal.Invalid("Last-Event-ID %q is not an id of this feed", lastEventID)
+		return 0, false, requesterror.Invalid("Last-Event-ID %q is not an id of this feed", lastEventID)
 	}
 	if position < hub.Origin() || position > hub.LastID() {
 		return hub.Origin(), position != 0, nil

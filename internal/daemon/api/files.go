@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 const (
@@ -33,7 +33,7 @@ func (b *Backend) carousels() []carousel.Status {
 }
 
 func noCarousel(id string) error {
-	return refusal.NotFound("the service has no carousel %q", id)
+	return requesterror.NotFound("the service has no carousel %q", id)
 }
 
 func (b *Backend) getCarousel(w http.ResponseWriter, r *http.Request) error {
@@ -92,7 +92,7 @@ func parseWait(text string) (time.Duration, error) {
 		wait, err = time.Duration(math.Min(seconds, maxWait.Seconds())*float64(time.Second)), nil
 	}
 	if err != nil || wait < 0 {
-		return 0, refusal.Invalid("wait=%q is neither seconds nor a duration such as 500ms", text)
+		return 0, requesterror.Invalid("wait=%q is neither seconds nor a duration such as 500ms", text)
 	}
 	return min(wait, maxWait), nil
 }

@@ -17,7 +17,7 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/receive/apps"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 	"example.com/stbd/internal/source/tuner"
 	"example.com/stbd/ssu"
 )
@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	errForbidden = refusal.Forbidden("this is for root, the daemon's user and the group set as update.group")
+	errForbidden = requesterror.Forbidden("this is for root, the daemon's user and the group set as update.group")
 	errTooLarge  = fmt.Errorf("the request is over %d bytes", maxBody)
 )
 
@@ -47,13 +47,13 @@ func statusOf(err error) int {
 		return http.StatusConflict
 	case is(fs.ErrInvalid, apps.ErrLocator):
 		return http.StatusBadRequest
-	case is(refusal.ErrForbidden):
+	case is(requesterror.ErrForbidden):
 		return http.StatusForbidden
 	case is(errTooLarge):
 		return http.StatusRequestEntityTooLarge
 	case is(context.DeadlineExceeded):
 		return http.StatusGatewayTimeout
-	case is(context.Canceled, refusal.ErrUnavailable):
+	case is(context.Canceled, requesterror.ErrUnavailable):
 		return http.StatusServiceUnavailable
 	case carousel.IsRefusal(err):
 		return http.StatusBadGateway
@@ -118,7 +118,7 @@ func readJSON[T any](w http.ResponseWriter, r *http.Request) (value T, err error
 		err = decoder.Decode(&value)
 	}
 	if err != nil {
-		return value, refusal.Invalid("the request is not the JSON object expected: %v", err)
+		return value, requesterror.Invalid("the request is not the JSON object expected: %v", err)
 	}
 	return value, nil
 }

@@ -6,7 +6,7 @@ import (
 
 	"example.com/stbd/internal/format/numeral"
 	"example.com/stbd/internal/receive/datacast"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 func (b *Backend) getStream(w http.ResponseWriter, r *http.Request) error {
@@ -39,15 +39,15 @@ func parseStreamRequest(r *http.Request) (datacast.Request, error) {
 	request := datacast.Request{PID: uint16(pid), Framed: format == "framed", AtPTS: release == "pts"}
 	switch {
 	case err != nil:
-		return request, refusal.Invalid("%q is not a PID from 0 to 0x1fff", r.PathValue("pid"))
+		return request, requesterror.Invalid("%q is not a PID from 0 to 0x1fff", r.PathValue("pid"))
 	case !slices.Contains([]string{"", "raw", "framed"}, format):
-		return request, refusal.Invalid("format %q is neither raw nor framed", format)
+		return request, requesterror.Invalid("format %q is neither raw nor framed", format)
 	case !slices.Contains([]string{"", "now", "pts"}, release):
-		return request, refusal.Invalid("release %q is neither now nor pts", release)
+		return request, requesterror.Invalid("release %q is neither now nor pts", release)
 	case query.Has("sub_stream"):
 		id, err := numeral.Parse(query.Get("sub_stream"), 8)
 		if err != nil {
-			return request, refusal.Invalid("sub_stream %q is not a number from 0 to 255", query.Get("sub_stream"))
+			return request, requesterror.Invalid("sub_stream %q is not a number from 0 to 255", query.Get("sub_stream"))
 		}
 		request.SubStream = new(uint8(id))
 	}

@@ -17,7 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"example.com/stbd/internal/daemon/api"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // maxOrigins bounds the listeners. The one that was longest out of use makes room.
@@ -101,7 +101,7 @@ func (b *Bridge) originOf(pid uint16) (string, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.closed {
-		return "", refusal.Unavailable("the bridge is closing")
+		return "", requesterror.Unavailable("the bridge is closing")
 	}
 	if at := slices.IndexFunc(b.origins, func(o *origin) bool { return o.identity == id }); at >= 0 {
 		o := b.origins[at]

@@ -12,7 +12,7 @@ import (
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/daemon/events"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // A page is told only that something has changed. It then asks for what it may know.
@@ -96,7 +96,7 @@ func (o *origin) noteMissing(w http.ResponseWriter, r *http.Request) error {
 	missing := missingPart{Part: strings.Clone(r.URL.Query().Get("part"))}
 	isPlain := !strings.ContainsFunc(missing.Part, func(c rune) bool { return c < ' ' || c > '~' })
 	if missing.Part == "" || len(missing.Part) > maxPartName || !isPlain {
-		return refusal.Invalid("a part's name is 1 to %d characters of ASCII", maxPartName)
+		return requesterror.Invalid("a part's name is 1 to %d characters of ASCII", maxPartName)
 	}
 	if app, found := o.owner(r); found {
 		missing.App = app.ID.String()

@@ -9,7 +9,7 @@ import (
 
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // open takes a path of this carousel, from its first slash, or a dvb: locator within the service.
@@ -23,7 +23,7 @@ func (o *origin) open(ctx context.Context, reference string) (*carousel.Node, er
 		return nil, err
 	}
 	if target.Carousel != "" && !apps.Reaches(target.PID) {
-		return nil, refusal.Forbidden("%s is another service's", reference)
+		return nil, requesterror.Forbidden("%s is another service's", reference)
 	}
 	return apps.OpenTarget(ctx, target)
 }

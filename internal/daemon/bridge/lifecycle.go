@@ -13,7 +13,7 @@ import (
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/daemon/api"
 	"example.com/stbd/internal/receive/apps"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 const (
@@ -52,7 +52,7 @@ func (b *Bridge) URL(id appmgr.ID, entry apps.Entry) (string, error) {
 	address := entry.URL
 	if entry.File != "" {
 		if entry.Carousel == "" {
-			return "", refusal.NotFound("its carousel is not in this multiplex")
+			return "", requesterror.NotFound("its carousel is not in this multiplex")
 		}
 		root, err := b.originOf(entry.PID)
 		if err != nil {
@@ -186,7 +186,7 @@ func (o *origin) getState(w http.ResponseWriter, r *http.Request) error {
 	return api.WriteJSON(w, s)
 }
 
-var errNotOwner = refusal.Forbidden("that is no running application of this carousel")
+var errNotOwner = requesterror.Forbidden("that is no running application of this carousel")
 
 func (o *origin) createApplication(w http.ResponseWriter, r *http.Request) error {
 	caller, found := o.owner(r)
@@ -200,7 +200,7 @@ func (o *origin) createApplication(w http.ResponseWriter, r *http.Request) error
 	}
 	next, err := o.Backend.Apps.Get(target.App)
 	if err != nil || target.Carousel != "" || !isPage(next) {
-		return refusal.NotFound("%s names no application that a browser can show", locator)
+		return requesterror.NotFound("%s names no application that a browser can show", locator)
 	}
 	_, fragment, _ := strings.Cut(locator, "#")
 	before := o.arguments.Swap(&arguments{next.ID, target.Query, fragment})

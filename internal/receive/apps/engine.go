@@ -7,7 +7,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 	"example.com/stbd/internal/receive/timeline"
 )
 
@@ -73,16 +73,16 @@ func (a *Apps) SubscribeByTag(tag uint8, eventID uint16) (Subscription, error) {
 // SubscribeByName returns the Subscription to an event that a stream-event object names.
 func (a *Apps) SubscribeByName(object *carousel.Node, name string) (Subscription, error) {
 	if object.Kind != carousel.KindStreamEvent {
-		return Subscription{}, refusal.NotFound("it is a %s, and no stream-event object", object.Kind)
+		return Subscription{}, requesterror.NotFound("it is a %s, and no stream-event object", object.Kind)
 	}
 	pid := timeline.ObjectOf(*object.Stream).EventPID
 	if a.selected.Load().service().Stream(pid) == nil {
-		return Subscription{}, refusal.NotFound("the object's events are on no stream of this service")
+		return Subscription{}, requesterror.NotFound("the object's events are on no stream of this service")
 	}
 	events := object.Stream.Events
 	at := slices.IndexFunc(events, func(event carousel.Event) bool { return event.Name == name })
 	if at < 0 {
-		return Subscription{}, refusal.NotFound("the object has no event %q", name)
+		return Subscription{}, requesterror.NotFound("the object has no event %q", name)
 	}
 	return Subscription{pid, events[at].ID}, nil
 }

@@ -8,7 +8,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/receive/carousel"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // Open returns an object of an application's carousel, and waits for it until
@@ -32,7 +32,7 @@ func (a *Apps) Open(ctx context.Context, id, name string) (*carousel.Node, error
 // OpenTarget opens the file or folder that Resolve found.
 func (a *Apps) OpenTarget(ctx context.Context, target Target) (*carousel.Node, error) {
 	if target.Carousel == "" {
-		return nil, refusal.NotFound("the locator names no file")
+		return nil, requesterror.NotFound("the locator names no file")
 	}
 	c, err := a.await(ctx, target)
 	if err != nil {
@@ -83,5 +83,5 @@ func openFirst(ctx context.Context, c *carousel.Carousel, names ...string) (node
 			return node, err
 		}
 	}
-	return nil, refusal.NotFound("carousel %s has no %s", c.ID(), names[0])
+	return nil, requesterror.NotFound("carousel %s has no %s", c.ID(), names[0])
 }

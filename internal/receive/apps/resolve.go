@@ -7,7 +7,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // Target is what a locator names: a service, and within it perhaps a stream,
@@ -44,7 +44,7 @@ func (a *Apps) Resolve(text string) (Target, error) {
 	selected := *a.selected.Load()
 	service := selected.find(l)
 	if service == nil {
-		return Target{}, refusal.NotFound("this multiplex has no such service")
+		return Target{}, requesterror.NotFound("this multiplex has no such service")
 	}
 	target := Target{Service: service.ID, Query: l.query}
 	switch {
@@ -101,7 +101,7 @@ func (s selection) locate(component int) (Target, error) {
 			return Target{Service: s.serviceID, PID: streams[at].PID}, nil
 		}
 	}
-	return Target{}, refusal.NotFound("service %d has no object carousel", s.serviceID)
+	return Target{}, requesterror.NotFound("service %d has no object carousel", s.serviceID)
 }
 
 // resolveAIT handles ORG.APP, app_root and app_icon (TS 102 727, 8.16.5.1).
@@ -114,7 +114,7 @@ func (a *Apps) resolveAIT(selected selection, target Target, path string) (Targe
 	target.App = app.ID.String()
 	switch {
 	case entity == "app_icon" && len(app.Icons) == 0:
-		return Target{}, refusal.NotFound("the application has no icon")
+		return Target{}, requesterror.NotFound("the application has no icon")
 	case entity == "app_icon":
 		rest = app.Icons[0].Path
 	case entity != "app_root" && rest == "":
@@ -134,7 +134,7 @@ func (a *Apps) named(entity string) (appmgr.Status, error) {
 	}
 	running := slices.DeleteFunc(a.List(), func(s appmgr.Status) bool { return s.State != appmgr.Running })
 	if len(running) == 0 {
-		return appmgr.Status{}, refusal.NotFound("no application is running")
+		return appmgr.Status{}, requesterror.NotFound("no application is running")
 	}
 	return slices.MaxFunc(running, func(a, b appmgr.Status) int { return int(a.Priority) - int(b.Priority) }), nil
 }
@@ -146,7 +146,7 @@ func (s selection) carouselOf(app *appmgr.Status) (stream Target, err error) {
 	if app.Via != nil && app.Via.Carousel != nil {
 		candidates = []*appmgr.Component{app.Via.Carousel}
 	}
-	err = refusal.NotFound("the application has no carousel")
+	err = requesterror.NotFound("the application has no carousel")
 	for _, component := range candidates {
 		stream, err = s.streamOf(component)
 		if err == nil {

@@ -9,7 +9,7 @@ import (
 
 	"example.com/stbd/appmgr"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 )
 
 // selection is a service within its multiplex.
@@ -57,7 +57,7 @@ func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 	serviceID := s.serviceID
 	if c.Remote {
 		if !s.multiplex.Is(c.OriginalNetworkID, c.TransportStreamID) {
-			return Target{}, refusal.NotFound("its carousel is in another multiplex")
+			return Target{}, requesterror.NotFound("its carousel is in another multiplex")
 		}
 		serviceID = c.ServiceID
 	}
@@ -67,7 +67,7 @@ func (s selection) streamOf(c *appmgr.Component) (Target, error) {
 		service, stream = s.multiplex.Resolve(serviceID, uint16(c.Tag))
 	}
 	if stream == nil {
-		return Target{}, refusal.NotFound("service %d has no component %#02x", serviceID, c.Tag)
+		return Target{}, requesterror.NotFound("service %d has no component %#02x", serviceID, c.Tag)
 	}
 	return Target{Service: service.ID, PID: stream.PID}, nil
 }

@@ -8,7 +8,7 @@ import (
 	"io"
 	"sync/atomic"
 
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 	"example.com/stbd/internal/source/stc"
 )
 
@@ -51,7 +51,7 @@ func (l *Live) Subscribe(ctx context.Context, request Request) (c *Client, err e
 	defer cancel()
 	defer context.AfterFunc(l.lifetime, cancel)()
 	if l.loop.Call(ctx, func() { c, err = l.subscribe(request) }) != nil {
-		return nil, refusal.Unavailable("reception has stopped")
+		return nil, requesterror.Unavailable("reception has stopped")
 	}
 	return c, err
 }

@@ -5,7 +5,7 @@ import (
 
 	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/si"
-	"example.com/stbd/internal/receive/refusal"
+	"example.com/stbd/internal/receive/requesterror"
 	"example.com/stbd/internal/source/stc"
 )
 
@@ -33,15 +33,15 @@ func (l *Live) admit(r Request) error {
 	c, listed := l.components[r.PID]
 	switch {
 	case len(l.components) == 0:
-		return refusal.Unavailable("the multiplex's signalling has not been received yet")
+		return requesterror.Unavailable("the multiplex's signalling has not been received yet")
 	case !listed:
-		return refusal.NotFound("no service lists PID 0x%04x", r.PID)
+		return requesterror.NotFound("no service lists PID 0x%04x", r.PID)
 	case !isStream(c.Kind):
-		return refusal.NotFound("PID 0x%04x is of kind %s, not a pipe or a PES data stream", r.PID, c.Kind)
+		return requesterror.NotFound("PID 0x%04x is of kind %s, not a pipe or a PES data stream", r.PID, c.Kind)
 	case !isTimed(c.Kind) && (r.AtPTS || r.SubStream != nil):
-		return refusal.Invalid("PID 0x%04x is of kind %s, which has no time stamps or sub-streams", r.PID, c.Kind)
+		return requesterror.Invalid("PID 0x%04x is of kind %s, which has no time stamps or sub-streams", r.PID, c.Kind)
 	case l.stats.Clients == maxClients:
-		return refusal.Unavailable("the limit of %d stream clients is reached", maxClients)
+		return requesterror.Unavailable("the limit of %d stream clients is reached", maxClients)
 	}
 	return nil
 }

@@ -1,6 +1,6 @@
-// Package refusal makes the errors for requests that reception cannot serve.
+// Package requesterror makes the errors for requests that reception cannot serve.
 // Each reads as its own text, and errors.Is tells its kind.
-package refusal
+package requesterror
 
 import (
 	"errors"
@@ -14,30 +14,30 @@ var ErrUnavailable = errors.New("not available now")
 // ErrForbidden is the kind of error for a request that its sender may not make.
 var ErrForbidden = errors.New("forbidden")
 
-type refusal struct {
+type failure struct {
 	kind error
 	text string
 }
 
-func (r refusal) Error() string { return r.text }
-func (r refusal) Unwrap() error { return r.kind }
+func (f failure) Error() string { return f.text }
+func (f failure) Unwrap() error { return f.kind }
 
 // NotFound returns an fs.ErrNotExist.
 func NotFound(format string, args ...any) error {
-	return refusal{fs.ErrNotExist, fmt.Sprintf(format, args...)}
+	return failure{fs.ErrNotExist, fmt.Sprintf(format, args...)}
 }
 
 // Invalid returns an fs.ErrInvalid.
 func Invalid(format string, args ...any) error {
-	return refusal{fs.ErrInvalid, fmt.Sprintf(format, args...)}
+	return failure{fs.ErrInvalid, fmt.Sprintf(format, args...)}
 }
 
 // Unavailable returns an ErrUnavailable.
 func Unavailable(format string, args ...any) error {
-	return refusal{ErrUnavailable, fmt.Sprintf(format, args...)}
+	return failure{ErrUnavailable, fmt.Sprintf(format, args...)}
 }
 
 // Forbidden returns an ErrForbidden.
 func Forbidden(format string, args ...any) error {
-	return refusal{ErrForbidden, fmt.Sprintf(format, args...)}
+	return failure{ErrForbidden, fmt.Sprintf(format, args...)}
 }
