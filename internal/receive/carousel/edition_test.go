@@ -3,11 +3,14 @@ package carousel
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"testing/fstest"
 
+	"example.com/stbd/demux"
 	"example.com/stbd/internal/format/dsmcc"
+	"example.com/stbd/internal/headend"
 )
 
 // part is a module of a data carousel: three blocks, which are filled from the seed.
@@ -139,4 +142,37 @@ func TestAFolderDoesNotLeadIntoTheRestartedModuleOfAnotherDII(t *testing.T) {
 	}
 	r.send(folders...)
 	r.requireServed(bootPID, fstest.MapFS{"a": {Data: []byte("a!")}, "b": {Data: []byte("b!")}})
+}
+
+// The head-end restarts at any point, while sections are being mended.
+func TestARestartOnAWeakSignalEndsInTheNewEdition(t *testing.T) {
+	const lossPercent = 10
+	build := func(a, b, c int) edition {
+		files := newEdition(a, b, c).files
+		return edition{files, objects(files, headend.ObjectOptions{BlockSize: 700, ObjectsPerModule: 1})}
+	}
+	random, mended := rand.New(rand.NewPCG(1, 3)), uint64(0)
+	for i := range 200 {
+		old, current := build(1, 1, 1), build(1+random.IntN(2), 2, 1+random.IntN(2))
+		mode, announced := []Mode{Capture, Live}[i%2], max(i%2, random.IntN(2))
+		before := old.cycles(3)[:random.IntN(3*len(old.cycles(1)))]
+		r, packetizer := newRig(t, Options{Mode: mode}), headend.Packetizer{PID: bootPID}
+		for _, s := range slices.Concat(before, current.announced(announced).cycles(20)) {
+			for packet := range slices.Chunk(packetizer.Sections(s.section), demux.PacketSize) {
+				if random.IntN(100) >= lossPercent {
+					r.demux.Feed(packet)
+				}
+			}
+			r.send()
+		}
+		mended += r.demux.Stats().Mended
+		if mode == Capture {
+			r.requireCaptured(current.files)
+		} else {
+			r.requireServed(bootPID, current.files)
+		}
+	}
+	if mended == 0 {
+		t.Error("nothing was mended")
+	}
 }

@@ -14,10 +14,13 @@ func TestEachBlockIsWantedOnceInAnyOrder(t *testing.T) {
 	blocks := s.blocks()
 	early := r.send(blocks[3], blocks[3])
 	m := r.list(s)
-	later := r.send(slices.Concat(blocks[1:3], blocks[:1], blocks, blocks)...)
+	later := r.send(slices.Concat(blocks[1:3], blocks[2:3], blocks[:1])...)
 	r.require(m, s.onAir)
 	if early != 1 || later != 3 {
 		t.Errorf("%d blocks were wanted before the DII, and %d after it", early, later)
+	}
+	if checked := r.send(slices.Repeat(blocks, 3)...); checked != len(blocks) {
+		t.Errorf("%d blocks were wanted for the one check that an early block calls for", checked)
 	}
 }
 

@@ -102,7 +102,7 @@ func (s *Store) useEarlyBlocks() {
 		}
 		payload := m.Payload(dsmcc.DDB{BlockID: block.BlockID, Data: s.early.read(block, buffer)})
 		if payload != nil && block.at > m.earlyFrom {
-			m.checkDue = m.checkDue || s.anyWithdrawn
+			m.checkDue = true // no DII vouches that the block is of this edition
 			m.collect(block.pid, block.Number, payload, sumOf(payload))
 		}
 		return true

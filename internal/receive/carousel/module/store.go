@@ -88,8 +88,6 @@ type Store struct {
 	indexes    index.Builder
 	treeBytes  int64
 	workers    *workers
-	// anyWithdrawn tells that early blocks may be the last of a module that has left.
-	anyWithdrawn bool
 }
 
 // NewStore returns an empty Store.
@@ -195,7 +193,6 @@ func (m *Module) Withdraw() {
 	m.Drop()
 	if m.owners == 0 && m.Begun() {
 		m.expire()
-		m.store.anyWithdrawn = true
 	}
 }
 
