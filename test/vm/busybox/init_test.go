@@ -104,9 +104,11 @@ func TestInitScript(t *testing.T) {
 	client.Status()
 
 	must("/etc/init.d/S99stbd stop")
-	if shell("pidof stbd S99stbd") == nil {
-		t.Error("something still runs after stop")
+	if _, err := os.Stat("/run/stbd/stbd.sock"); err == nil {
+		t.Error("stop did not wait for the daemon")
 	}
+	// pidof also finds a process that init has yet to reap.
+	guest.Eventually(t, "every process to end", func() bool { return shell("pidof stbd S99stbd") != nil })
 	must("/etc/init.d/S99stbd start")
 	client.Status()
 
