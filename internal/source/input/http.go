@@ -141,7 +141,12 @@ func (s *server) nextStream() (io.Reader, error) {
 }
 
 // goesOn is never true after a file, which Read itself sees through.
-func (s *server) goesOn(cause error) bool { return s.length == 0 && s.awaitRetry(cause) }
+func (s *server) goesOn(cause error) bool {
+	if s.in.options.KeepOpen && s.answer != nil && s.answer.seemsLive() {
+		s.length = 0 // It was made up.
+	}
+	return s.length == 0 && s.awaitRetry(cause)
+}
 
 // Read ends with a stream's connection, but resumes a file where it broke off.
 func (s *server) Read(p []byte) (n int, err error) {
@@ -286,6 +291,13 @@ func (a *answer) Read(p []byte) (int, error) {
 		err = cmp.Or(context.Cause(a.ctx), err)
 	}
 	return n, err
+}
+
+// seemsLive tells a stream that has reached a made-up length from a file, which
+// has a date or a tag, or else comes quickly.
+func (a *answer) seemsLive() bool {
+	isStored := a.StatusCode == http.StatusPartialContent || a.Header.Get("Last-Modified") != "" || a.Header.Get("ETag") != ""
+	return !isStored && time.Since(a.since) > lastRetry
 }
 
 func (a *answer) close() {

@@ -87,6 +87,35 @@ func TestAStreamWithAMadeUpLengthIsNotSkippedThrough(t *testing.T) {
 	})
 }
 
+func TestAStreamGoesOnPastAMadeUpLength(t *testing.T) {
+	for name, c := range map[string]struct {
+		header string
+		lasts  time.Duration
+		goesOn bool
+	}{
+		"live":        {"", time.Minute, true},
+		"quick file":  {"", 0, false},
+		"dated file":  {"Last-Modified: Thu, 01 Jan 2026 00:00:00 GMT\r\n", time.Minute, false},
+		"tagged file": {"ETag: \"1\"\r\n", time.Minute, false},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			first, second := stream(1, 9), stream(2, 9)
+			header := fmt.Sprintf("HTTP/1.1 200 OK\r\n%sContent-Length: %d\r\n\r\n", c.header, len(first))
+			in, err := scripted(t, Options{KeepOpen: true}, header+string(first), endless+string(second))
+			if err != nil {
+				t.Fatal(err)
+			}
+			expect(t, in, first)
+			time.Sleep(c.lasts)
+			got := make([]byte, len(second))
+			_, err = io.ReadFull(in, got)
+			if bytes.Equal(got, second) != c.goesOn || !c.goesOn && !isEOF(err) {
+				t.Errorf("%s: %v after the stated length", name, err)
+			}
+		})
+	}
+}
+
 func TestACommandGivesUpOnAServer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		for answer, want := range map[string]string{
