@@ -18,8 +18,11 @@ const maxTimedBlocks = 1 << 19
 // cycleMeter times the blocks of every PID, whether or not their DII has come.
 // Its times are positions in the multiplex, in packets.
 type cycleMeter struct {
-	source  *demux.Software
-	blocks  map[blockKey]arrivals
+	source *demux.Software
+	blocks map[blockKey]arrivals
+	// numbers has those of each module's blocks, under the key of its block 0. A
+	// DII can list a billion blocks, so only those that have come are visited.
+	numbers map[blockKey][]uint16
 	skipped skipped.Counts
 }
 
@@ -39,7 +42,7 @@ type arrivals struct {
 }
 
 func newCycleMeter(source *demux.Software) *cycleMeter {
-	m := &cycleMeter{source: source, blocks: map[blockKey]arrivals{}}
+	m := &cycleMeter{source: source, blocks: map[blockKey]arrivals{}, numbers: map[blockKey][]uint16{}}
 	source.OpenSections(demux.Table(demux.AllPIDs, dsmcc.TableData), m.note)
 	return m
 }
@@ -57,6 +60,8 @@ func (m *cycleMeter) note(pid uint16, section []byte) {
 		return
 	case !known:
 		a = arrivals{first: now, version: block.Version, previous: block.Version}
+		first := blockKey{block.DownloadID, pid, block.ModuleID, 0}
+		m.numbers[first] = append(m.numbers[first], block.Number)
 	case a.shortest == 0 || now-a.last < a.shortest:
 		a.shortest = now - a.last
 	}
@@ -73,25 +78,20 @@ func (m *cycleMeter) measure(status carousel.Status, pids []uint16) (seen int, c
 	var modules [][]arrivals
 	start, end, received := uint64(math.MaxUint64), uint64(0), 0.0
 	for _, mod := range status.Modules {
-		blocks := make([]arrivals, mod.Blocks)
-		for number := range blocks {
-			a := m.find(mod, uint16(number), pids)
-			if a.count == 0 {
-				continue
-			}
-			blocks[number] = a
+		blocks := m.arrivalsOf(mod, pids)
+		for _, a := range blocks {
 			start, end, received = min(start, a.first), max(end, a.last), received+float64(a.count)
 			if a.version == mod.Version || a.previous == mod.Version {
 				seen++
 			}
 		}
-		if len(blocks) > 0 {
-			modules = append(modules, blocks)
-		}
+		modules = append(modules, blocks)
 	}
 	var periods []period
-	for _, blocks := range modules {
-		periods = append(periods, periodOf(blocks, start, end))
+	for i, mod := range status.Modules {
+		if mod.Blocks > 0 {
+			periods = append(periods, periodOf(modules[i], mod.Blocks, start, end))
+		}
 	}
 	// A loss may have cost the end of one block and the start of the next.
 	cycle = longestPeriod(periods, min(2*m.losses(pids), status.Blocks/2))
@@ -105,13 +105,18 @@ func (m *cycleMeter) measure(status carousel.Status, pids []uint16) (seen int, c
 	return seen, cycle
 }
 
-func (m *cycleMeter) find(mod module.Status, number uint16, pids []uint16) arrivals {
+// arrivalsOf returns those of a module's blocks that have come, from its own PID if it can.
+func (m *cycleMeter) arrivalsOf(mod module.Status, pids []uint16) (blocks []arrivals) {
+	taken := map[uint16]bool{}
 	for _, pid := range slices.Concat([]uint16{mod.PID}, pids) {
-		if a, found := m.blocks[blockKey{mod.DownloadID, pid, mod.ID, number}]; found {
-			return a
+		for _, number := range m.numbers[blockKey{mod.DownloadID, pid, mod.ID, 0}] {
+			if int(number) < mod.Blocks && !taken[number] {
+				taken[number] = true
+				blocks = append(blocks, m.blocks[blockKey{mod.DownloadID, pid, mod.ID, number}])
+			}
 		}
 	}
-	return arrivals{}
+	return blocks
 }
 
 func (m *cycleMeter) losses(pids []uint16) int {
@@ -132,24 +137,24 @@ type period struct {
 }
 
 // periodOf takes the median of a module's blocks, in a carousel that was on air from start to end.
-func periodOf(blocks []arrivals, start, end uint64) period {
+func periodOf(blocks []arrivals, listed int, start, end uint64) period {
 	var intervals []uint64
 	var bound uint64
+	if len(blocks) < listed {
+		bound = math.MaxUint64
+	}
 	for _, a := range blocks {
-		switch a.count {
-		case 0:
-			bound = math.MaxUint64
-		case 1:
+		if a.count == 1 {
 			bound = max(bound, a.first-start, end-a.last)
-		default:
+		} else {
 			intervals = append(intervals, a.shortest)
 		}
 	}
 	if intervals == nil {
-		return period{bound, false, len(blocks)}
+		return period{bound, false, listed}
 	}
 	slices.Sort(intervals)
-	return period{intervals[(len(intervals)-1)/2], true, len(blocks)}
+	return period{intervals[(len(intervals)-1)/2], true, listed}
 }
 
 // longestPeriod returns that of the rarest module, which is how long a receiver

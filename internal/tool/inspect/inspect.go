@@ -95,6 +95,7 @@ func (x *inspection) follow(mux *si.Multiplex) {
 		clear(x.census.tables)
 		clear(x.census.others)
 		clear(x.cycles.blocks)
+		clear(x.cycles.numbers)
 	}
 	x.mux = mux
 	receiver.Consumers{x.carousels, x.updates, x.timelines, x.streams, x.apps, x.checker}.Follow(mux, mux.ServiceIDs()...)
