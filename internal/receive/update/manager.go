@@ -109,12 +109,12 @@ func (m *Manager) SetTime(utc time.Time) {
 	}
 }
 
-// Skipped returns, on the loop, the box's update signalling that was of no use.
+// Skipped returns, on the loop, the box's update signalling and blocks that were of no use.
 func (m *Manager) Skipped() []skipped.Count {
 	if !m.isActive() {
 		return nil
 	}
-	return m.offers.watcher.skipped.List()
+	return skipped.Join(m.offers.watcher.skipped.List(), m.offers.reception.Skipped())
 }
 
 // Close ends all work within two seconds. It is safe during an installation,

@@ -16,6 +16,7 @@ import (
 	"example.com/stbd/internal/format/dsmcc"
 	"example.com/stbd/internal/receive/update/staging"
 	"example.com/stbd/internal/source/loop"
+	"example.com/stbd/internal/source/skipped"
 )
 
 const (
@@ -37,6 +38,22 @@ type Reception struct {
 
 	queued   atomic.Int32 // bytes, in all groups
 	unlisted unlisted
+
+	skippedMu sync.Mutex
+	skipped   skipped.Counts
+}
+
+// Skipped returns the blocks that were on air for a group, and that it refused.
+func (r *Reception) Skipped() []skipped.Count {
+	r.skippedMu.Lock()
+	defer r.skippedMu.Unlock()
+	return r.skipped.List()
+}
+
+func (r *Reception) skip(pid uint16, reason string, cause error) {
+	r.skippedMu.Lock()
+	defer r.skippedMu.Unlock()
+	r.skipped.Add(pid, reason, cause)
 }
 
 // Group is one version of a group, as its DIIs describe it. It is an
@@ -157,7 +174,10 @@ func (g *Group) selectModules(pid uint16, modules []*Module) demux.SectionFilter
 }
 
 func (g *Group) receive(pid uint16, section []byte) {
-	if block, err := dsmcc.ParseDDB(section); err == nil {
-		g.queue.put(pid, block)
+	block, err := dsmcc.ParseDDB(section)
+	if err != nil {
+		g.reception.skip(pid, "unreadable blocks of updates", err)
+		return
 	}
+	g.queue.put(pid, block)
 }

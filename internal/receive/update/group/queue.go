@@ -2,6 +2,7 @@ package group
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -17,6 +18,8 @@ const (
 
 	// maxStall is how long an input that can wait is held up for one block.
 	maxStall = 5 * time.Second
+
+	tooFast = "update blocks that came faster than they were stored"
 )
 
 // lane is a kind of queued block.
@@ -77,12 +80,20 @@ func signal(c chan struct{}) {
 func (q *queue) admit(pid uint16, id dsmcc.BlockID) lane {
 	m, key := q.modules[id.ModuleID], blockKey{id.ModuleID, id.Number}
 	switch {
-	case m == nil || m.PID != pid || m.DownloadID != id.DownloadID || m.Version != id.Version:
+	case m == nil || m.PID != pid || m.DownloadID != id.DownloadID || q.queued[key]:
 		return unwanted
-	case m.BlockLength(id.Number) == 0 || q.queued[key]:
+	case m.Version != id.Version:
+		q.skip(pid, "update blocks of another version than their DII's", id)
+		return unwanted
+	case m.BlockLength(id.Number) == 0:
+		q.skip(pid, "update blocks past their module's end", id)
 		return unwanted
 	}
 	return q.laneOf(key)
+}
+
+func (q *queue) skip(pid uint16, reason string, id dsmcc.BlockID) {
+	q.group.reception.skip(pid, reason, fmt.Errorf("block %d of module 0x%04x", id.Number, id.ModuleID))
 }
 
 func (q *queue) laneOf(key blockKey) lane {
@@ -105,7 +116,11 @@ func (q *queue) wants(pid uint16, id dsmcc.BlockID) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	l := q.admit(pid, id)
-	return l != unwanted && (q.group.reception.InputWaits || l == early || q.hasRoom(l))
+	isWanted := l != unwanted && (q.group.reception.InputWaits || l == early || q.hasRoom(l))
+	if l == asked && !isWanted {
+		q.skip(pid, tooFast, id)
+	}
+	return isWanted
 }
 
 func (q *queue) put(pid uint16, block dsmcc.DDB) {
@@ -118,6 +133,7 @@ func (q *queue) put(pid uint16, block dsmcc.DDB) {
 		select {
 		case <-q.taken:
 		case <-deadline.C:
+			q.skip(pid, tooFast, block.BlockID)
 			q.dropEarly()
 			return
 		}
@@ -134,6 +150,7 @@ func (q *queue) offer(pid uint16, ddb dsmcc.DDB) bool {
 	}
 	data := q.modules[ddb.ModuleID].Payload(ddb)
 	if data == nil {
+		q.skip(pid, "update blocks of a wrong length", ddb.BlockID)
 		return true
 	}
 	// The oldest give way, as the next cycle brings them first.
