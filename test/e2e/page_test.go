@@ -101,6 +101,10 @@ func TestPageInChromium(t *testing.T) {
 	}
 	tab.await(`document.title + document.querySelectorAll("main script, main img[src=x]").length`, "stbd0")
 
+	scrambled := append([]byte{0x47, 0x02, 0x01, 0x90}, make([]byte, 184)...)
+	b.play(append(scrambled, pageScene(t, hostile)...))
+	tab.await(`document.getElementById("skipped").textContent.includes("scrambled packets: ")`, "true")
+
 	tab.press(keyEnter)
 	tab.await(`out.textContent`, "Headlines, read no, reach no, storage no, origin null")
 	tab.await(`logo.naturalWidth`, "64")

@@ -11,4 +11,5 @@ poll(async () => {
   show(byID("apps"), apps.map(app => Object.assign(app, { completed })), appView);
   show(byID("carousels"), carousels, carouselView);
   show(byID("updates"), await get("updates"), updateView);
+  show(byID("skipped"), status.skipped, skippedView);
 });

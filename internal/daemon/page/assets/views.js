@@ -137,6 +137,10 @@ function updateView(update) {
     element("div", "bar", filled));
 }
 
+function skippedView({ pid, reason, count, first }) {
+  return titled(`${reason}: ${count.toLocaleString()}`, joined(pid !== undefined && "PID " + pid, first));
+}
+
 // streamEventSummary shows the data as text if it is that.
 function streamEventSummary(event) {
   const text = new TextDecoder().decode(Uint8Array.from(event.data.match(/../g) || [], pair => parseInt(pair, 16)));
