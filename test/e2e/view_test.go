@@ -137,8 +137,11 @@ func TestViewFindsSomethingToShow(t *testing.T) {
 }
 
 func TestViewRefusesAFileThatIsNoCapture(t *testing.T) {
-	_, message := runProgram(t, 1, stbd, "view", "--no-browser", writeCapture(t, []byte(strings.Repeat("A letter.\n", 1000))))
+	addresses, message := runProgram(t, 1, stbd, "view", "--no-browser", writeCapture(t, []byte(strings.Repeat("A letter.\n", 1000))))
 	requireText(t, message, "stbd: ", "not an MPEG transport stream", "it is text")
+	if addresses != "" {
+		t.Errorf("a browser would have been started for %q", addresses)
+	}
 }
 
 func TestOnlyTheViewerMayTune(t *testing.T) {

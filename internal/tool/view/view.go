@@ -21,6 +21,7 @@ import (
 	"example.com/stbd/internal/format/si"
 	"example.com/stbd/internal/receive/lineup"
 	"example.com/stbd/internal/source/input"
+	"example.com/stbd/internal/source/receiver"
 )
 
 // Options say what to view.
@@ -34,6 +35,9 @@ type Options struct {
 
 // Run serves the viewer until ctx ends, or the source fails for good.
 func Run(ctx context.Context, options Options) error {
+	if err := checkFile(ctx, options.Source); err != nil {
+		return err
+	}
 	folder, err := os.MkdirTemp("", "stbd-view-")
 	if err != nil {
 		return err
@@ -59,6 +63,20 @@ func Run(ctx context.Context, options Options) error {
 		},
 	})
 	return cmp.Or(err, failure)
+}
+
+// checkFile refuses a file that is no capture before a browser is started for it.
+// Other sources can be read only once.
+func checkFile(ctx context.Context, source string) error {
+	if !input.IsFile(source) {
+		return nil
+	}
+	r, err := receiver.Open(receiver.Options{Source: source, Capture: true})
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	return r.Prime(ctx, func() bool { return r.Software.Packets() > 0 })
 }
 
 func (o *Options) settings(folder string) config.Config {
