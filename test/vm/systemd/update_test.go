@@ -45,11 +45,18 @@ const (
 		printf 'BOOT_ORDER=A B\nBOOT_A_LEFT=3\nBOOT_B_LEFT=3\n' >defaults
 		fw_setenv --defenv defaults keep me`
 
-	// Slot A is not the daemon's to write.
+	// At first, slot A is not the daemon's to write.
 	slotRules = `SUBSYSTEM=="mtd", KERNEL=="mtd[025]", OWNER="stbd"
 SUBSYSTEM=="ubi", KERNEL=="ubi*_*", ATTR{name}=="rootfs-b", OWNER="stbd"
 SUBSYSTEM=="block", KERNEL=="loop1", OWNER="stbd"
 `
+
+	handOverSlotA = `
+		echo 'KERNEL=="mtd1|ubi0_0|loop0", OWNER="stbd"' >>/etc/udev/rules.d/61-stbd-slots.rules
+		udevadm control --reload
+		chown stbd /dev/mtd1 /dev/ubi0_0 /dev/loop0 nor-a
+		systemctl daemon-reload
+		systemctl restart stbd.service`
 
 	// mtdram is one chip, and mtd4 is the rest of the NAND.
 	updateConfig = box.Device + `software_version = %d
@@ -142,7 +149,15 @@ func TestUpdateFromTheAirToEveryKindOfFlash(t *testing.T) {
 	systemctl(t, "stop", "stbd.service")
 	shell(t, "fw_setenv BOOT_B_LEFT 2")
 	writeFile(t, configPath, fmt.Sprintf(updateConfig, 11, updateGroup, "B"))
-	systemctl(t, "start", confirmUnit)
+	refusal, err := exec.Command("stbd", "boot", "confirm").CombinedOutput()
+	if err == nil || !strings.Contains(string(refusal), "slot A") {
+		t.Fatalf("a system that may not write its spare slot is confirmed: %v\n%s", err, refusal)
+	}
+	expectVariables(t, "B A/3/2")
+
+	writeFile(t, dropInFolder+"/nor.conf", "[Service]\nReadWritePaths=/srv/nor-a\n")
+	shell(t, handOverSlotA)
+	guest.Run(t, "timeout", "90", "systemctl", "start", confirmUnit) // the unit would try for ever
 	expectVariables(t, "B A/3/3")
 	if now := u.AwaitUpdate(ssu.Installed); !now.Running {
 		t.Errorf("the update is not known to be running: %+v", now)
