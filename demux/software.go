@@ -15,7 +15,7 @@ const (
 	// readSize is large enough to make the system call cheap, and small
 	// enough to stay in the processor's cache.
 	readSize    = 256 << 10
-	readBuffers = 2
+	readBuffers = 4
 )
 
 // Software is a Source that demultiplexes bytes itself. It takes packets of

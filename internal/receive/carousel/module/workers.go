@@ -10,7 +10,7 @@ const (
 	// maxWrites is how many blocks may wait for the disk: 100 ms at 80 Mbit/s.
 	maxWrites = 256
 	// waitingBacklog is how many modules an input that waits may run ahead of the workers.
-	waitingBacklog = 1
+	waitingBacklog = 2
 	maxUrgent      = 16
 )
 
